@@ -1,0 +1,1 @@
+"""The deterministic core: events in, forecasts out. Nothing here reads a clock, a file or a socket."""

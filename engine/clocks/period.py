@@ -1,0 +1,196 @@
+"""The usual clock: a tick is one closed period."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from tickcast.engine.clock import Clock, Outcome, Slot, Tick
+from tickcast.engine.counts import Counts
+from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage
+from tickcast.engine.features import Features
+from tickcast.engine.settings import Duration, PeriodText, Settings
+from tickcast.engine.times import NEVER, Period, parse_duration
+
+if TYPE_CHECKING:
+    from tickcast.engine.config import PipelineConfig
+
+LARGEST_VALUE = 1e100  # its square, and sums of squares, stay finite
+_MOST_OPEN_PERIODS = 1000
+
+
+class PeriodSettings(Settings):
+    period: PeriodText = "1d"
+    grace: Duration = "0s"
+    patience: int = Field(3, ge=1)
+
+
+class PeriodClock(Clock):
+    """Closes a period when every live source has reported, when event time passes its end by `grace`, or on `Idle`.
+
+    A source is a series or an outside expert's horizon. It is live if it reported within `patience` ticks. Horizons
+    count ticks, so a period without data is skipped.
+    """
+
+    Settings = PeriodSettings
+    state_fields = ("ticks", "last_closed", "event_time", "open", "outside", "last_heard", "newest", "carried", "sums")
+
+    def __init__(self, settings: PeriodSettings, config: "PipelineConfig", features: Features, counts: Counts) -> None:
+        super().__init__(settings, config, features, counts)
+        self.period = Period.parse(settings.period)
+        self.grace = parse_duration(settings.grace)
+        self.patience = settings.patience
+        self.ticks = 0
+        self.last_closed = NEVER  # a period's number
+        self.event_time = NEVER
+        self.open: dict[int, dict[str, float]] = {}
+        self.outside: dict[int, dict[str, list[Any]]] = {}  # period -> source -> [expert, target, horizon, density]
+        self.last_heard: dict[str, int] = {}  # live source -> tick
+        self.newest: dict[str, int] = {}  # series -> the last period of which a value was taken
+        self.carried: dict[str, float] = {}  # late values, for the next tick
+        self.sums: dict[str, list[float]] = {}  # target -> its last values, for cumulative outcomes
+        self._ignored = frozenset(config.ignore)
+
+    def accept(self, event: Event) -> Iterator[Tick]:
+        if isinstance(event, Idle):
+            yield from self._close_through(max(self.open, default=NEVER))
+        elif isinstance(event, Vintage):
+            for time, value in zip(event.times.tolist(), event.values.tolist(), strict=True):
+                if self.period.number(time) > self.newest.get(event.series, NEVER):
+                    yield from self.accept(Observation(event.series, time, value, event.known_at))
+        elif isinstance(event, OutsideForecast):
+            yield from self._accept_outside(event)
+        elif values := self._usable(event):
+            number = self.period.number(event.time)
+            yield from self._advance(number, event.known_at)
+            if number <= self.last_closed:
+                self._set_aside(number, values, event.known_at)
+            else:
+                self.open.setdefault(number, {}).update(values)
+                yield from self._close_if_complete(number)
+
+    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
+        if self.config.cumulative:
+            recent = self.sums.setdefault(target, [])
+            recent.append(self._target_value(target))
+            del recent[: -self.config.horizons[-1]]
+        return [Slot(horizon, tick.index + horizon, None) for horizon in self.config.horizons]
+
+    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
+        if slot.due != tick.index:
+            return None
+        value = self._target_value(target)
+        if self.config.cumulative and slot.horizon > 1:
+            # A return after a gap spans the gap, so a missing one adds nothing.
+            value += math.fsum(earlier for earlier in self.sums[target][1 - slot.horizon :] if earlier == earlier)
+        return Outcome(tick.time, value)
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.open)
+
+    def _target_value(self, target: str) -> float:
+        return self.features.get(target, self.features.transform).value
+
+    @property
+    def _hears_everything(self) -> bool:
+        return self.features.wants_everything or self.config.targets_everything
+
+    def _usable(self, event: Observation | Frame) -> dict[str, float]:
+        """The values that are present, in range, and of series that the pipeline reads."""
+        if isinstance(event, Frame):
+            values = dict(zip(event.series, event.values.tolist(), strict=True))
+        else:
+            values = {event.series: event.value}
+        if not self._hears_everything:
+            values = {name: value for name, value in values.items() if name in self.features.series}
+        for name in self._ignored:
+            values.pop(name, None)
+        for name in [name for name, value in values.items() if not -LARGEST_VALUE < value < LARGEST_VALUE]:
+            if not math.isnan(values.pop(name)):
+                self.counts.add("out_of_range", name)
+        if not values.keys() <= self.newest.keys():
+            for name in sorted(values.keys() - self.newest.keys()):
+                if len(self.newest) < self.config.max_series or name in self.features.series:
+                    self.newest[name] = NEVER
+                else:
+                    del values[name]
+                    self.counts.add("too_many_series", name)
+        return values
+
+    def _accept_outside(self, event: OutsideForecast) -> Iterator[Tick]:
+        wanted = event.expert in self.outside_experts and event.horizon in self.config.horizons
+        if not wanted or event.series not in self.features.series:
+            self.counts.add("unknown_expert", event.expert)
+            return
+        source = f"{event.expert} | {event.series} | {event.horizon}"
+        number = self.period.number(event.time)
+        yield from self._advance(number, event.known_at)
+        if number <= self.last_closed:
+            self.counts.add("late", event.expert)
+            self._wait_for_if_punctual(source, number, event.known_at)
+        else:
+            self.outside.setdefault(number, {})[source] = [event.expert, event.series, event.horizon, event.density]
+            yield from self._close_if_complete(number)
+
+    def _advance(self, number: int, known_at: int | None) -> Iterator[Tick]:
+        """Moves event time on, and closes the periods whose grace it has passed."""
+        self.event_time = max(self.event_time, self.period.end(number) if known_at is None else known_at)
+        while self.open:
+            oldest = min(self.open)
+            overdue = self.event_time > self.period.end(oldest) + self.grace
+            if oldest == number or not (overdue or len(self.open) > _MOST_OPEN_PERIODS):
+                break
+            yield self._close(oldest)
+        if len(self.outside) > _MOST_OPEN_PERIODS:
+            del self.outside[min(self.outside)]
+
+    def _set_aside(self, number: int, values: dict[str, float], known_at: int | None) -> None:
+        """Counts late values. One that is news, and no outcome, stands in at the next tick if nothing newer comes."""
+        for name, value in values.items():
+            self.counts.add("late", name)
+            if number > self.newest[name]:
+                self._wait_for_if_punctual(name, number, known_at)
+                if not self.is_target(name):
+                    self.newest[name], self.carried[name] = number, value
+
+    def _wait_for_if_punctual(self, source: str, number: int, known_at: int | None) -> None:
+        """A source that was late only because nobody expected it is waited for from now on."""
+        if number == self.last_closed and (known_at is None or known_at <= self.period.end(number) + self.grace):
+            self.last_heard[source] = self.ticks
+
+    def _close_if_complete(self, number: int) -> Iterator[Tick]:
+        if number not in self.open:
+            return
+        heard: Any = self.open[number].keys()
+        if number in self.outside:
+            heard = heard | self.outside[number].keys()
+        if self.ticks:
+            complete = heard >= self.last_heard.keys()
+        else:  # nobody has been heard yet, so only the config can say who is expected
+            complete = not (self._hears_everything or self.outside_experts) and heard >= self.features.series
+        if complete:
+            yield from self._close_through(number)
+
+    def _close_through(self, number: int) -> Iterator[Tick]:
+        for oldest in sorted(self.open):
+            if oldest <= number:
+                yield self._close(oldest)
+
+    def _close(self, number: int) -> Tick:
+        values, outside = self.open.pop(number), self.outside.pop(number, {})
+        self.outside = {later: sources for later, sources in self.outside.items() if later > number}
+        self.ticks += 1
+        self.last_closed = number
+        self.newest.update(dict.fromkeys(values, number))
+        self.last_heard.update(dict.fromkeys([*values, *outside], self.ticks))
+        if len(self.last_heard) > len(values) + len(outside):
+            self.last_heard = {name: at for name, at in self.last_heard.items() if self.ticks - at < self.patience}
+        if self.carried:
+            values, self.carried = self.carried | values, {}
+        densities = {(expert, target, horizon): density for expert, target, horizon, density in outside.values()}
+        return Tick(self.ticks - 1, self.period.start(number), values, densities)
+
+
+KIND = PeriodClock

@@ -1,0 +1,119 @@
+"""The transformed series that a pipeline's models asked for, each computed once a tick."""
+
+from collections.abc import Iterable, Mapping
+from math import nan
+from typing import Annotated
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.counts import Counts
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.settings import checked_by
+from tickcast.engine.stateful import State, Stateful
+from tickcast.engine.transforms import OutOfDomainError, make_step, split_steps
+
+TARGET = "target"  # in an expression: the target after the pipeline's transform
+
+
+def parse_expression(expression: str) -> tuple[str, tuple[str, ...]]:
+    """The series and the steps of an expression such as `vix | log | diff`."""
+    series, _, steps = expression.partition("|")
+    if not series.strip():
+        raise TickcastError(f"'{expression}' names no series: write it like 'vix | log'.")
+    return series.strip(), split_steps(steps)
+
+
+Expression = Annotated[str, checked_by(parse_expression)]
+
+
+class Feature(Stateful):
+    """One series through a chain of steps. `value` is this tick's, or NaN if it is missing."""
+
+    state_fields = ("steps", "value")
+
+    def __init__(self, series: str, steps: tuple[str, ...]) -> None:
+        self.series = series
+        self.steps = [make_step(step) for step in steps]
+        self.value = nan
+
+
+class Panel:
+    """Many series under the pipeline's transform. `names` only grows, and `values` (names,) holds this tick's."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.features: list[Feature] = []
+        self.values: Floats = np.empty(0)
+
+    def add(self, feature: Feature) -> None:
+        self.names.append(feature.series)
+        self.features.append(feature)
+
+    def gather(self) -> None:
+        self.values = np.array([feature.value for feature in self.features])
+
+
+class Features(Stateful):
+    def __init__(self, transform: str, counts: Counts) -> None:
+        self.transform = split_steps(transform)
+        self.series: set[str] = set()  # all that any feature reads
+        self.targets = Panel()
+        self._everything: Panel | None = None
+        self._in_everything: set[str] = set()
+        self._features: dict[str, Feature] = {}
+        self._counts = counts
+
+    def get(self, series: str, steps: tuple[str, ...]) -> Feature:
+        key = " | ".join((series, *steps))
+        if key not in self._features:
+            self._features[key] = Feature(series, steps)
+            self.series.add(series)
+        return self._features[key]
+
+    def everything(self) -> Panel:
+        """The panel of every series in the data. Asking for it makes the pipeline listen to all of them."""
+        if self._everything is None:
+            self._everything = Panel()
+        return self._everything
+
+    @property
+    def wants_everything(self) -> bool:
+        return self._everything is not None
+
+    def update(self, values: Mapping[str, float]) -> None:
+        """Moves every feature on by one tick."""
+        if self._everything is not None and not self._in_everything.issuperset(values):
+            self._admit(sorted(values.keys() - self._in_everything))  # sorted: the order of arrival must not matter
+        skipped = set()
+        for feature in self._features.values():
+            value = values.get(feature.series, nan)
+            for step in feature.steps:
+                try:
+                    value = step(value)
+                except OutOfDomainError:
+                    skipped.add(feature.series)
+                    value = nan
+            feature.value = value
+        for series in sorted(skipped):
+            self._counts.add("not_positive", series)
+        self.targets.gather()
+        if self._everything is not None:
+            self._everything.gather()
+
+    def _admit(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._in_everything.add(name)
+            self.everything().add(self.get(name, self.transform))
+
+    def state(self) -> State:
+        return {
+            "everything": list(self._everything.names) if self._everything else [],
+            "features": {key: feature.state() for key, feature in self._features.items()},
+        }
+
+    def restore(self, state: State) -> None:
+        self._admit(state["everything"])
+        for key, feature in self._features.items():
+            feature.restore(state["features"][key])
+        self._features = {key: self._features[key] for key in state["features"]}

@@ -1,0 +1,136 @@
+"""Mixture reduction: parts that are nearly the same become one.
+
+Parts fall into cells by their log standard deviation, mean, tail and skew. A cell's parts merge into one with their
+weight, mean and variance, so a wide part, which makes the tails, is never lost among narrow ones. The bound on the
+error is in docs/methods/densities.md.
+"""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.kernels.cpu.elementary import exp, log
+from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
+from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
+
+MOST_PARTS = 1024  # if more cells than this are in use, all cells double in width
+MOST_GROUPS = 64
+SD_CELL = 0.06  # in log sd
+MEAN_CELL = 0.2  # in units of the peak's width
+TAIL_CELL = 0.08  # in log(dof / (dof - 2))
+SKEW_CELL = 0.05
+LIGHT_WEIGHT = 1e-6  # parts that together weigh less than this share cells LIGHT_CELLS times as wide
+LIGHT_CELLS = 16.0
+
+_NO_WEIGHT = 1e-200  # products with anything smaller could underflow
+_SLOTS = 4 * MOST_PARTS
+_SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
+
+
+def workspace(most_parts: int) -> tuple[Ints, Ints, Floats]:
+    """Scratch space for `reduce` on up to `most_parts` parts."""
+    return np.empty(most_parts, np.int64), np.empty(_SLOTS, np.int64), np.empty((_SLOTS, _SUMS))
+
+
+def reduce(parts: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) -> tuple[Floats, Ints]:
+    """Reduces `parts` (5, n) to host arrays: parts (5, k), and each one's group (k,), in rising order.
+
+    Parts of different `groups` (n,) stay apart; None is one group. A part with no weight or a negative group is left
+    out, and may hold any finite numbers. Weights are added up, not normalised.
+    """
+    merged, keys = _reduce(parts, _NO_GROUPS if groups is None else groups, *work)
+    order = keys.argsort()
+    return merged.take(order, axis=1), keys[order] >> _GROUP_SHIFT
+
+
+_NO_GROUPS = np.empty(0, np.int64)
+_GROUP_SHIFT = 56
+
+
+@summing_kernel
+def _reference(parts: Floats) -> tuple[float, float, float]:
+    """Total weight, and the average mean and sd. Cells are laid out from these, so units do not matter."""
+    weight, mean, sd = 0.0, 0.0, 0.0
+    for i in range(parts.shape[1]):
+        weight += parts[WEIGHT, i]
+        mean += parts[WEIGHT, i] * parts[MEAN, i]
+        sd += parts[WEIGHT, i] * parts[SD, i]
+    return weight, mean / weight, sd / weight
+
+
+@inlined
+def _cell(position: float, bits: int) -> int:
+    """The nearest whole number, offset and clipped to fit `bits` bits."""
+    half = float(1 << (bits - 1))
+    return int(np.int32(min(max(np.floor(position + 0.5), -half), half - 1.0) + half))
+
+
+@kernel
+def _fill_keys(parts: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
+    light_below = LIGHT_WEIGHT * total / parts.shape[1]
+    for i in range(parts.shape[1]):
+        light = parts[WEIGHT, i] < light_below
+        per_width = (1.0 / LIGHT_CELLS if light else 1.0) / coarseness
+        sd_cell = np.floor(log(parts[SD, i] / scale) * per_width * (1.0 / SD_CELL) + 0.5)
+        # Cell 0 is the Normal's alone.
+        tail_cell = np.ceil(log(1.0 - 2.0 * parts[TAIL, i]) * per_width * (-1.0 / TAIL_CELL))
+        per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) / per_width) / scale
+        mean_cell = _cell((parts[MEAN, i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), 26)
+        skew_cell = _cell(parts[SKEW, i] * per_width * (1.0 / SKEW_CELL), 6)
+        keys[i] = (int(light) << 55) | (_cell(tail_cell, 10) << 45) | (skew_cell << 39) | (_cell(sd_cell, 13) << 26)
+        keys[i] |= mean_cell
+
+
+@kernel
+def _gather(parts: Floats, groups: Ints, keys: Ints, centre: float, slots: Ints, sums: Floats, used: Ints) -> int:
+    """Adds each part to its cell in a hash table. Returns the number of cells, or -1 if there are too many."""
+    slots[:] = -1
+    count = 0
+    for i in range(parts.shape[1]):
+        weight, group = parts[WEIGHT, i], groups[i] if groups.size else 0
+        if not weight > _NO_WEIGHT or group < 0:
+            continue
+        key = keys[i] | (group << _GROUP_SHIFT)
+        slot = ((key * 0x2545F4914F6CDD1D) >> 52) & (_SLOTS - 1)
+        while slots[slot] != key and slots[slot] >= 0:
+            slot = (slot + 1) & (_SLOTS - 1)
+        if slots[slot] < 0:
+            if count == MOST_PARTS:
+                return -1
+            slots[slot], used[count] = key, slot
+            count += 1
+            for column in range(_SUMS):
+                sums[slot, column] = 0.0
+        offset, variance = parts[MEAN, i] - centre, parts[SD, i] * parts[SD, i]
+        sums[slot, 0] += weight
+        sums[slot, 1] += weight * offset
+        sums[slot, 2] += weight * offset * offset
+        sums[slot, 3] += weight * variance
+        sums[slot, 4] += weight * variance * parts[TAIL, i]
+        sums[slot, 5] += weight * parts[SKEW, i]
+    return count
+
+
+@kernel
+def _reduce(parts: Floats, groups: Ints, keys: Ints, slots: Ints, sums: Floats) -> tuple[Floats, Ints]:
+    total, centre, scale = _reference(parts)
+    used = np.empty(MOST_PARTS, np.int64)
+    count, coarseness = -1, 1.0
+    while count < 0:
+        _fill_keys(parts, total, centre, scale, coarseness, keys)
+        count = _gather(parts, groups, keys, centre, slots, sums, used)
+        coarseness *= 2.0
+    merged, merged_keys = np.empty((PART_ROWS, count)), np.empty(count, np.int64)
+    for k in range(count):
+        slot = used[k]
+        weight = sums[slot, 0]
+        offset = sums[slot, 1] / weight
+        variance = sums[slot, 3] / weight + max(sums[slot, 2] / weight - offset * offset, 0.0)
+        merged[WEIGHT, k] = weight
+        merged[MEAN, k] = centre + offset
+        merged[SD, k] = math.sqrt(variance)
+        merged[TAIL, k] = sums[slot, 4] / sums[slot, 3]
+        merged[SKEW, k] = sums[slot, 5] / weight
+        merged_keys[k] = slots[slot]
+    return merged, merged_keys
