@@ -1,0 +1,107 @@
+"""Reads a config: a preset's name, a TOML file or a mapping, with overrides on top."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tickcast.connectors.files.options import ReadOptions
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.errors import TickcastError, suggestion
+from tickcast.engine.settings import parse_settings
+from tickcast.live.settings import LiveSettings
+from tickcast.presets import preset_names, preset_text
+
+ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+Table: TypeAlias = dict[str, Any]
+
+_OPERATIONAL = ("live", "data")
+
+
+@dataclass(frozen=True)
+class Config:
+    pipelines: tuple[PipelineConfig, ...]
+    live: LiveSettings
+    data: ReadOptions
+
+
+def load_config(
+    source: ConfigSource, target: str | Sequence[str] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """`target` replaces each pipeline's. `overrides` maps dotted keys, such as `clock.period`, to values."""
+    table = _read(source)
+    for key, value in (overrides or {}).items():
+        table = _merged(table, _nested(key, value))
+    live, data = (table.pop(name, {}) for name in _OPERATIONAL)
+    several = table.pop("pipelines", None)
+    if several is None:
+        tables = {"": table}
+    elif isinstance(several, dict) and several and all(isinstance(own, dict) for own in several.values()):
+        tables = {f"pipelines.{name}": _merged(table, {"name": name, **own}) for name, own in several.items()}
+    else:
+        raise TickcastError("pipelines: write one table for each pipeline, as [pipelines.NAME].")
+    pipelines = []
+    for where, own in tables.items():
+        own = _on_preset(own)
+        live, data = (_merged(own.pop(name, {}), given) for name, given in zip(_OPERATIONAL, (live, data), strict=True))
+        pipelines.append(PipelineConfig.parse({**own, "target": target} if target else own, where))
+    if len({pipeline.name for pipeline in pipelines}) < len(pipelines):
+        raise TickcastError("pipelines: two pipelines have the same name.")
+    return Config(
+        tuple(pipelines), parse_settings(LiveSettings, live, "live"), parse_settings(ReadOptions, data, "data")
+    )
+
+
+def parse_overrides(assignments: Iterable[str]) -> Table:
+    """From `KEY=VALUE` texts. A value is read as TOML, and as plain text if it is none."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise TickcastError(f"--set takes KEY=VALUE, such as clock.period=5m, not '{assignment}'.")
+        try:
+            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key.strip()] = text.strip()
+    return overrides
+
+
+def _read(source: ConfigSource) -> Table:
+    if isinstance(source, Mapping):
+        return deepcopy(dict(source))
+    path = Path(source)
+    if str(source) in preset_names():
+        return {"preset": str(source)}
+    if not path.is_file():
+        hint = "" if path.suffix else f" {suggestion(str(source), preset_names())}"
+        raise TickcastError(f"The config '{source}' is neither a file nor a preset.{hint}")
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise TickcastError(f"The config {path} is not valid TOML: {error}.") from None
+
+
+def _on_preset(table: Table) -> Table:
+    """The table laid over the preset that it names. A model set to `false` is removed."""
+    if "preset" in table:
+        table = _merged(_on_preset(tomllib.loads(preset_text(table.pop("preset")))), table)
+    if isinstance(models := table.get("models"), dict):
+        table["models"] = {name: model for name, model in models.items() if model is not False}
+    return table
+
+
+def _nested(dotted_key: str, value: Any) -> Table:
+    first, _, rest = dotted_key.partition(".")
+    return {first: _nested(rest, value) if rest else value}
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """Tables merge key by key, unless the change names another `kind`. Anything else is replaced."""
+    if not (isinstance(base, dict) and isinstance(changes, Mapping)):
+        return deepcopy(changes)
+    if "kind" in base and changes.get("kind", base["kind"]) != base["kind"]:
+        return deepcopy(changes)
+    return deepcopy(base) | {key: _merged(base.get(key), value) for key, value in changes.items()}

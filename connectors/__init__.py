@@ -1,0 +1,1 @@
+"""Everything that moves data in or out: files, messages, Kafka, Prometheus."""

@@ -1,0 +1,1 @@
+"""Backtests: the driver, its tables, statistical tests and the report."""
