@@ -68,8 +68,8 @@ class Clock(Stateful, ABC):
         """Whether it holds data that an `Idle` event might turn into a tick."""
 
     def input_series(self) -> set[str]:
-        """The series that the data should hold."""
-        return set(self.features.series)
+        """The series that the data must hold."""
+        return set(self.features.required)
 
     def is_target(self, series: str) -> bool:
         return self.config.targets_everything or series in self.config.targets

@@ -35,7 +35,7 @@ class Context:
         series, steps = parse_expression(expression)
         if series == TARGET:
             return self.features.get(self.target, self.features.transform + steps)
-        return self.features.get(series, steps)
+        return self.features.of_source(series, steps)
 
     def shared(self, key: str, build: Callable[[], SomeLearner]) -> SomeLearner:
         """The pipeline's one learner under `key`, for all models and targets. It is updated before the models are.

@@ -9,6 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from tickcast.engine.arrays import DeviceArray
 
+_CACHE_LINE = 64
+
 
 class Device:
     """The CPU, and the interface that another device overrides."""
@@ -20,11 +22,17 @@ class Device:
         return importlib.import_module(f"tickcast.engine.kernels.{self.name}.{module}")
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
-        return np.zeros(shape, dtype)
+        """Starts on a cache line, since a vector load that straddles two costs double."""
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        raw = np.zeros(size + _CACHE_LINE, np.uint8)
+        start = -raw.ctypes.data % _CACHE_LINE
+        return raw[start : start + size].view(dtype).reshape(shape)
 
     def upload(self, array: NDArray[Any]) -> DeviceArray:
         """A new device array with the contents of a host array."""
-        return np.array(array, order="C")
+        copy = self.zeros(array.shape, array.dtype)
+        self.write(copy, array)
+        return copy
 
     def write(self, destination: DeviceArray, array: NDArray[Any]) -> None:
         """Copies a host array into a device array of the same shape and type, without allocating."""

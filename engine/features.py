@@ -14,10 +14,14 @@ from tickcast.engine.stateful import State, Stateful
 from tickcast.engine.transforms import OutOfDomainError, make_step, split_steps
 
 TARGET = "target"  # in an expression: the target after the pipeline's transform
+_OVER = " / "  # with its spaces, so that a name such as EUR/USD is no ratio
 
 
 def parse_expression(expression: str) -> tuple[str, tuple[str, ...]]:
-    """The series and the steps of an expression such as `vix | log | diff`."""
+    """The source and the steps of an expression such as `vix | log | diff`.
+
+    A source is a series, or a ratio such as `high / low`. A name that ends in `?` may be absent from the data.
+    """
     series, _, steps = expression.partition("|")
     if not series.strip():
         raise TickcastError(f"'{expression}' names no series: write it like 'vix | log'.")
@@ -32,8 +36,9 @@ class Feature(Stateful):
 
     state_fields = ("steps", "value")
 
-    def __init__(self, series: str, steps: tuple[str, ...]) -> None:
+    def __init__(self, series: str, steps: tuple[str, ...], divisor: str | None = None) -> None:
         self.series = series
+        self.divisor = divisor
         self.steps = [make_step(step) for step in steps]
         self.value = nan
 
@@ -58,18 +63,35 @@ class Features(Stateful):
     def __init__(self, transform: str, counts: Counts) -> None:
         self.transform = split_steps(transform)
         self.series: set[str] = set()  # all that any feature reads
+        self.required: set[str] = set()  # those that the data must hold
         self.targets = Panel()
+        self.target_features: dict[str, Feature] = {}
         self._everything: Panel | None = None
         self._in_everything: set[str] = set()
         self._features: dict[str, Feature] = {}
         self._counts = counts
 
     def get(self, series: str, steps: tuple[str, ...]) -> Feature:
-        key = " | ".join((series, *steps))
+        """A series by its exact name."""
+        self.required.add(series)
+        return self._find([series], steps)
+
+    def of_source(self, source: str, steps: tuple[str, ...]) -> Feature:
+        """From the two parts that `parse_expression` gives."""
+        names = [name.strip() for name in source.split(_OVER, maxsplit=1)]
+        self.required.update(name for name in names if not name.endswith("?"))
+        return self._find([name.removesuffix("?") for name in names], steps)
+
+    def _find(self, names: list[str], steps: tuple[str, ...]) -> Feature:
+        key = " | ".join((_OVER.join(names), *steps))
         if key not in self._features:
-            self._features[key] = Feature(series, steps)
-            self.series.add(series)
+            self._features[key] = Feature(names[0], steps, *names[1:])
+            self.series.update(names)
         return self._features[key]
+
+    def add_target(self, series: str) -> None:
+        self.target_features[series] = self.get(series, self.transform)
+        self.targets.add(self.target_features[series])
 
     def everything(self) -> Panel:
         """The panel of every series in the data. Asking for it makes the pipeline listen to all of them."""
@@ -88,6 +110,8 @@ class Features(Stateful):
         skipped = set()
         for feature in self._features.values():
             value = values.get(feature.series, nan)
+            if feature.divisor is not None:
+                value /= values.get(feature.divisor) or nan
             for step in feature.steps:
                 try:
                     value = step(value)

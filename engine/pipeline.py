@@ -105,7 +105,7 @@ class Pipeline(Stateful):
                 model, target, self.config, self.device, self.clock, self.features, self.counts, self.learners
             )
 
-        self.features.targets.add(self.features.get(target, self.features.transform))
+        self.features.add_target(target)
         self.lanes[target] = Lane(target, self.config, self.clock, context_for)
 
     def state(self) -> State:

@@ -91,7 +91,7 @@ class PeriodClock(Clock):
         return bool(self.open)
 
     def _target_value(self, target: str) -> float:
-        return self.features.get(target, self.features.transform).value
+        return self.features.target_features[target].value
 
     @property
     def _hears_everything(self) -> bool:
