@@ -1,1 +1,61 @@
-"""Streaming density forecasts and VaR, the same in a backtest as on the live feed."""
+"""Streaming density forecasts and VaR, the same in a backtest as on the live feed.
+
+The names in `__all__` are the public API; docs/python.md explains them. Each is imported when it is first used, so that
+the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint
+    from tickcast.engine.checks import check_model
+    from tickcast.engine.density import Density
+    from tickcast.engine.errors import TickcastError
+    from tickcast.engine.events import Frame, Idle, Observation, OutsideForecast, Vintage
+    from tickcast.engine.model import Combiner, CombinerSettings, Expert, Prediction
+    from tickcast.engine.pipeline import Pipeline
+    from tickcast.engine.registry import register
+    from tickcast.engine.results import Forecast, Score, TickResult
+    from tickcast.engine.settings import Settings
+    from tickcast.replay.driver import Backtest
+
+__all__ = [
+    "Backtest",
+    "Combiner",
+    "CombinerSettings",
+    "Density",
+    "Expert",
+    "Forecast",
+    "Frame",
+    "Idle",
+    "Observation",
+    "OutsideForecast",
+    "Pipeline",
+    "Prediction",
+    "Score",
+    "Settings",
+    "TickResult",
+    "TickcastError",
+    "Vintage",
+    "backtest",
+    "check_model",
+    "create_pipeline",
+    "read_events",
+    "register",
+    "save_checkpoint",
+]
+
+# Lightest first: a name is taken from the first of these that has it.
+_HOMES = ("engine.errors", "engine.events", "engine.model", "engine.results", "engine.registry", "engine.checks", "api")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        modules = (importlib.import_module(f"{__name__}.{home}") for home in _HOMES)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

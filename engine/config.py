@@ -100,7 +100,7 @@ class PipelineConfig(Settings):
         """Each model after its inputs."""
         if PUBLISHED not in self.models:
             raise TickcastError(f"models: one model must be named '{PUBLISHED}'. It is the one that is published.")
-        found = {name: _resolve(self.models[name], model_class, f"models.{name}") for name in sorted(self.models)}
+        found = {name: _resolve(self._table_of(name), model_class, f"models.{name}") for name in sorted(self.models)}
         for name, component in found.items():
             for source in component.inputs:
                 if source not in found:
@@ -110,6 +110,17 @@ class PipelineConfig(Settings):
         except CycleError as error:
             raise TickcastError(f"models: these feed each other in a circle: {' -> '.join(error.args[1])}.") from None
         return {name: found[name] for name in order}
+
+    def _table_of(self, name: str) -> dict[str, Any]:
+        """A model's table, laid over that of the model which it is `like`."""
+        own = dict(self.models[name])
+        if (like := own.pop("like", None)) is None:
+            return own
+        originals = [other for other, table in self.models.items() if "like" not in table]
+        if like not in originals:
+            hint = suggestion(str(like), originals)
+            raise TickcastError(f"models.{name}.like: '{like}' is no model with settings of its own. {hint}")
+        return self.models[like] | own
 
     def identity(self) -> dict[str, Any]:
         """Every setting, defaults filled in, by its dotted key. Two configs that agree here give the same forecasts."""

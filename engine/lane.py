@@ -78,13 +78,14 @@ class Lane(Stateful):
             entry = _Waiting(slot, tick.time, {}, {})
             made: dict[str, Prediction | None] = {}
             for name, model, inputs, reported in self._plan:
-                if inputs:
-                    prediction = model.predict(slot.horizon, [made[source] for source in inputs])  # type: ignore[call-arg]
+                if isinstance(model, Expert):
+                    prediction = model.predict(slot.horizon)
                 else:
-                    prediction = model.predict(slot.horizon)  # type: ignore[call-arg]
+                    answer = model.predict(slot.horizon, [made[source] for source in inputs])
+                    if answer is not None and answer.memo is not None:
+                        entry.memos[name] = answer.memo
+                    prediction = answer if isinstance(answer, Prediction) else None
                 made[name] = prediction
-                if prediction is not None and prediction.memo is not None:
-                    entry.memos[name] = prediction.memo
                 if prediction is not None and reported:
                     calibrated = name == PUBLISHED and self.calibrations
                     levels = self.calibrations[slot.horizon].levels() if calibrated else self.config.levels

@@ -43,6 +43,13 @@ class Prediction:
     memo: State | None = None
 
 
+@dataclass(slots=True)
+class Abstention:
+    """From a combiner that has no forecast yet, but wants to learn from the outcome."""
+
+    memo: State
+
+
 class Learner(Stateful):
     """Something that moves on with every tick."""
 
@@ -75,7 +82,7 @@ class Combiner(Model, ABC):
     Settings: ClassVar[type[Settings]] = CombinerSettings
 
     @abstractmethod
-    def predict(self, horizon: int, inputs: Sequence[Prediction | None]) -> Prediction | None:
+    def predict(self, horizon: int, inputs: Sequence[Prediction | None]) -> Prediction | Abstention | None:
         """Combines this tick's forecasts, which come in the order of the `inputs` setting."""
 
     @abstractmethod

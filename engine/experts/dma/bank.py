@@ -1,0 +1,80 @@
+"""The filters of every model for one horizon, in standardised units."""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.device import Device
+from tickcast.engine.experts.dma.settings import DmaSettings
+from tickcast.engine.kernels import LANES
+from tickcast.engine.kernels import dma_layout as layout
+from tickcast.engine.parts import PART_ROWS, SD, TAIL
+from tickcast.engine.stateful import Stateful
+
+_BOUND = 100.0  # times the prior variance
+
+
+class ModelSpace:
+    """Model m has grid point m % G, and the optional regressors whose bits are set in m // G."""
+
+    def __init__(self, settings: DmaSettings, device: Device) -> None:
+        self.count = settings.model_count
+        self.padded = -(-self.count // LANES) * LANES
+        subsets = (np.arange(self.padded, dtype=np.int32) % self.count) // len(settings.grid)
+        fixed = 1 + len(settings.fixed)
+        masks = np.full((self.padded // LANES, fixed + len(settings.optional)), 0xFF, np.uint8)
+        for bit in range(len(settings.optional)):
+            masks[:, fixed + bit] = np.packbits((subsets >> bit) & 1, bitorder="little")
+        sizes = np.count_nonzero(masks, axis=1).astype(np.int64)
+        row_start, triangle_start = (np.append(0, each.cumsum()) for each in (sizes, sizes * (sizes + 1) // 2))
+        self.rows, self.entries = int(row_start[-1]), int(triangle_start[-1])
+        arrays = (row_start, triangle_start, masks.nonzero()[1].astype(np.uint8), masks[masks != 0])
+        self.blocks = layout.Blocks(*map(device.upload, arrays))
+
+
+class Bank(Stateful):
+    state_fields = ("steps", "seen")
+    device_fields = ("models", "theta", "gain", "covariance", "issued")
+
+    def __init__(self, settings: DmaSettings, space: ModelSpace, horizon: int, device: Device) -> None:
+        self.device, self.space, self.horizon = device, space, horizon
+        self.kernels = device.kernels("dma")
+        self.steps = 0
+        self.seen = 0
+        self.rules = layout.Rules(
+            count=space.count,
+            alpha=settings.alpha,
+            floor=settings.floor / space.count,
+            tail=1.0 / settings.dof if settings.dof else 0.0,
+            bound=_BOUND * settings.prior_variance,
+            # Forecasts that overlap repeat much the same news about h times over.
+            evidence=1.0 / horizon,
+            memory=float(horizon),
+        )
+        models = np.zeros((layout.MODEL_ROWS, space.padded))
+        grid = np.array(settings.grid).T
+        models[: len(grid)] = grid[:, np.arange(space.padded) % grid.shape[1]]
+        models[[layout.NOISE, layout.ISSUED_NOISE]] = 1.0
+        self.models = device.upload(models)
+        parts = np.zeros((PART_ROWS, space.padded))
+        parts[SD], parts[TAIL] = 1.0, self.rules.tail
+        self.parts = device.upload(parts)
+        self.theta, self.gain = device.zeros(space.rows * LANES), device.zeros(space.rows * LANES)
+        self.issued = device.zeros((horizon, 2, space.padded))
+        self.covariance = device.zeros(space.entries * LANES)
+        self.kernels.start(space.blocks, self.covariance, settings.prior_variance)
+
+    def step(self, outcome: float, next_pair: Floats, now: Floats) -> Floats:
+        """Learns the outcome (or NaN) of the forecast made `horizon` steps ago, and forecasts from the regressors `now`.
+
+        `next_pair` holds the regressors whose outcome comes at the next step. Returns the kernel's summary.
+        """
+        filters = layout.Filters(self.models, self.theta, self.gain, self.covariance, self.issued, self.parts)
+        regressors, slot = np.array((next_pair, now)), self.steps % self.horizon
+        summary: Floats = self.kernels.step(
+            self.space.blocks, filters, self.rules, regressors, outcome, self.seen, slot
+        )
+        self.steps += 1
+        self.seen += not math.isnan(outcome)
+        return summary

@@ -1,0 +1,79 @@
+"""The settings of the `dma` expert."""
+
+import itertools
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.features import TARGET, Expression
+from tickcast.engine.settings import Settings
+from tickcast.engine.transforms import LONGEST_WINDOW
+
+MOST_MODELS = 2**22
+MOST_REGRESSORS = 64
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+_AXIS = (BeforeValidator(_listed), Field(min_length=1))
+NonNegatives = Annotated[tuple[Annotated[float, Field(ge=0.0)], ...], *_AXIS]
+Discounts = Annotated[tuple[Annotated[float, Field(ge=0.5, le=1.0)], ...], *_AXIS]
+Windows = tuple[Annotated[int, Field(ge=1, le=LONGEST_WINDOW)], ...]
+
+
+class DmaSettings(Settings):
+    series: Expression = TARGET
+    har: Windows = ()
+    lags: int = Field(0, ge=0, le=MOST_REGRESSORS)
+    always: tuple[Expression, ...] = ()
+    optional: tuple[Expression, ...] = ()
+
+    filter: Literal["ssp", "constant", "varying"] = "ssp"
+    beta: NonNegatives = (0.0, 1e-6, 1e-5, 1e-4)
+    forgetting: Discounts = (0.99,)
+    rho: NonNegatives = (0.1, 1.0)
+    min_forgetting: float = Field(0.94, ge=0.5, lt=1.0)
+    kappa: Discounts = (0.97,)
+    prior_variance: float = Field(0.1, gt=0.0, le=1e6)
+
+    alpha: float = Field(0.99, gt=0.0, le=1.0)
+    floor: float = Field(0.001, ge=0.0, le=1.0)
+    select: bool = False
+    dof: float | None = Field(None, gt=2.0)
+    standardise: bool = True
+    warm_up: int = Field(30, ge=0)
+
+    @property
+    def fixed(self) -> list[str]:
+        """The regressors in every model, after the intercept. The first lag is the value at the origin."""
+        own = [f"{self.series} | mean({window})" if window > 1 else self.series for window in self.har]
+        own += [f"{self.series} | lag({lag})" if lag else self.series for lag in range(self.lags)]
+        return list(dict.fromkeys([*own, *self.always]))
+
+    @property
+    def grid(self) -> list[tuple[float, ...]]:
+        """Beta, least and most lambda, rho and kappa, for each point of the hyper-parameter grid."""
+        filters = {
+            "ssp": [(beta, 1.0, 1.0, 0.0) for beta in self.beta],
+            "constant": [(0.0, forgetting, forgetting, 0.0) for forgetting in self.forgetting],
+            "varying": [(0.0, self.min_forgetting, 1.0, rho) for rho in self.rho],
+        }
+        return [(*own, kappa) for own, kappa in itertools.product(filters[self.filter], self.kappa)]
+
+    @property
+    def model_count(self) -> int:
+        return len(self.grid) << len(self.optional)
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.model_count > MOST_MODELS:
+            raise TickcastError(
+                f"{len(self.optional)} optional regressors on a grid of {len(self.grid)} make {self.model_count:,} "
+                f"models, and the limit is {MOST_MODELS:,}. Move some of them to `always`"
+            )
+        if (count := 1 + len(self.fixed) + len(self.optional)) > MOST_REGRESSORS:
+            raise TickcastError(f"there are {count} regressors, and the limit is {MOST_REGRESSORS}")
+        return self

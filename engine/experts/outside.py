@@ -1,0 +1,34 @@
+"""Someone else's model, whose densities arrive as events."""
+
+from tickcast.engine.clock import Tick
+from tickcast.engine.context import Context
+from tickcast.engine.density import Density
+from tickcast.engine.model import Expert, Prediction
+from tickcast.engine.settings import Settings
+
+
+class OutsideSettings(Settings):
+    expert: str | None = None
+
+
+class Outside(Expert):
+    """Passes on the density that `expert` (by default, this model's name) sent for this tick, if one came in time."""
+
+    Settings = OutsideSettings
+
+    def __init__(self, settings: OutsideSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.expert = settings.expert or context.name
+        self.densities: dict[int, Density | None] = {}
+        context.clock.outside_experts.add(self.expert)
+
+    def update(self, tick: Tick) -> None:
+        target, horizons = self.context.target, self.context.config.horizons
+        self.densities = {horizon: tick.outside.get((self.expert, target, horizon)) for horizon in horizons}
+
+    def predict(self, horizon: int) -> Prediction | None:
+        density = self.densities[horizon]
+        return None if density is None else Prediction(density)
+
+
+KIND = Outside
