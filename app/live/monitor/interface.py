@@ -1,0 +1,43 @@
+"""What a worker reports."""
+
+from collections.abc import Sequence
+
+from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.results import TickResult
+
+
+class Monitor:
+    """This one ignores it all. No method blocks or raises. `name` is a pipeline's name in the config."""
+
+    def beat(self) -> None:
+        """The worker's loop has turned, or its recovery has moved on. Without beats, /healthz fails."""
+
+    def joined(self, member: bool) -> None:
+        """Whether the worker is connected and has its assignment, be it empty."""
+
+    def reconnecting(self) -> None:
+        """A failure made the worker drop its clients and recover."""
+
+    def recovering(self, name: str) -> None:
+        """The worker has been given a pipeline, and is restoring it."""
+
+    def running(self, pipeline: Pipeline) -> None:
+        """Recovery is over. The monitor takes `pipeline.on_stage`."""
+
+    def failed(self, name: str, reason: str) -> None:
+        """The pipeline has stopped, and the others go on."""
+
+    def released(self, name: str) -> None:
+        """The pipeline is no longer this worker's."""
+
+    def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
+        """After each transaction: its ticks, the input messages it accounts for, and the time to encode and commit."""
+
+    def rejected(self, name: str, cause: str) -> None:
+        """A dead letter was committed. `cause` is one of a few fixed words, never text from the message."""
+
+    def lag(self, name: str, messages: int) -> None:
+        """How many input messages are still to be read."""
+
+    def snapshot(self, name: str, saved: bool) -> None:
+        """A snapshot was written, or could not be. May be called from any thread."""
