@@ -1,22 +1,23 @@
-"""A whole replay: from a config and data to a folder of results, with checkpoints on the way in and out."""
+"""A whole replay: from a config and data to its results, with checkpoints on the way in and out."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from fsspec.implementations.local import LocalFileSystem
 
 from tickcast.connectors.files.source import DataSource
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.device import Device
 from tickcast.engine.errors import TickcastError, suggestion
-from tickcast.engine.events import Data
+from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.times import NEVER, to_iso
 from tickcast.replay import outputs
-from tickcast.replay.driver import Backtest, Window, replay
+from tickcast.replay.driver import Backtest, Driver, Window
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
 from tickcast.state.store import CheckpointStore
 
@@ -27,11 +28,16 @@ _CAUSES = {
     "out_of_range": "infinite or huge values were skipped",
     "too_many_series": "values were skipped, as their series are beyond max_series",
     "failed_fit": "fits failed, and the last good one was kept",
+    "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
+_MOST_NAMES = 5
 
 
 class ReplayJob:
-    """Checks a replay's inputs when it is built, so that a mistake shows before any work is done."""
+    """Checks a replay's inputs when it is built, so that a mistake shows before any work is done.
+
+    `notes` are for the user, and grow as the job runs.
+    """
 
     def __init__(
         self,
@@ -43,8 +49,13 @@ class ReplayJob:
     ) -> None:
         self.source, self.window, self.store = source, window, store
         self.notes: list[str] = []
+        self.interrupted = False
         self.pipelines = [self._start(self._with_target(config), device) for config in configs]
-        self._resumed_at = {pipeline.config.name: pipeline.last_tick_time for pipeline in self.pipelines}
+        self._driver = Driver(self.pipelines, window)
+        self._checkpoints: list[Checkpoint] = []
+        self._earlier_data: list[dict[str, str]] = []
+        if store and isinstance(store.filesystem, LocalFileSystem):
+            outputs.make_folder(store.root)
 
     def _with_target(self, config: PipelineConfig) -> PipelineConfig:
         if config.targets or config.targets_everything:
@@ -52,68 +63,107 @@ class ReplayJob:
         target = self.source.default_target()
         if target is None:
             raise TickcastError(f"Name the series to forecast with --target. {suggestion('', self.source.series)}")
-        self.notes.append(f"Forecasting '{target}'. Choose another series with --target.")
+        self._note(f"Forecasting '{target}'. Choose another series with --target.")
         return PipelineConfig.parse(config.model_dump() | {"target": target})
 
     def _start(self, config: PipelineConfig, device: Device) -> Pipeline:
+        pipeline = self._resume(config, device) or Pipeline(config, device)
+        present, required = set(self.source.series), pipeline.clock.input_series()
+        # The data that follows a checkpoint may be one release of one series.
+        if not pipeline.ticks or not present & required:
+            for series in sorted(required - present, key=lambda name: (name not in config.targets, name)):
+                role = "the target" if series in config.targets else f"which '{config.name}' reads"
+                raise TickcastError(f"The data has no series '{series}', {role}. {suggestion(series, present)}")
+        if absent := sorted((pipeline.features.series | required) - present):
+            self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
+        return pipeline
+
+    def _resume(self, config: PipelineConfig, device: Device) -> Pipeline | None:
         checkpoint = self.store.latest(config.name) if self.store else None
         if checkpoint is None:
             if self.store and self.store.paths(config.name):
                 raise TickcastError(f"Every checkpoint of '{config.name}' is damaged. Start from an empty --state.")
-            pipeline = Pipeline(config, device)
-        elif checkpoint.journal_offset != NO_JOURNAL:
+            return None
+        if checkpoint.journal_offset != NO_JOURNAL:
             raise TickcastError(
                 f"The state of '{config.name}' belongs to a live run, and a replay would fork it. Use another --state."
             )
-        else:
-            pipeline = checkpoint.resume(config, device)
-            self.notes.append(f"Resuming '{config.name}' after {pipeline.ticks:,} ticks.")
-        for series in sorted(pipeline.clock.input_series() - set(self.source.series)):
-            role = "the target" if series in config.targets else f"which '{config.name}' reads"
-            raise TickcastError(f"The data has no series '{series}', {role}. {suggestion(series, self.source.series)}")
+        pipeline = checkpoint.resume(config, device)
+        if pipeline.last_arrival == NEVER:
+            return pipeline
+        seen = to_iso(pipeline.last_arrival)
+        if pipeline.last_arrival >= self.window.end:
+            raise TickcastError(
+                f"The state of '{config.name}' has seen data up to {seen}, which is after --until. "
+                "Give a later date, or start from an empty --state."
+            )
+        self._note(f"Resuming '{config.name}' after {pipeline.ticks:,} ticks. Data up to {seen} is not read again.")
         return pipeline
 
-    def run(self, earlier: Path | None = None, track: Callable[[Iterable[Data]], Iterable[Data]] = iter) -> Backtest:
-        """If `earlier` holds the results of the run that this one resumes, they are carried over."""
-        recorders = replay(self.pipelines, track(self.source.events()), self.window)
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def stop(self) -> None:
+        """Makes `run` return soon, with the results so far. Safe in a signal handler or another thread."""
+        self._driver.stop_wanted = True
+
+    def run(self, earlier: Path | None = None, track: Callable[[Iterable[Event]], Iterable[Event]] = iter) -> Backtest:
+        """If the folder `earlier` holds the results of the run that this one resumes, they are carried over."""
+        carried = [tables for pipeline in self.pipelines if (tables := self._carried_over(pipeline, earlier))]
+        self.interrupted = not self._driver.feed(track(self.source.events()))
+        # Taken while the last period may still be open, as the data that follows may belong to it.
+        self._checkpoints = [Checkpoint.of(pipeline) for pipeline in self.pipelines] if self.store else []
+        if self.interrupted:
+            self._note("The replay was interrupted, and these results end where it stopped.")
+        else:
+            self._driver.close_open_periods()
         self.notes += [note for pipeline in self.pipelines for note in _set_aside(pipeline)]
+        forecasts, diagnostics = self._driver.tables()
         return Backtest.of(
-            [*self._carried_over(earlier, "forecasts"), *(recorder.forecasts() for recorder in recorders)],
-            [*self._carried_over(earlier, "diagnostics"), *(recorder.diagnostics() for recorder in recorders)],
+            [own for own, _ in carried] + forecasts, [own for _, own in carried] + diagnostics, self._record()
         )
 
-    def _carried_over(self, folder: Path | None, name: str) -> list[pd.DataFrame]:
-        if folder is None:
-            return []
-        recorded = outputs.read_record(folder).get("pipelines", {})
-        kept = []
-        for config in (pipeline.config for pipeline in self.pipelines):
-            resumed_at = self._resumed_at[config.name]
-            if resumed_at == NEVER or config.name not in recorded:
-                continue
-            if not config_differences(recorded[config.name]["config"], config.identity()):
-                table = outputs.read_table(folder, name)
-                keep = table["pipeline"].str.split("/").str[0].eq(config.name)
-                keep &= table["origin"] <= pd.Timestamp(resumed_at, unit="us")
-                if self.window.start != NEVER:
-                    keep &= table.get("outcome_time", table["origin"]) >= pd.Timestamp(self.window.start, unit="us")
-                kept.append(table[keep])
-        return kept
-
-    def write(self, backtest: Backtest, folder: Path, file_format: str = "csv") -> None:
-        outputs.write_table(backtest.forecasts, folder, "forecasts", file_format)
-        outputs.write_table(backtest.diagnostics, folder, "diagnostics", file_format)
-        outputs.write_table(backtest.scores, folder, "scores")
-        outputs.write_record(self.record(), folder)
+    def _carried_over(self, pipeline: Pipeline, folder: Path | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        """The forecasts and diagnostics that a pipeline made before its checkpoint."""
+        if folder is None or not pipeline.ticks:
+            return None
+        name, record = pipeline.config.name, outputs.read_record(folder)
+        own = record.get("pipelines", {}).get(name)
+        if own is None or config_differences(own["config"], pipeline.config.identity()):
+            self._note(f"{folder} holds no earlier results of '{name}', so its results start at the checkpoint.")
+            return None
+        if own["ticks"] < pipeline.ticks:
+            self._note(f"The results of '{name}' in {folder} lack {pipeline.ticks - own['ticks']:,} earlier ticks.")
+        self._earlier_data = [*record.get("earlier_data", ()), record["data"]]
+        start, last = (pd.Timestamp(time, unit="us") for time in (self.window.start, pipeline.last_tick_time))
+        lanes = [lane.name for lane in pipeline.lanes.values()]
+        wanted = [("pipeline", "in", lanes), ("origin", "<=", last)]
+        forecasts, diagnostics = (outputs.read_table(folder, table, wanted) for table in ("forecasts", "diagnostics"))
+        if self.window.start == NEVER:
+            return forecasts, diagnostics
+        return forecasts[~(forecasts["outcome_time"] < start)], diagnostics[diagnostics["origin"] >= start]
 
     def save_state(self) -> None:
-        """Comes after `write`, so that a crash between the two repeats work and loses no results."""
+        """Comes after the results are written, so that a crash between the two repeats work and loses nothing."""
         if self.store:
-            for pipeline in self.pipelines:
-                self.store.save(Checkpoint.of(pipeline))
+            for checkpoint in self._checkpoints:
+                self.store.save(checkpoint)
 
-    def record(self) -> dict[str, Any]:
+    def why_nothing_was_scored(self) -> str:
+        pipeline = max(self.pipelines, key=lambda one: one.last_tick_time)
+        if not pipeline.ticks:
+            return "Nothing was scored: no data for the target comes before the end. Check --until and --target."
+        if self.window.start > pipeline.last_tick_time:
+            return f"Nothing was scored: the last tick is on {to_iso(pipeline.last_tick_time)}, before --from."
+        return (
+            f"Nothing was scored: {pipeline.ticks:,} ticks are too few for the models to learn and then meet an "
+            "outcome. Give more history, or a shorter clock.period."
+        )
+
+    def _record(self) -> dict[str, Any]:
         """All that is needed to make the same results again."""
+        earlier = [data for data in self._earlier_data if data != self.source.fingerprints]
         return {
             "pipelines": {
                 pipeline.config.name: {
@@ -124,18 +174,21 @@ class ReplayJob:
                 }
                 for pipeline in self.pipelines
             },
-            "from": to_iso(self.window.start) if self.window.start > NEVER else None,
-            "before": to_iso(self.window.end) if self.window.end < -NEVER else None,
+            **self.window.record(),
+            "interrupted": self.interrupted,
             "data": self.source.fingerprints,
+            "earlier_data": earlier,
             "notes": [*self.source.notes, *self.notes],
-            "versions": {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}},
+            "versions": versions(),
         }
 
 
-def _set_aside(pipeline: Pipeline, most_names: int = 5) -> Iterable[str]:
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}}
+
+
+def _set_aside(pipeline: Pipeline) -> Iterator[str]:
     for cause, tally in pipeline.counts.by_cause.items():
         worst = sorted(tally, key=tally.__getitem__, reverse=True)
-        names = ", ".join(f"{name} {tally[name]:,}" for name in worst[:most_names]) + ", ..." * (
-            len(worst) > most_names
-        )
-        yield f"{sum(tally.values()):,} {_CAUSES.get(cause, cause.replace('_', ' '))}: {names}."
+        names = [f"{name} {tally[name]:,}" for name in worst[:_MOST_NAMES]] + ["..."] * (len(worst) > _MOST_NAMES)
+        yield f"{sum(tally.values()):,} {_CAUSES.get(cause, cause.replace('_', ' '))}: {', '.join(names)}."

@@ -1,8 +1,7 @@
-from enum import StrEnum
-from pathlib import Path
+import sys
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from tickcast.commands._options import (
     ConfigArgument,
@@ -14,17 +13,14 @@ from tickcast.commands._options import (
     TargetOption,
     UntilOption,
 )
-
-
-class Format(StrEnum):
-    CSV = "csv"
-    PARQUET = "parquet"
+from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
+from tickcast.engine.errors import TickcastError
 
 
 def command(
     config: ConfigArgument,
     data: DataArgument,
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
+    out: OutOption,
     target: TargetOption = None,
     start: FromOption = None,
     until: UntilOption = None,
@@ -33,18 +29,16 @@ def command(
     ] = None,
     assignments: SetOption = None,
     device: DeviceOption = DeviceChoice.AUTO,
-    file_format: Annotated[Format, Option("--format", help="The format of the large tables.")] = Format.CSV,
+    file_format: FormatOption = Format.CSV,
 ) -> None:
-    """Backtest on files: the forecasts that the live feed would have published, and their scores."""
-    from rich.console import Console
-    from rich.progress import track
-
+    """Backtest on files: the forecasts that the live feed would have published, their scores and a report."""
     from tickcast.backtesting import ReplayJob
     from tickcast.config import load_config, parse_overrides
     from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
+    from tickcast.replay import outputs
     from tickcast.replay.driver import Window
-    from tickcast.replay.scoreboard import scoreboard
+    from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
@@ -52,19 +46,27 @@ def command(
     chosen = choose_device(device, loaded.pipelines)
     source = open_files(data, loaded.data)
     job = ReplayJob(loaded.pipelines, source, window, chosen, CheckpointStore(state) if state else None)
-    out.mkdir(parents=True, exist_ok=True)
-    errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    quiet = not errors.is_terminal
-    backtest = job.run(
-        out,
-        lambda events: track(events, "Replaying", source.event_count, console=errors, transient=True, disable=quiet),
-    )
-    job.write(backtest, out, file_format)
-    job.save_state()
-    for note in (*source.notes, *job.notes):
-        errors.print(note)
-    if len(backtest.scores):
-        Console().print(scoreboard(backtest.scores))
-    else:
-        errors.print("Nothing was scored: the data ends before --from, or before the models have learnt enough.")
-    print(f"Results are in {out}")
+    outputs.make_folder(out)
+    told = _tell([*source.notes, *job.notes], [])
+    with on_interrupt(job.stop):
+        backtest = job.run(out, lambda events: with_progress(events, "Replaying", source.event_count))
+        _tell(backtest.record["notes"], told)
+        if backtest.scores.empty and not job.interrupted:
+            # Learning for a checkpoint, or forecasting from the end of the data, needs no score.
+            if not state and (backtest.forecasts.empty or start):
+                raise TickcastError(job.why_nothing_was_scored())
+            _tell([job.why_nothing_was_scored()], [])
+        backtest.write(out, file_format)
+        job.save_state()
+    print_scoreboard(backtest.scores)
+    print(f"Results are in {out}. Open {out / outputs.REPORT}")
+    if job.interrupted:
+        _tell(["The same command goes on from here." if state else "With --state, a replay can be resumed."], [])
+        raise Exit(INTERRUPTED)
+
+
+def _tell(notes: list[str], told: list[str]) -> list[str]:
+    for note in notes:
+        if note not in told:
+            print(note, file=sys.stderr)
+    return notes

@@ -1,17 +1,31 @@
-"""Scores and statistical tests of a table of forecasts."""
+"""Scores and statistical tests of forecasts. docs/evaluation.md explains them."""
 
-import pandas as pd
+from tickcast.replay.evaluation.accuracy import diebold_mariano, giacomini_white, model_confidence_set
+from tickcast.replay.evaluation.contest import cumulative_scores
+from tickcast.replay.evaluation.coverage import (
+    christoffersen,
+    independence,
+    kupiec,
+    pit_uniformity,
+    shortfall_test,
+    traffic_light,
+)
+from tickcast.replay.evaluation.finding import Finding
+from tickcast.replay.evaluation.scores import score_table
+from tickcast.replay.evaluation.variance import robust_variance
 
-
-def score_table(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """A row for each pipeline, model and horizon."""
-    scored = forecasts[forecasts["actual"].notna()]
-    terms = scored[["pipeline", "model", "horizon", "log_score", "crps"]].copy()
-    terms.insert(3, "rmse", (scored["actual"] - scored["mean"]) ** 2)
-    for column in forecasts.columns[forecasts.columns.str.startswith("var_")]:
-        terms[column.replace("var", "violations")] = (scored["actual"] < -scored[column]).astype(float)
-    groups = terms.groupby(["pipeline", "model", "horizon"])
-    table = groups.mean()
-    table["rmse"] **= 0.5
-    table.insert(0, "n", groups.size())
-    return table.reset_index()
+__all__ = [
+    "Finding",
+    "christoffersen",
+    "cumulative_scores",
+    "diebold_mariano",
+    "giacomini_white",
+    "independence",
+    "kupiec",
+    "model_confidence_set",
+    "pit_uniformity",
+    "robust_variance",
+    "score_table",
+    "shortfall_test",
+    "traffic_light",
+]
