@@ -1,0 +1,5 @@
+"""GARCH, GJR and EGARCH with rolling refits, for the target or for every other series."""
+
+from tickcast.engine.experts.garch.expert import Garch
+
+KIND = Garch

@@ -1,0 +1,36 @@
+"""The settings of a `garch` model."""
+
+from typing import Literal
+
+from pydantic import Field, StrictBool, model_validator
+
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.settings import Settings
+from tickcast.engine.simulation import DEFAULT_PATHS, Paths
+from tickcast.engine.transforms import LONGEST_WINDOW
+
+
+class GarchSettings(Settings):
+    series: Literal["target", "panel"] = "target"
+    distribution: Literal["normal", "t", "skewed_t"] = "t"
+    variance: Literal["garch", "gjr", "egarch"] = "garch"
+    window: int = Field(1250, ge=30, le=LONGEST_WINDOW)
+    minimum: int = Field(250, ge=30)
+    refit_every: int = Field(21, ge=1, le=LONGEST_WINDOW)
+    largest_shock: float = Field(4.0, ge=1.0)
+    rescale: StrictBool = False
+    rescale_decay: float = Field(0.97, ge=0.5, le=1.0)
+    paths: Paths = DEFAULT_PATHS
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "GarchSettings":
+        if self.minimum > self.window:
+            raise TickcastError(f"minimum ({self.minimum}) is more than window ({self.window}) holds: lower it")
+        if self.rescale and self.series != "panel":
+            raise TickcastError('rescale scales other series to the target: set series = "panel", or leave it out')
+        return self
+
+    def bank_key(self) -> str:
+        """The same for all models that can share their fits."""
+        changed = self.model_dump(exclude_defaults=True, exclude={"rescale", "paths"})
+        return " ".join(["garch", *(f"{name}={value}" for name, value in sorted(changed.items()))])

@@ -1,0 +1,197 @@
+"""A GARCH bank's three entry points. Each treats every series apart; `garch_layout` describes the arrays."""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.kernels import LANES
+from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.kernels.cpu.elementary import exp
+from tickcast.engine.kernels.cpu.garch_fit import maximise
+from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, WORK_ROWS
+from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.garch_layout import Rules
+from tickcast.engine.parts import MEAN, SD, SKEW, TAIL, WEIGHT
+
+_BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94
+
+
+def workspace_shape(window: int, series: int) -> tuple[int, ...]:
+    """Of the zeroed scratch array that `refit` takes. Here all series use the same one in turn."""
+    return WORK_ROWS, (-(-window // LANES) | 1) * LANES  # an odd number of cache lines, so rows share no cache set
+
+
+@inlined
+def next_square(h: float, e: float, omega: float, alpha: float, gamma: float, memory: float) -> float:
+    return omega + alpha * (e - gamma * abs(e)) * e + memory * (1.0 - alpha) * h
+
+
+@inlined
+def next_log(x: float, z: float, omega: float, alpha: float, gamma: float, memory: float, largest: float) -> float:
+    z = min(max(z, -largest), largest)
+    return min(max(omega + alpha * (abs(z) - at.MEAN_ABSOLUTE) + gamma * z + memory * x, at.LOWEST_LOG), at.HIGHEST_LOG)
+
+
+@kernel
+def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int:
+    """Takes in a tick's host `values` (n or fewer,), NaN where missing. Returns how many series are due a refit."""
+    due = 0
+    for i in range(values.size):
+        y = values[i]
+        missing = not abs(y) < 1e100
+        table[at.IDLE, i] = table[at.IDLE, i] + 1.0 if missing or y == table[at.LAST, i] else 0.0
+        if missing or table[at.IDLE, i] >= at.PATIENCE:
+            continue
+        count = int(table[at.COUNT, i]) + 1
+        history[i, (count - 1) % history.shape[1]] = y
+        table[at.COUNT, i], table[at.LAST, i] = count, y
+        table[at.SQUARES, i] = rules.decay * table[at.SQUARES, i] + y * y
+        table[at.SQUARES_WEIGHT, i] = rules.decay * table[at.SQUARES_WEIGHT, i] + 1.0
+        if count == rules.minimum or (count > rules.minimum and count % rules.refit_every == table[at.PHASE, i]):
+            table[at.DUE, i] = 1.0
+            due += 1
+        if table[at.SCALE, i] > 0.0:
+            e, level = (y - table[at.CENTRE, i]) / table[at.SCALE, i] - table[at.DRIFT, i], table[at.LEVEL, i]
+            omega, alpha, gamma, memory = (
+                table[at.OMEGA, i],
+                table[at.ALPHA, i],
+                table[at.GAMMA, i],
+                table[at.MEMORY, i],
+            )
+            if rules.exponential:
+                level = next_log(level, e * exp(-0.5 * level), omega, alpha, gamma, memory, rules.largest_shock)
+            else:
+                level = next_square(level, e, omega, alpha, gamma, memory)
+            table[at.LEVEL, i] = level
+    return due
+
+
+@kernel
+def forecast(
+    table: Floats, rules: Rules, horizon: int, cumulative: bool, target: int, rescale: bool, parts: Floats
+) -> None:
+    """Fills `parts` (5, n) with each series' mean, sd and shape, with weight 0 where it has none.
+
+    Column `target` (-1 for none) is left out; with `rescale`, the others are scaled to its EWMA variance. Beyond one
+    step the variance follows the recursion's expectation, and the shape stays that of one step.
+    """
+    wanted = table[at.SQUARES, target] / table[at.SQUARES_WEIGHT, target] if rescale and target >= 0 else 0.0
+    for i in range(table.shape[1]):
+        level, total, variance = table[at.LEVEL, i], 0.0, 0.0
+        persistence = table[at.MEMORY, i]
+        if not rules.exponential:
+            persistence += table[at.ALPHA, i] * (1.0 - persistence)
+        for _ in range(horizon):
+            variance = exp(min(level, at.HIGHEST_LOG)) if rules.exponential else level
+            total += variance
+            level = table[at.OMEGA, i] + persistence * level
+        ratio = math.sqrt(wanted * table[at.SQUARES_WEIGHT, i] / table[at.SQUARES, i]) if rescale else 1.0
+        mean = ratio * (table[at.CENTRE, i] + table[at.SCALE, i] * table[at.DRIFT, i]) * (horizon if cumulative else 1)
+        sd = ratio * table[at.SCALE, i] * math.sqrt(total if cumulative else variance)
+        live = i != target and table[at.IDLE, i] < at.PATIENCE and 1e-140 < sd < 1e140
+        parts[WEIGHT, i] = 1.0 if live else 0.0
+        parts[MEAN, i], parts[SD, i] = mean if live else 0.0, sd if live else 1.0
+        parts[TAIL, i], parts[SKEW, i] = table[at.INVERSE_DOF, i], table[at.LAMBDA, i]
+
+
+@summing_kernel
+def _standardise(ring: Floats, count: int, values: Floats) -> tuple[float, float, float]:
+    """Puts the window in `values`, oldest first. Returns its mean, its sd and the standardised variance at its start.
+
+    The sd is 0 if most values repeat the one before: such a likelihood has no peak.
+    """
+    days = min(count, ring.size)
+    oldest = (count - days) % ring.size
+    older, newer = ring[oldest:days], values[days - oldest : days]
+    for t in range(older.size):
+        values[t] = older[t]
+    for t in range(newer.size):
+        newer[t] = ring[t]
+    total, squares, repeats = 0.0, 0.0, 0
+    for t in range(days):
+        total += values[t]
+    for t in range(days - 1):
+        repeats += values[t] == values[t + 1]
+    centre = total / days
+    for t in range(days):
+        squares += (values[t] - centre) ** 2
+    scale = math.sqrt(squares / days)
+    per_scale = 1.0 / scale
+    for t in range(days):
+        values[t] = (values[t] - centre) * per_scale
+    first, weights, weight = 0.0, 0.0, 1.0
+    for t in range(min(days, _BACKCAST_DAYS)):
+        first, weights, weight = first + weight * values[t] ** 2, weights + weight, weight * _BACKCAST_DECAY
+    usable = 2 * repeats < days and scale > 1e-9 * abs(centre)
+    return centre, scale if usable else 0.0, max(first / weights, 1e-8)
+
+
+@kernel
+def _warm_start(table: Floats, i: int, centre: float, scale: float, rules: Rules, theta: Floats) -> None:
+    """The last fit, in the new window's units."""
+    for p in range(at.PARAMETERS):
+        theta[p] = table[p, i]
+    ratio = table[at.SCALE, i] / scale
+    theta[at.DRIFT] = theta[at.DRIFT] * ratio + (table[at.CENTRE, i] - centre) / scale
+    if rules.exponential:
+        theta[at.OMEGA] += 2.0 * (1.0 - theta[at.MEMORY]) * math.log(ratio)
+    else:
+        theta[at.OMEGA] *= ratio * ratio
+
+
+@kernel
+def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
+    alpha, memory = at.STARTS[number]
+    theta[at.DRIFT] = theta[at.GAMMA] = theta[at.LAMBDA] = 0.0
+    theta[at.ALPHA], theta[at.MEMORY], theta[at.INVERSE_DOF] = alpha, memory, 1.0 / 6.0
+    theta[at.OMEGA] = 0.0 if rules.exponential else (1.0 - alpha) * (1.0 - memory)
+
+
+@kernel
+def _refit_one(table: Floats, i: int, ring: Floats, limits: Floats, rules: Rules, work: Floats) -> tuple[bool, int]:
+    count = int(table[at.COUNT, i])
+    days, theta = min(count, ring.size), np.empty(at.PARAMETERS)
+    centre, scale, first = _standardise(ring, count, work[VALUE])
+    if not scale > 0.0:
+        return False, 0
+    best, all_passes, warm = -math.inf, 0, table[at.SCALE, i] > 0.0
+    for start in range(-1 if warm else 0, len(at.STARTS)):
+        if start < 0:
+            _warm_start(table, i, centre, scale, rules, theta)
+        elif warm and best > -math.inf and not _worth_trying(table, i, start, count // rules.refit_every):
+            continue
+        else:
+            _cold_start(start, rules, theta)
+        found, level, passes = maximise(theta, first, limits, rules, work, days)
+        all_passes += passes
+        if best + at.CLEARLY_BETTER < found < math.inf:
+            best = found
+            for p in range(at.PARAMETERS):
+                table[p, i] = theta[p]
+            table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
+            table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
+    return best > -math.inf, all_passes
+
+
+@inlined
+def _worth_trying(table: Floats, i: int, start: int, refits: int) -> bool:
+    """A warm start can stay on a peak that another has outgrown, so now and then a cold one competes with it."""
+    return bool(table[at.ALPHA, i] == 0.0 or refits % (4 * len(at.STARTS)) == 4 * start)
+
+
+@kernel
+def refit(table: Floats, history: Floats, limits: Floats, rules: Rules, work: Floats) -> tuple[Ints, int]:
+    """Fits the series that are due, within the host `limits` (2, PARAMETERS).
+
+    Returns, on the host, the columns whose fit failed and was left as it was, and the number of passes over windows.
+    """
+    failed, failures, all_passes = np.empty(table.shape[1], np.int64), 0, 0
+    for i in range(table.shape[1]):
+        if table[at.DUE, i]:
+            table[at.DUE, i] = 0.0
+            fitted, passes = _refit_one(table, i, history[i], limits, rules, work)
+            failed[failures] = i
+            failures += not fitted
+            all_passes += passes
+    return failed[:failures], all_passes

@@ -1,0 +1,111 @@
+"""Maximum likelihood for one series: a scoring step, then BFGS steps, inside the parameters' bounds."""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.kernels.cpu.cholesky import solve_in_place
+from tickcast.engine.kernels.cpu.garch_likelihood import evaluate, fill_information
+from tickcast.engine.kernels.cpu.jit import kernel
+from tickcast.engine.kernels.garch_layout import PARAMETERS, Rules
+
+_TOLERANCE = 2e-5  # on the log likelihood that one more step promises
+_MOST_PASSES = 150
+_SHORTEST = 1e-7
+_REFRESH = 12  # steps after which the curvature is estimated afresh
+_RIDGE = 1e-3  # the curvature is singular where ALPHA is 0
+
+
+@kernel
+def _bounded_step(theta: Floats, gradient: Floats, curvature: Floats, limits: Floats, step: Floats) -> float:
+    """Climbs the quadratic model, holding each parameter at a bound once it gets there. Returns the step's slope."""
+    held, system, move = np.empty(PARAMETERS, np.bool_), np.empty((PARAMETERS, PARAMETERS)), np.empty(PARAMETERS)
+    for i in range(PARAMETERS):
+        step[i] = 0.0
+        held[i] = theta[i] <= limits[0, i] if gradient[i] <= 0.0 else theta[i] >= limits[1, i]
+    blocking = 0
+    while blocking >= 0:
+        for i in range(PARAMETERS):
+            move[i] = 0.0 if held[i] else gradient[i]
+            for j in range(PARAMETERS):
+                move[i] -= 0.0 if held[i] else curvature[i, j] * step[j]
+                system[i, j] = 0.0 if held[i] or held[j] else curvature[i, j]
+            system[i, i] = system[i, i] * (1.0 + 1e-10) + _RIDGE
+        solve_in_place(system, move)
+        blocking, share = -1, 1.0
+        for i in range(PARAMETERS):
+            room = limits[int(move[i] > 0.0), i] - theta[i] - step[i]
+            if not held[i] and abs(room) < share * abs(move[i]):
+                blocking, share = i, abs(room / move[i])
+        for i in range(PARAMETERS):
+            step[i] += share * move[i]
+            held[i] |= i == blocking
+    slope = 0.0
+    for i in range(PARAMETERS):
+        slope += gradient[i] * step[i]
+    return slope
+
+
+@kernel
+def _learn_curvature(curvature: Floats, theta: Floats, trial: Floats, gradient: Floats, new_gradient: Floats) -> None:
+    """The BFGS update with Powell's damping, which keeps the matrix positive definite."""
+    expected, found = np.empty(PARAMETERS), np.empty(PARAMETERS)
+    along_expected = along_found = 0.0
+    for i in range(PARAMETERS):
+        expected[i], found[i] = 0.0, gradient[i] - new_gradient[i]
+        for j in range(PARAMETERS):
+            expected[i] += curvature[i, j] * (trial[j] - theta[j])
+        along_expected += expected[i] * (trial[i] - theta[i])
+        along_found += found[i] * (trial[i] - theta[i])
+    if not along_expected > 0.0:
+        return
+    trust = 1.0 if along_found >= 0.2 * along_expected else 0.8 * along_expected / (along_expected - along_found)
+    along_found = trust * along_found + (1.0 - trust) * along_expected
+    for i in range(PARAMETERS):
+        found[i] = trust * found[i] + (1.0 - trust) * expected[i]
+    for i in range(PARAMETERS):
+        for j in range(PARAMETERS):
+            curvature[i, j] += found[i] * found[j] / along_found - expected[i] * expected[j] / along_expected
+
+
+@kernel
+def _move(theta: Floats, step: Floats, length: float, limits: Floats, trial: Floats) -> None:
+    """A point within rounding of a bound, or beyond it, goes on the bound."""
+    for i in range(PARAMETERS):
+        value = theta[i] + length * step[i]
+        trial[i] = limits[0, i] if value < limits[0, i] + 1e-12 else value
+        if value > limits[1, i] - 1e-12:
+            trial[i] = limits[1, i]
+
+
+@kernel
+def maximise(
+    theta: Floats, first: float, limits: Floats, rules: Rules, work: Floats, days: int
+) -> tuple[float, float, int]:
+    """Moves `theta` to the peak above it. Returns the log likelihood, the next LEVEL, and the passes over the data."""
+    gradient, new_gradient = np.empty(PARAMETERS), np.empty(PARAMETERS)
+    step, trial, curvature = np.zeros(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
+    _move(theta, step, 0.0, limits, theta)
+    best, level = evaluate(theta, first, rules, work, days, gradient)
+    passes, steps = 1, 0
+    while passes < _MOST_PASSES and math.isfinite(best):
+        if steps % _REFRESH == 0:
+            fill_information(limits, work, days, curvature)
+        slope = _bounded_step(theta, gradient, curvature, limits, step)
+        length, found, new_level = 1.0, -math.inf, level
+        while length > _SHORTEST and length * slope > 2.0 * _TOLERANCE:
+            _move(theta, step, length, limits, trial)
+            found, new_level = evaluate(trial, first, rules, work, days, new_gradient)
+            passes += 1
+            if found > best:
+                break
+            parabola = 0.5 * length * slope / (length * slope + best - found)
+            length *= parabola if parabola > 0.1 else 0.1
+        if not found > best:
+            break
+        _learn_curvature(curvature, theta, trial, gradient, new_gradient)
+        for i in range(PARAMETERS):
+            theta[i], gradient[i] = trial[i], new_gradient[i]
+        best, level, steps = found, new_level, steps + 1
+    return best, level, passes
