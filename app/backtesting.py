@@ -18,6 +18,7 @@ from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.times import NEVER, to_iso
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, Window
+from tickcast.replay.recessions import RECESSIONS, recession_spans
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
 from tickcast.state.store import CheckpointStore
 
@@ -28,6 +29,8 @@ _CAUSES = {
     "out_of_range": "infinite or huge values were skipped",
     "too_many_series": "values were skipped, as their series are beyond max_series",
     "failed_fit": "fits failed, and the last good one was kept",
+    "not_real_time": "values are NOT REAL-TIME: they have no vintages, so revised figures were used, dated by a "
+    "publication lag (clock.lags)",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
 _MOST_NAMES = 5
@@ -177,7 +180,9 @@ class ReplayJob:
             **self.window.record(),
             "interrupted": self.interrupted,
             "data": self.source.fingerprints,
+            "reading": {},
             "earlier_data": earlier,
+            "recessions": recession_spans(self.source.events()) if RECESSIONS in self.source.series else [],
             "notes": [*self.source.notes, *self.notes],
             "versions": versions(),
         }

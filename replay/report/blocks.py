@@ -1,0 +1,68 @@
+"""What a page is made of. All text here is plain: it is escaped when the page is written."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+Tone = Literal["good", "neutral", "caution", "bad", "muted", ""]
+Figure = dict[str, Any]  # for plotly.js: `data` and `layout`, with NumPy arrays among the leaves
+
+
+class Judgement(NamedTuple):
+    """The answer to one of the verdict's questions."""
+
+    question: str
+    tone: Tone
+    headline: str
+    detail: str
+
+
+class Cell(NamedTuple):
+    text: str
+    tone: Tone = ""
+    mark: str = ""  # stars, set apart so that the digits line up
+    hint: str = ""
+
+
+@dataclass
+class Table:
+    """The first `labels` columns hold words, and the rest numbers. The row whose first cell is `strong` stands out."""
+
+    headings: list[str]
+    rows: list[list[Cell]]
+    caption: str = ""
+    labels: int = 1
+    strong: str | None = None
+
+
+@dataclass
+class Chart:
+    """The reader chooses among the `views`; the first is shown."""
+
+    title: str
+    caption: str
+    views: dict[str, Figure]
+    half: bool = False
+
+
+@dataclass
+class Listing:
+    text: str
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list["Table | Chart | Listing | Judgement | Section"]
+    text: str = ""
+    folded: bool = False
+
+
+@dataclass
+class Page:
+    """`tabs` come between the opening and the closing sections, and the reader sees one of them at a time."""
+
+    title: str
+    subtitle: str
+    opening: list[Section]
+    tabs: dict[str, list[Section]] = field(default_factory=dict)
+    closing: list[Section] = field(default_factory=list)

@@ -1,0 +1,103 @@
+"""Builds figures for plotly.js as plain dicts, and keeps them small."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tickcast.replay.outputs import iso_times
+from tickcast.replay.report.blocks import Figure
+
+Trace = dict[str, Any]
+
+INK, BLUE, RED, AMBER, GREEN, GREY = "#1c2733", "#1f4e79", "#b3261e", "#d99400", "#1b7145", "#8794a1"
+_COLOURS = (BLUE, "#e08a1e", "#2a9d8f", "#c44e52", "#8172b2", "#64a9d9", "#8c6d4f", "#d98cc0", "#8fa83a", GREY)
+MOST_LINES = len(_COLOURS)
+
+
+@dataclass(frozen=True)
+class Detail:
+    """The most points in a chart of single outcomes, and in one of smooth paths."""
+
+    outcomes: int = 5500
+    paths: int = 400
+
+    def reduced(self, factor: float) -> "Detail":
+        return Detail(max(int(self.outcomes / factor), 50), max(int(self.paths / factor), 20))
+
+
+def text(name: object) -> str:
+    """plotly reads some tags in a label, so a user's name is escaped for it too."""
+    return html.escape(str(name), quote=False)
+
+
+def colour(place: int) -> str:
+    return _COLOURS[place % len(_COLOURS)]
+
+
+def evenly(count: int, most: int) -> np.ndarray[Any, Any]:
+    """At most `most` of the positions below `count`, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def averaged(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """At most `most` rows, each the mean of a run of rows and named by the last of them."""
+    if len(table) <= most:
+        return table
+    runs = np.arange(len(table)) * most // len(table)
+    return table.groupby(runs).mean().set_axis(table.index[np.append(runs[1:] != runs[:-1], True)])
+
+
+def line(name: str, values: Any, stroke: str, width: float = 1.5, **more: Any) -> Trace:
+    style = {"color": stroke, "width": width, **more.pop("line", {})}
+    mode = "lines" if len(values) > 1 else "markers"
+    return {"name": text(name), "y": np.asarray(values, float), "mode": mode, "line": style, **more}
+
+
+def dots(name: str, values: Any, fill: str, size: float, **more: Any) -> Trace:
+    marker = {"color": fill, "size": size}
+    return {"name": text(name), "y": np.asarray(values, float), "mode": "markers", "marker": marker, **more}
+
+
+def band(name: str, low: Any, high: Any, opacity: float, **more: Any) -> list[Trace]:
+    fill = f"rgba(47,116,181,{opacity})"
+    return [
+        line(f"{name}, low", low, fill, 0, showlegend=False, legendgroup=name, **more),
+        line(name, high, fill, 0, fill="tonexty", fillcolor=fill, legendgroup=name, **more),
+    ]
+
+
+def lines(table: pd.DataFrame, **more: Any) -> list[Trace]:
+    return [line(str(name), table[name], colour(place), **more) for place, name in enumerate(table)]
+
+
+def over_time(times: Any, traces: Sequence[Trace], **y_axis: Any) -> Figure:
+    """Every trace has a value for each of `times`. Ticks within days are spaced evenly, which leaves out the nights."""
+    moments = pd.DatetimeIndex(times)
+    labels = np.char.replace(np.asarray(iso_times(moments), str), "T", " ")
+    intraday = len(moments) > 2 * moments.normalize().nunique()
+    x_axis = {"type": "category", "nticks": 5, "tickangle": 0} if intraday else {"type": "date"}
+    layout = {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(traces) > 1}
+    return {"data": [{"x": labels, **trace} for trace in traces], "layout": layout}
+
+
+def shaded(figure: Figure, low: float, high: float, fill: str) -> None:
+    """Adds a band across the whole chart."""
+    shape = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high}
+    figure["layout"].setdefault("shapes", []).append(shape | {"fillcolor": fill, "opacity": 0.14, "line": {"width": 0}})
+
+
+def histogram(values: Any, edges: Any, x_title: str, x_format: str = "") -> Figure:
+    counts = np.histogram(np.clip(values, edges[0], edges[-1]), edges)[0]
+    bars = {
+        "type": "bar",
+        "name": "count",
+        "x": (edges[1:] + edges[:-1]) / 2,
+        "y": counts,
+        "marker": {"color": "#7fa9d1"},
+    }
+    x_axis = {"title": {"text": x_title}, "showgrid": False, "tickformat": x_format, "hoverformat": x_format or ".3~g"}
+    return {"data": [bars], "layout": {"bargap": 0.08, "xaxis": x_axis}}

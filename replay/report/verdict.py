@@ -1,0 +1,154 @@
+"""The answers, in plain words, to the two questions that a report opens with."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tickcast.engine.config import PUBLISHED
+from tickcast.replay.evaluation.contest import Entry
+from tickcast.replay.evaluation.coverage import BASEL_WINDOW, traffic_light
+from tickcast.replay.figures import SIGNIFICANCE
+from tickcast.replay.report.blocks import Judgement, Tone
+
+ACCURACY = "Is the combined forecast better than the benchmarks?"
+_VAR = "Is its VaR calibrated?"
+_INTERVALS = "Are its intervals calibrated?"
+_FEWEST_FOR_VAR = 100  # outcomes that do not overlap: below this, not even one 1% hit is expected
+_FEWEST_FOR_INTERVALS = 30
+_WORST_FIRST: tuple[Tone, ...] = ("bad", "caution", "muted", "neutral", "good")
+_MOST_NAMES = 6
+
+Row = Mapping[str, Any]
+
+
+def listed(names: Iterable[str]) -> str:
+    words = list(names)
+    if len(words) > _MOST_NAMES:
+        words[_MOST_NAMES - 1 :] = [f"{len(words) - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def judge_accuracy(scores: pd.DataFrame) -> Judgement:
+    """From the rows of one pipeline and horizon. The log score decides, and the CRPS may object."""
+    rivals = scores[scores["model"] != PUBLISHED].set_index("model").sort_values("gap_log_score", ascending=False)
+    if rivals.empty:
+        return Judgement(ACCURACY, "muted", "There is no benchmark", "Add another model to the config to compare with.")
+    p, gap = rivals["dm_p_log_score"], rivals["gap_log_score"]
+    clear = p < SIGNIFICANCE
+    beaten, winners = rivals.index[clear & (gap < 0)], rivals.index[clear & (gap > 0)]
+    crps_winners = rivals.index[(rivals["dm_p_crps"] < SIGNIFICANCE) & (rivals["gap_crps"] < 0)]
+    sentences = {
+        "Its log score is significantly worse than that of {}.": winners,
+        "It beats {} on log score, by more than chance would explain.": beaten,
+        "It is ahead of {}, but that could be chance.": rivals.index[(p >= SIGNIFICANCE) & (gap <= 0)],
+        "It is behind {}, but that could be chance.": rivals.index[(p >= SIGNIFICANCE) & (gap > 0)],
+        "It cannot be tested against {}: the outcomes are too few, or the forecasts the same.": rivals.index[p.isna()],
+        "On CRPS it is significantly worse than {}.": crps_winners,
+    }
+    detail = " ".join(sentence.format(listed(names)) for sentence, names in sentences.items() if len(names))
+    if len(winners):
+        return Judgement(ACCURACY, "bad", f"No: worse than {listed(winners)}", detail)
+    if len(crps_winners):
+        return Judgement(ACCURACY, "caution", f"No: worse than {listed(crps_winners)} on CRPS", detail)
+    if len(beaten) == len(rivals):
+        return Judgement(ACCURACY, "good", "Yes: better than every benchmark", detail)
+    if len(beaten):
+        return Judgement(ACCURACY, "neutral", f"Partly: clearly better than {len(beaten)} of {len(rivals)}", detail)
+    if p.isna().all():
+        return Judgement(ACCURACY, "muted", "Too little evidence to tell", detail)
+    return Judgement(ACCURACY, "neutral", "Not clearly: no significant difference", detail)
+
+
+def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
+    """`row` holds the published model's scores."""
+    detail = (
+        f"Losses passed the 1% VaR {_times(int(entry.hits('01').sum()))} in {len(entry):,} "
+        f"({row['violations_01']:.1%}), and the 5% VaR {_times(int(entry.hits('05').sum()))} "
+        f"({row['violations_05']:.1%})."
+    )
+    light = traffic_light(entry.hits("01")[entry.last], overlap)
+    if light.zone:
+        detail += f" The Basel light is {light.zone}, with {light.hits} in the last {BASEL_WINDOW}."
+    faults = _var_faults(row, light.zone)
+    detail = " ".join([detail, *(sentence for _, _, sentence in faults)])
+    if faults:
+        tone, headline, _ = min(faults, key=lambda fault: _WORST_FIRST.index(fault[0]))
+        return Judgement(_VAR, tone, headline, detail)
+    if len(entry.last) < _FEWEST_FOR_VAR * overlap:
+        return Judgement(_VAR, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
+    return Judgement(_VAR, "good", "Yes: no backtest rejects it", detail)
+
+
+def _var_faults(row: Row, zone: str | None) -> list[tuple[Tone, str, str]]:
+    """Each fault's tone, headline and sentence."""
+
+    def failing(test: str, side: int = 0) -> str:
+        return listed(
+            f"{level:.0%}"
+            for label, level in (("01", 0.01), ("05", 0.05))
+            if row[f"{test}_p_{label}"] < SIGNIFICANCE and side * (row[f"violations_{label}"] - level) >= 0
+        )
+
+    faults: list[tuple[object, Tone, str, str]] = [
+        (failing("kupiec", 1), "bad", "No: it understates risk", "That is significantly too often at {}."),
+        (zone == "red", "bad", "No: the Basel light is red", ""),
+        (failing("es"), "caution", "Partly: expected shortfall is too low", "At {}, hits go deeper than the ES says."),
+        (failing("independence"), "caution", "Partly: hits come in runs", "At {}, one hit makes the next more likely."),
+        (failing("kupiec", -1), "caution", "No: it overstates risk", "That is significantly too seldom at {}."),
+        (zone == "yellow", "caution", "Partly: the Basel light is yellow", ""),
+        (
+            failing("christoffersen"),
+            "caution",
+            "Partly: one test rejects it",
+            "At {}, Christoffersen's joint test rejects it.",
+        ),
+    ]
+    return [(tone, headline, sentence.format(found)) for found, tone, headline, sentence in faults if found]
+
+
+def judge_intervals(row: Row, entry: Entry, overlap: int) -> Judgement:
+    """For a target that is no return, so that a low outcome is no loss."""
+    below, above = (entry["actual"] < entry["q05"]).mean(), (entry["actual"] > entry["q95"]).mean()
+    misshapen = bool(row["pit_p"] < SIGNIFICANCE)
+    detail = (
+        f"The 90% interval held {row['coverage_90']:.1%} of the outcomes: {below:.1%} fell below it and {above:.1%} "
+        f"above.{' The PIT test rejects the shape of the densities.' * misshapen} "
+        "The target is no return, so VaR and the Basel light do not apply."
+    )
+    if row["coverage_p_90"] < SIGNIFICANCE:
+        if row["coverage_90"] < 0.9:
+            return Judgement(_INTERVALS, "bad", "No: they are too narrow", detail)
+        return Judgement(_INTERVALS, "caution", "No: they are too wide", detail)
+    if misshapen:
+        return Judgement(_INTERVALS, "caution", "Partly: right width, wrong shape", detail)
+    if len(entry.last) < _FEWEST_FOR_INTERVALS * overlap:
+        return Judgement(_INTERVALS, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
+    return Judgement(_INTERVALS, "good", "Yes: no backtest rejects them", detail)
+
+
+def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgement:
+    """One answer for several cases, each with its name. `noun` says what they are: horizons, say."""
+    if len(judgements) == 1:
+        return judgements[0][1]
+    by_answer: dict[str, list[str]] = {}
+    for name, one in judgements:
+        by_answer.setdefault(one.headline.partition(":")[0], []).append(name)
+    worst = min((one for _, one in judgements), key=lambda one: _WORST_FIRST.index(one.tone))
+    question = worst.question if len({one.question for _, one in judgements}) == 1 else "Is it calibrated?"
+    if len({one.headline for _, one in judgements}) == 1:
+        return Judgement(question, worst.tone, worst.headline, f"This holds for all {len(judgements):,} {noun}.")
+    (usual, most), *rest = answers = sorted(by_answer.items(), key=lambda pair: -len(pair[1]))
+    counts = [f"{usual} for {len(most):,} of {len(judgements):,} {noun}"]
+    counts += [f"{answer.lower()} for {len(names):,}" for answer, names in rest]
+    detail = " ".join(f"{answer}: {listed(names)}." for answer, names in answers)
+    tone = "caution" if worst.tone == "bad" and len(by_answer) > 1 else worst.tone
+    return Judgement(question, tone, "; ".join(counts), detail)
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
+
+
+def _too_few(overlap: int) -> str:
+    return "The tests have little power here" + (", as the forecasts overlap." if overlap > 1 else ".")
