@@ -12,7 +12,7 @@ from tickcast.engine.stateful import Stateful
 class CalibrationSettings(Settings):
     enabled: bool = True
     rate: float = Field(0.02, gt=0.0, le=1.0)
-    most: float = Field(20.0, ge=1.0)
+    most: float = Field(100.0, ge=1.0)
 
 
 class Calibration(Stateful):

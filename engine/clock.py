@@ -67,6 +67,10 @@ class Clock(Stateful, ABC):
     def is_waiting(self) -> bool:
         """Whether it holds data that an `Idle` event might turn into a tick."""
 
+    def hears(self, series: str) -> bool:
+        """Whether a series can matter to this pipeline. Others do not keep its idle timer from firing."""
+        return True
+
     def input_series(self) -> set[str]:
         """The series that the data must hold."""
         return set(self.features.required)

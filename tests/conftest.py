@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.broker import broker, pytest_collection_modifyitems  # noqa: F401
+
 ROOT = Path(__file__).parents[1]
 
 

@@ -30,11 +30,15 @@ class PeriodClock(Clock):
     """Closes a period when every live source has reported, when event time passes its end by `grace`, or on `Idle`.
 
     A source is a series or an outside expert's horizon. It is live if it reported within `patience` ticks. Horizons
-    count ticks, so a period without data is skipped.
+    count ticks, so a period without data is skipped. Where even a period's first value is published after its end,
+    the grace runs from that value.
     """
 
     Settings = PeriodSettings
-    state_fields = ("ticks", "last_closed", "event_time", "open", "outside", "last_heard", "newest", "carried", "sums")
+    state_fields = (
+        *("ticks", "last_closed", "event_time", "open", "deadlines", "outside"),
+        *("last_heard", "newest", "carried", "sums"),
+    )
 
     def __init__(self, settings: PeriodSettings, config: "PipelineConfig", features: Features, counts: Counts) -> None:
         super().__init__(settings, config, features, counts)
@@ -45,6 +49,7 @@ class PeriodClock(Clock):
         self.last_closed = NEVER  # a period's number
         self.event_time = NEVER
         self.open: dict[int, dict[str, float]] = {}
+        self.deadlines: dict[int, int] = {}  # open period -> the event time after which it closes
         self.outside: dict[int, dict[str, list[Any]]] = {}  # period -> source -> [expert, target, horizon, density]
         self.last_heard: dict[str, int] = {}  # live source -> tick
         self.newest: dict[str, int] = {}  # series -> the last period of which a value was taken
@@ -67,7 +72,10 @@ class PeriodClock(Clock):
             if number <= self.last_closed:
                 self._set_aside(number, values, event.known_at)
             else:
-                self.open.setdefault(number, {}).update(values)
+                if number not in self.open:
+                    self.open[number] = {}
+                    self.deadlines[number] = max(self.period.end(number), event.known_at or NEVER) + self.grace
+                self.open[number].update(values)
                 yield from self._close_if_complete(number)
 
     def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
@@ -89,6 +97,9 @@ class PeriodClock(Clock):
     @property
     def is_waiting(self) -> bool:
         return bool(self.open)
+
+    def hears(self, series: str) -> bool:
+        return series not in self._ignored and (self._hears_everything or series in self.features.series)
 
     def _target_value(self, target: str) -> float:
         return self.features.target_features[target].value
@@ -139,8 +150,7 @@ class PeriodClock(Clock):
         self.event_time = max(self.event_time, self.period.end(number) if known_at is None else known_at)
         while self.open:
             oldest = min(self.open)
-            overdue = self.event_time > self.period.end(oldest) + self.grace
-            if oldest == number or not (overdue or len(self.open) > _MOST_OPEN_PERIODS):
+            if self.event_time <= self.deadlines[oldest] and len(self.open) <= _MOST_OPEN_PERIODS:
                 break
             yield self._close(oldest)
         if len(self.outside) > _MOST_OPEN_PERIODS:
@@ -180,6 +190,7 @@ class PeriodClock(Clock):
 
     def _close(self, number: int) -> Tick:
         values, outside = self.open.pop(number), self.outside.pop(number, {})
+        del self.deadlines[number]
         self.outside = {later: sources for later, sources in self.outside.items() if later > number}
         self.ticks += 1
         self.last_closed = number

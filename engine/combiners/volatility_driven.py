@@ -14,7 +14,7 @@ from tickcast.engine.model import Abstention, Combiner, CombinerSettings, Predic
 from tickcast.engine.parts import SKEW, TAIL
 from tickcast.engine.stateful import State, Stateful
 
-# Level, slope, drift, tail and skew: where they start (8 degrees of freedom, no skew), and one over each one's variance.
+# Level, slope, drift, tail and skew: where they start (8 degrees of freedom, no skew), and their prior precisions.
 _START = np.array((0.0, 1.0, 0.0, -0.7, 0.0))
 _PRIOR = np.array((50.0, 25.0, 1000.0, 2.0, 50.0))
 

@@ -53,3 +53,13 @@ class Rules(NamedTuple):
     bound: float  # a diagonal entry of P above this is no longer inflated
     evidence: float  # the power on each model's density
     memory: float  # how many times longer the issued errors' variance remembers than H does
+
+
+class News(NamedTuple):
+    """What one step learns. The unit of the standardised target drifts, and the issued errors' variance follows it."""
+
+    y: float  # the outcome of the forecasts in `issued[slot]`, in the unit they had; or NaN
+    slot: int
+    seen: int  # outcomes before this one
+    since_issue: float  # the squared ratio of that unit to this tick's
+    since_last_step: float  # the same for the last tick's unit

@@ -65,16 +65,17 @@ class Bank(Stateful):
         self.covariance = device.zeros(space.entries * LANES)
         self.kernels.start(space.blocks, self.covariance, settings.prior_variance)
 
-    def step(self, outcome: float, next_pair: Floats, now: Floats) -> Floats:
-        """Learns the outcome (or NaN) of the forecast made `horizon` steps ago, and forecasts from the regressors `now`.
+    def step(
+        self, outcome: float, next_pair: Floats, now: Floats, since_issue: float = 1.0, since_last_step: float = 1.0
+    ) -> Floats:
+        """Learns the outcome (or NaN) of the forecast made `horizon` steps ago, and forecasts from `now`.
 
         `next_pair` holds the regressors whose outcome comes at the next step. Returns the kernel's summary.
         """
         filters = layout.Filters(self.models, self.theta, self.gain, self.covariance, self.issued, self.parts)
-        regressors, slot = np.array((next_pair, now)), self.steps % self.horizon
-        summary: Floats = self.kernels.step(
-            self.space.blocks, filters, self.rules, regressors, outcome, self.seen, slot
-        )
+        outcome = outcome if self.steps >= self.horizon else math.nan
+        news = layout.News(outcome, self.steps % self.horizon, self.seen, since_issue, since_last_step)
+        summary: Floats = self.kernels.step(self.space.blocks, filters, self.rules, np.array((next_pair, now)), news)
         self.steps += 1
         self.seen += not math.isnan(outcome)
         return summary

@@ -50,13 +50,14 @@ class Regressions(Learner):
         if self.outcome_moments.count < self.settings.warm_up or not self.scale:
             return
         now = np.array(self.regressors)
+        since_last_step = (self.origins[-1][2] / self.scale) ** 2 if self.origins else 1.0
         for horizon, bank in self.banks.items():
-            outcome = math.nan
+            outcome, scale = math.nan, self.scale
             if len(self.origins) >= horizon:
                 _, centre, scale = self.origins[-horizon]
                 outcome = (self.outcomes[horizon].value - centre) / scale
             next_pair = self.origins[1 - horizon][0] if 0 < horizon - 1 <= len(self.origins) else now
-            self.summaries[horizon] = bank.step(outcome, next_pair, now)
+            self.summaries[horizon] = bank.step(outcome, next_pair, now, (scale / self.scale) ** 2, since_last_step)
         self.origins.append([now, self.centre, self.scale])
 
     def _read_features(self) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
 from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_bits, where_less
 from tickcast.engine.kernels.dma_layout import (
     BEST_MEAN,
@@ -34,6 +34,7 @@ from tickcast.engine.kernels.dma_layout import (
     SUMMARY_HEAD,
     Blocks,
     Filters,
+    News,
     Rules,
 )
 from tickcast.engine.parts import MEAN, SD, WEIGHT
@@ -44,18 +45,19 @@ def start(blocks: Blocks, covariance: Floats, prior_variance: float) -> None:
     _fill_diagonals(blocks.row_start, blocks.triangle_start, covariance, prior_variance)
 
 
-def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, y: float, seen: int, slot: int) -> Floats:
-    """Learns from y, then forecasts. Returns the summary as a host array, and leaves the forecasts in `parts`.
+def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, news: News) -> Floats:
+    """Learns the news, then forecasts. Returns the summary as a host array, and leaves the forecasts in `parts`.
 
-    y is the outcome of the forecasts in `issued[slot]`, or NaN; the new ones take their place. `seen` counts the
-    outcomes before it. `regressors` (2, k) is a host array: those of the next pair to be learnt, then this tick's.
+    The new forecasts also take the place of those in `issued[slot]`. `regressors` (2, k) is a host array: those of the
+    next pair to be learnt, then this tick's.
     """
-    models, issued, parts = filters.models, filters.issued[slot], filters.parts
-    if math.isnan(y):
-        _skip(models)
+    models, issued, parts = filters.models, filters.issued[news.slot], filters.parts
+    if math.isnan(news.y):
+        _skip(models, news.since_last_step)
     else:
-        _weigh(models, issued, y, seen, rules.tail, rules.evidence, rules.memory)
-        _prepare_updates(models, y, seen)
+        _weigh(models[LOG_WEIGHT], issued, news.y, rules.tail, rules.evidence)
+        _track_issued_errors(models, issued[0], news.y, news.seen, rules.memory, news.since_issue, news.since_last_step)
+        _prepare_updates(models, news.y, news.seen)
     _predict_probabilities(models[LOG_WEIGHT, : rules.count], parts[WEIGHT, : rules.count], rules.alpha, rules.floor)
     summary = _update_blocks(
         *blocks, models, filters.theta, filters.gain, filters.covariance, parts, regressors, rules.bound
@@ -71,29 +73,18 @@ def _fill_diagonals(row_start: Ints, triangle_start: Ints, covariance: Floats, v
             store(covariance, (triangle_start[block] + i * (i + 3) // 2) * LANES, value)
 
 
-@inlined
-def _learning_rate(kappa: float, memory: float, seen: int) -> float:
-    """kappa = 1 is the running mean."""
-    return (1.0 - kappa) / memory if kappa < 1.0 else 1.0 / (seen + 2.0)
-
-
 @kernel
-def _skip(models: Floats) -> None:
+def _skip(models: Floats, since_last_step: float) -> None:
     for m in range(models.shape[1]):
         models[STEP, m] = models[SHRINK, m] = models[BUMP, m] = 0.0
         models[INFLATION, m] = 1.0 / math.sqrt(models[MOST_FORGETTING, m])
+        models[ISSUED_NOISE, m] *= since_last_step
 
 
 @kernel
-def _weigh(models: Floats, issued: Floats, y: float, seen: int, tail: float, evidence: float, memory: float) -> None:
+def _weigh(log_weight: Floats, issued: Floats, y: float, tail: float, evidence: float) -> None:
     """Adds the log density of each forecast as it was issued, less the constant that all of them share."""
-    mean, variance, log_weight, noise, kappa = (
-        issued[0],
-        issued[1],
-        models[LOG_WEIGHT],
-        models[ISSUED_NOISE],
-        models[KAPPA],
-    )
+    mean, variance = issued[0], issued[1]
     if tail > 0.0:
         power, stretch = 1.0 / tail + 1.0, tail / (1.0 - 2.0 * tail)
         for m in range(mean.size):
@@ -102,9 +93,17 @@ def _weigh(models: Floats, issued: Floats, y: float, seen: int, tail: float, evi
     else:
         for m in range(mean.size):
             log_weight[m] -= 0.5 * evidence * (log(variance[m]) + (y - mean[m]) ** 2 / variance[m])
+
+
+@kernel
+def _track_issued_errors(
+    models: Floats, mean: Floats, y: float, seen: int, memory: float, since_issue: float, since_last_step: float
+) -> None:
+    """A running mean of the squared errors at first, which turns into an exponentially weighted one."""
+    noise, kappa = models[ISSUED_NOISE], models[KAPPA]
     for m in range(mean.size):
-        rate = _learning_rate(kappa[m], memory, seen)
-        noise[m] = max(noise[m] + rate * ((y - mean[m]) ** 2 - noise[m]), LEAST_VARIANCE)
+        rate, old = max((1.0 - kappa[m]) / memory, 1.0 / (seen + 2.0)), noise[m] * since_last_step
+        noise[m] = max(old + rate * (since_issue * (y - mean[m]) ** 2 - old), LEAST_VARIANCE)
 
 
 @kernel
@@ -116,7 +115,8 @@ def _prepare_updates(models: Floats, y: float, seen: int) -> None:
         step[m] = (y - fit[m]) * shrink[m]
     for m in range(fit.size):
         square = (y - fit[m]) ** 2
-        noise[m] = max(noise[m] + _learning_rate(kappa[m], 1.0, seen) * (square - noise[m]), LEAST_VARIANCE)
+        rate = 1.0 - kappa[m] if kappa[m] < 1.0 else 1.0 / (seen + 2.0)  # kappa = 1 is the running mean
+        noise[m] = max(noise[m] + rate * (square - noise[m]), LEAST_VARIANCE)
         models[BUMP, m] = models[PERTURBATION, m] * max(np.floor(square / noise[m] - 1.0), 0.0)
     if models[LEAST_FORGETTING, 0] < models[MOST_FORGETTING, 0]:
         for m in range(fit.size):

@@ -17,9 +17,9 @@ from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
 MOST_PARTS = 1024  # if more cells than this are in use, all cells double in width
 MOST_GROUPS = 64
 SD_CELL = 0.06  # in log sd
-MEAN_CELL = 0.2  # in units of the peak's width
+MEAN_CELL = 0.125  # in units of the peak's width
 TAIL_CELL = 0.08  # in log(dof / (dof - 2))
-SKEW_CELL = 0.05
+SKEW_CELL = 0.032
 LIGHT_WEIGHT = 1e-6  # parts that together weigh less than this share cells LIGHT_CELLS times as wide
 LIGHT_CELLS = 16.0
 
