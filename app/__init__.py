@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from tickcast.engine.registry import register
     from tickcast.engine.results import Forecast, Score, TickResult
     from tickcast.engine.settings import Settings
+    from tickcast.replay import evaluation
+    from tickcast.replay.comparison import compare
     from tickcast.replay.driver import Backtest
+    from tickcast.sweeping import sweep
 
 __all__ = [
     "Backtest",
@@ -40,14 +43,20 @@ __all__ = [
     "Vintage",
     "backtest",
     "check_model",
+    "compare",
     "create_pipeline",
+    "evaluation",
     "read_events",
     "register",
     "save_checkpoint",
+    "sweep",
 ]
 
-# Lightest first: a name is taken from the first of these that has it.
-_HOMES = ("engine.errors", "engine.events", "engine.model", "engine.results", "engine.registry", "engine.checks", "api")
+# A name is taken from the first of these modules that has it, so the quickest to import come first.
+_HOMES = (
+    *("engine.errors", "engine.events", "engine.model", "engine.results", "engine.registry", "engine.checks"),
+    *("api", "replay", "replay.comparison", "sweeping"),
+)
 
 
 def __getattr__(name: str) -> Any:

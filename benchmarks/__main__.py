@@ -44,8 +44,8 @@ def main(names: list[str]) -> None:
         return
     page = [
         "# Benchmarks\n",
-        f"`make bench` writes this page; `python -m benchmarks NAME` prints one section. Each baseline is measured in the\n"
-        f"same run. The machine: {machine()}.\n",
+        "`make bench` writes this page, and `python -m benchmarks NAME` prints the section of\n"
+        f"`benchmarks/bench_NAME.py`. Each baseline is measured in the same run. The machine: {machine()}.\n",
     ]
     for module in pkgutil.iter_modules([str(HERE)]):
         if module.name.startswith("bench_"):  # each in a process of its own, so that memory figures are its own

@@ -50,6 +50,7 @@ class Rules(NamedTuple):
     alpha: float
     floor: float  # added to every model's p^alpha
     tail: float  # 1 / degrees of freedom, or 0 for the Normal
+    forgets: bool  # whether any lambda is below 1
     bound: float  # a diagonal entry of P above this is no longer inflated
     evidence: float  # the power on each model's density
     memory: float  # how many times longer the issued errors' variance remembers than H does

@@ -1,5 +1,7 @@
 """Mixtures from scipy and arch, part by part."""
 
+import itertools
+
 import numpy as np
 from arch.univariate import SkewStudent
 from scipy import integrate, stats
@@ -24,9 +26,7 @@ def mixture(function, x, weights, *parameters):
 
 def integral(function, low, high, breaks=()):
     edges = [low, *sorted(point for point in breaks if low < point < high), high]
-    return sum(
-        integrate.quad(function, *ends, epsabs=1e-12, limit=200)[0] for ends in zip(edges, edges[1:], strict=False)
-    )
+    return sum(integrate.quad(function, *ends, epsabs=1e-12, limit=200)[0] for ends in itertools.pairwise(edges))
 
 
 def merged(weights, means, sds):

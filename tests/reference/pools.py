@@ -5,7 +5,7 @@ from scipy import optimize
 
 
 def best_weights(heights, regions, masses, anchor, strength):
-    """heights (outcomes, experts); the region of each outcome; masses (outcomes, experts, regions); anchor (experts,)."""
+    """heights (outcomes, experts); regions (outcomes,); masses (outcomes, experts, regions); anchor (experts,)."""
 
     def loss(logs):
         weights = np.exp(logs).reshape(masses.shape[1:])

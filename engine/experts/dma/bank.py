@@ -47,6 +47,7 @@ class Bank(Stateful):
             alpha=settings.alpha,
             floor=settings.floor / space.count,
             tail=1.0 / settings.dof if settings.dof else 0.0,
+            forgets=settings.filter != "ssp",
             bound=_BOUND * settings.prior_variance,
             # Forecasts that overlap repeat much the same news about h times over.
             evidence=1.0 / horizon,

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.arrays import Floats
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
-from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_bits, where_less
+from tickcast.engine.kernels.cpu.kalman import fill_diagonals, update_blocks
+from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_less
 from tickcast.engine.kernels.dma_layout import (
     BEST_MEAN,
     BEST_MODEL,
@@ -19,7 +19,6 @@ from tickcast.engine.kernels.dma_layout import (
     FIT,
     INFLATION,
     ISSUED_NOISE,
-    JITTER,
     KAPPA,
     LEAST_FORGETTING,
     LEAST_VARIANCE,
@@ -31,7 +30,6 @@ from tickcast.engine.kernels.dma_layout import (
     SHRINK,
     SPREAD,
     STEP,
-    SUMMARY_HEAD,
     Blocks,
     Filters,
     News,
@@ -42,7 +40,7 @@ from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 def start(blocks: Blocks, covariance: Floats, prior_variance: float) -> None:
     """Sets every P, which is all zeros, to the prior variance times the identity."""
-    _fill_diagonals(blocks.row_start, blocks.triangle_start, covariance, prior_variance)
+    fill_diagonals(blocks.row_start, blocks.triangle_start, covariance, prior_variance)
 
 
 def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, news: News) -> Floats:
@@ -52,25 +50,22 @@ def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, new
     next pair to be learnt, then this tick's.
     """
     models, issued, parts = filters.models, filters.issued[news.slot], filters.parts
+    one_step = len(filters.issued) == 1
     if math.isnan(news.y):
         _skip(models, news.since_last_step)
     else:
         _weigh(models[LOG_WEIGHT], issued, news.y, rules.tail, rules.evidence)
-        _track_issued_errors(models, issued[0], news.y, news.seen, rules.memory, news.since_issue, news.since_last_step)
+        if not one_step:
+            _track_issued_errors(
+                models, issued[0], news.y, news.seen, rules.memory, news.since_issue, news.since_last_step
+            )
         _prepare_updates(models, news.y, news.seen)
     _predict_probabilities(models[LOG_WEIGHT, : rules.count], parts[WEIGHT, : rules.count], rules.alpha, rules.floor)
-    summary = _update_blocks(
-        *blocks, models, filters.theta, filters.gain, filters.covariance, parts, regressors, rules.bound
+    summary = update_blocks(
+        *blocks, models, filters.theta, filters.gain, filters.covariance, parts, regressors, rules.bound, rules.forgets
     )
-    _issue(models, issued, parts, len(filters.issued) == 1, summary)
+    _issue(models, issued, parts, one_step, summary)
     return summary
-
-
-@kernel
-def _fill_diagonals(row_start: Ints, triangle_start: Ints, covariance: Floats, value: float) -> None:
-    for block in range(row_start.size - 1):
-        for i in range(row_start[block + 1] - row_start[block]):
-            store(covariance, (triangle_start[block] + i * (i + 3) // 2) * LANES, value)
 
 
 @kernel
@@ -160,73 +155,6 @@ def _largest(values: Floats) -> float:
     for m in range(whole, values.size):
         top = max(top, values[m])
     return top
-
-
-@kernel
-def _update_blocks(
-    row_start: Ints,
-    triangle_start: Ints,
-    regressor: NDArray[np.uint8],
-    mask: NDArray[np.uint8],
-    models: Floats,
-    theta: Floats,
-    gain: Floats,
-    covariance: Floats,
-    parts: Floats,
-    regressors: Floats,
-    bound: float,
-) -> Floats:
-    """theta += g e / F and P = D (P - g g' / F + bump I) D, then g = P z for the next pair: all in one pass over P.
-
-    D is 1 / sqrt(lambda) on the diagonal, or 1 for a regressor whose variance has reached the bound.
-    """
-    n, count = models.shape[1], regressors.shape[1]
-    stride = count * LANES
-    # For each row of the block: old g, D and z. Then, for each regressor: sums for inclusion and the coefficient.
-    scratch = np.zeros(5 * stride)
-    old, scale, z, included, coefficient = 0, stride, 2 * stride, 3 * stride, 4 * stride
-    for block in range(row_start.size - 1):
-        m, first, entry = block * LANES, row_start[block], triangle_start[block] * LANES
-        size, at = row_start[block + 1] - first, first * LANES
-        step, shrink = load(models, STEP * n + m), load(models, SHRINK * n + m)
-        bump, inflation = load(models, BUMP * n + m), load(models, INFLATION * n + m)
-        weight = load(parts, WEIGHT * n + m)
-        fit, mean = spread(0.0), spread(0.0)
-        for i in range(size):
-            row, r, bits = i * LANES, regressor[first + i], mask[first + i]
-            g, z_i = load(gain, at + row), where_bits(bits, regressors[0, r])
-            theta_i = load(theta, at + row) + g * step
-            store(theta, at + row, theta_i)
-            fit, mean = fit + theta_i * z_i, mean + theta_i * regressors[1, r]
-            store(scratch, included + r * LANES, load(scratch, included + r * LANES) + where_bits(bits, weight))
-            store(scratch, coefficient + r * LANES, load(scratch, coefficient + r * LANES) + weight * theta_i)
-
-            pull = g * shrink
-            diagonal = load(covariance, entry + row) * JITTER - pull * g
-            d = where_less(diagonal, bound, inflation, 1.0)
-            diagonal = where_less(diagonal, bound, diagonal + bump, diagonal) * (d * d)
-            store(covariance, entry + row, diagonal)
-            new_gain = diagonal * z_i
-            for j in range(0, row, LANES):
-                value = (load(covariance, entry + j) - pull * load(scratch, old + j)) * (d * load(scratch, scale + j))
-                store(covariance, entry + j, value)
-                new_gain = new_gain + value * load(scratch, z + j)
-                store(gain, at + j, load(gain, at + j) + value * z_i)
-            store(gain, at + row, new_gain)
-            store(scratch, old + row, g)
-            store(scratch, scale + row, d)
-            store(scratch, z + row, z_i)
-            entry += row + LANES
-        spread_sum = spread(0.0)
-        for row in range(0, size * LANES, LANES):
-            spread_sum = spread_sum + load(gain, at + row) * load(scratch, z + row)
-        store(models, FIT * n + m, fit)
-        store(models, SPREAD * n + m, where_less(spread_sum, 0.0, 0.0, spread_sum))
-        store(parts, MEAN * n + m, mean)
-    summary = np.zeros(SUMMARY_HEAD + 2 * count)
-    for position in range(2 * stride):
-        summary[SUMMARY_HEAD + position // LANES] += scratch[included + position]
-    return summary
 
 
 @kernel

@@ -69,13 +69,15 @@ def _cell(position: float, bits: int) -> int:
 @kernel
 def _fill_keys(parts: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
     light_below = LIGHT_WEIGHT * total / parts.shape[1]
+    per_scale, fineness = 1.0 / scale, 1.0 / coarseness
     for i in range(parts.shape[1]):
         light = parts[WEIGHT, i] < light_below
-        per_width = (1.0 / LIGHT_CELLS if light else 1.0) / coarseness
-        sd_cell = np.floor(log(parts[SD, i] / scale) * per_width * (1.0 / SD_CELL) + 0.5)
+        width = coarseness * LIGHT_CELLS if light else coarseness
+        per_width = fineness * (1.0 / LIGHT_CELLS) if light else fineness
+        sd_cell = np.floor(log(parts[SD, i] * per_scale) * per_width * (1.0 / SD_CELL) + 0.5)
         # Cell 0 is the Normal's alone.
         tail_cell = np.ceil(log(1.0 - 2.0 * parts[TAIL, i]) * per_width * (-1.0 / TAIL_CELL))
-        per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) / per_width) / scale
+        per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) * width) * per_scale
         mean_cell = _cell((parts[MEAN, i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), 26)
         skew_cell = _cell(parts[SKEW, i] * per_width * (1.0 / SKEW_CELL), 6)
         keys[i] = (int(light) << 55) | (_cell(tail_cell, 10) << 45) | (skew_cell << 39) | (_cell(sd_cell, 13) << 26)
