@@ -1,0 +1,69 @@
+"""The clusters' densities for one forecast: mixed to publish it, and evaluated when its outcome comes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.density import Density
+from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
+from tickcast.engine.parts import MEAN, SD, WEIGHT
+
+_REDUCE_ABOVE = 16  # parts
+_LEAST_LOG_RATIO = -1e9  # sums of logs keep their small terms
+
+
+@dataclass(slots=True)
+class Pools:
+    """`parts` (5, k) belong to the clusters `groups` (k,), which rise, and their weights add up to one in each.
+
+    Cluster j's logit is offsets[j] + slopes[j] v_j, with an offset of minus infinity if it is empty. `variances`
+    (nodes,) is the grid of incompleteness. A density with regions cannot be widened part by part, so it stays whole
+    and as it is, in `whole` (clusters,), which is None for every other cluster.
+    """
+
+    parts: Floats
+    groups: Ints
+    whole: list[Density | None]
+    offsets: Floats
+    slopes: Floats
+    variances: Floats
+
+    def mix(self, masses: Floats) -> Density:
+        """The forecast, given each cluster's weight by node, `masses` (clusters, nodes)."""
+        parts = self.parts.repeat(self.variances.size, axis=1)
+        parts[WEIGHT] *= masses[self.groups].ravel()
+        parts[SD] = np.sqrt(self.parts[SD, :, None] ** 2 + self.variances).ravel()
+        parts = parts.compress(parts[WEIGHT] > 0.0, axis=1)
+        weighted = [(one, masses[j].sum()) for j, one in enumerate(self.whole) if one is not None and masses[j].any()]
+        if parts.size:
+            weight = parts[WEIGHT].sum()
+            parts[WEIGHT] /= weight
+            weighted.append((Density(parts).reduced() if parts.shape[1] > _REDUCE_ABOVE else Density(parts), weight))
+        densities, weights = zip(*weighted, strict=True)
+        return Density.pool(densities, weights) if len(densities) > 1 else densities[0]
+
+    def tabulate(self, outcome: float) -> Floats:
+        """(clusters, nodes): each cluster's log density at the outcome, less the largest entry."""
+        table = np.full((self.offsets.size, self.variances.size), -1e300)
+        if self.groups.size:
+            logs = self._log_parts(outcome)
+            starts = np.flatnonzero(np.diff(self.groups, prepend=-1))
+            filled = self.groups[starts]
+            table[filled] = np.maximum.reduceat(logs, starts)
+            table[filled] += np.log(np.add.reduceat(np.exp(logs - table[self.groups]), starts))
+        for j, density in enumerate(self.whole):
+            if density is not None:
+                table[j] = max(density.logpdf(outcome), -1e300)
+        relative: Floats = np.maximum(table - table.max(), _LEAST_LOG_RATIO)
+        return relative
+
+    def _log_parts(self, outcome: float) -> Floats:
+        """(parts, nodes). Widening a part is the same as moving the outcome toward its mean."""
+        shapes, mean = shapes_of(self.parts)[:, :, None], self.parts[MEAN, :, None]
+        narrowing = 1.0 / np.sqrt(1.0 + self.variances / self.parts[SD, :, None] ** 2)
+        past_mode = mean - shapes[MODE] + (outcome - mean) * narrowing
+        squares = np.minimum(abs(past_mode) * np.where(past_mode < 0.0, shapes[LEFT], shapes[RIGHT]), 1e150) ** 2
+        falls = np.where(shapes[POWER] == 0.0, squares, shapes[POWER] * np.log(1.0 + squares))
+        logs: Floats = shapes[LOG_HEIGHT] + np.log(narrowing) - falls
+        return logs

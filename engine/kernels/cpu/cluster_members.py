@@ -1,0 +1,97 @@
+"""A bank's members: their features, their clusters and their weights within those.
+
+`parts` (5, n), `features` (n, d), `labels` (n,) and `records` (2, n) are on the device. A label is -1 until a member is
+first placed, and stays while it is absent. A record is a discounted sum of the member's density at past outcomes, and
+the discounted count of those. Everything else is a small host array.
+"""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.kernels.cpu.elementary import exp, log
+from tickcast.engine.kernels.cpu.jit import kernel
+from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
+from tickcast.engine.parts import PART_ROWS, SD, TAIL, WEIGHT
+
+MOST_DOF = 100.0  # beyond it, members are as good as Normal and count as alike
+LEAST_LIKELIHOOD = 1e-200
+
+
+@kernel
+def describe(parts: Floats, features: Floats) -> None:
+    """Fills `features` (n, 1): degrees of freedom if any member present is a Student-t, and else log variance."""
+    heavy = False
+    for i in range(parts.shape[1]):
+        heavy |= parts[WEIGHT, i] * parts[TAIL, i] > 0.0
+    for i in range(parts.shape[1]):
+        features[i, 0] = min(1.0 / parts[TAIL, i], MOST_DOF) if heavy else 2.0 * log(parts[SD, i])
+
+
+@kernel
+def assign(parts: Floats, features: Floats, centroids: Floats, frozen: bool, labels: Ints) -> Floats:
+    """Gives each member present the nearest of `centroids` (k, d), the first on a tie; if `frozen`, only new members.
+
+    Returns (k, 1 + d): each cluster's size and the sum of its features.
+    """
+    count, width = centroids.shape
+    sums = np.zeros((count, 1 + width))
+    for i in range(parts.shape[1]):
+        if not parts[WEIGHT, i] > 0.0:
+            continue
+        if labels[i] < 0 or not frozen:
+            nearest, least = 0, math.inf
+            for j in range(count):
+                distance = 0.0
+                for f in range(width):
+                    distance += (features[i, f] - centroids[j, f]) ** 2
+                if distance < least:
+                    nearest, least = j, distance
+            labels[i] = nearest
+        sums[labels[i], 0] += 1.0
+        for f in range(width):
+            sums[labels[i], 1 + f] += features[i, f]
+    return sums
+
+
+@kernel
+def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: bool, weighted: Floats) -> Floats:
+    """Copies `parts` to `weighted`, with weight b, or exp(b tilts[j] - max(tilts[j], 0)) if `tilted`; 0 if absent.
+
+    b is a member's mean past likelihood as a share of its cluster's. One with no record counts as the cluster's average.
+    Returns (k, 3): each cluster's size, its sum of weights, and its sum of weight times b.
+    """
+    n = parts.shape[1]
+    sums, known = np.zeros((tilts.size, 3)), np.zeros((tilts.size, 2))
+    for row in range(PART_ROWS):
+        for i in range(n):
+            weighted[row, i] = parts[row, i] if labels[i] >= 0 or row != WEIGHT else 0.0
+    for i in range(n):
+        if weighted[WEIGHT, i] > 0.0:
+            sums[labels[i], 0] += 1.0
+            if records[1, i] > 0.0:
+                known[labels[i], 0] += 1.0
+                known[labels[i], 1] += records[0, i] / records[1, i]
+    for i in range(n):
+        if weighted[WEIGHT, i] > 0.0:
+            j = labels[i]
+            merit = records[0, i] / records[1, i] * known[j, 0] / known[j, 1] if records[1, i] > 0.0 else 1.0
+            b = merit / sums[j, 0]
+            weight = exp(max(b * tilts[j] - max(tilts[j], 0.0), -400.0)) if tilted else b
+            weighted[WEIGHT, i] = weight
+            sums[j, 1] += weight
+            sums[j, 2] += weight * b
+    return sums
+
+
+@kernel
+def record(parts: Floats, outcome: float, discount: float, records: Floats) -> None:
+    """Adds the density at `outcome` to the record of each member present in `parts`, the forecasts as issued."""
+    shapes = shapes_of(parts)
+    for i in range(parts.shape[1]):
+        if parts[WEIGHT, i] > 0.0:
+            u = (outcome - shapes[MODE, i]) * (shapes[LEFT, i] if outcome < shapes[MODE, i] else shapes[RIGHT, i])
+            fall = u * u if shapes[POWER, i] == 0.0 else shapes[POWER, i] * log(1.0 + u * u)
+            records[0, i] = discount * records[0, i] + max(exp(shapes[LOG_HEIGHT, i] - fall), LEAST_LIKELIHOOD)
+            records[1, i] = discount * records[1, i] + 1.0

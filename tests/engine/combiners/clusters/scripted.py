@@ -1,0 +1,59 @@
+"""Runs `clusters` over experts whose forecasts a test dictates."""
+
+import numpy as np
+
+from tests.reference.grid_filter import SDS
+from tickcast.engine.checks import frames, published
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.density import Density
+from tickcast.engine.model import Expert, Members, Prediction
+from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.registry import register
+
+
+class Scripted(Expert):
+    def update(self, tick):
+        self.tick = tick.index
+
+    def predict(self, horizon):
+        forecast = self.script(self.tick, self.context.target) if callable(self.script) else self.script
+        return Prediction(forecast) if isinstance(forecast, Density) else forecast
+
+
+register("scripted", Scripted)
+TWO_NORMALS = {"narrow": Density.normal(0.0, SDS[0]), "wide": Density.normal(0.0, SDS[1])}
+
+
+def bank(sds, dofs=np.inf, means=0.0, present=1.0, features=None):
+    parts = Density.mixture(1.0, means, sds, dofs).parts
+    parts[0] = present
+    pooled = Density.mixture(parts[0] + 1e-9, means, sds, dofs)
+    return Prediction(pooled, members=Members(parts, None if features is None else np.array(features, float)))
+
+
+def pipeline_over(scripts, targets=("y",), horizon=1, device=None, **settings):
+    """A script is a Density, a Prediction, or a function of the tick's number and the target that gives one or None."""
+    models = {name: {"kind": "scripted", "report": False} for name in scripts}
+    models["combined"] = {"kind": "clusters", "inputs": list(scripts), **settings}
+    config = PipelineConfig.parse({"target": targets, "horizons": [horizon], "models": models})
+    pipeline = Pipeline(config, device) if device else Pipeline(config)
+    for lane in pipeline.lanes.values():
+        for name, script in scripts.items():
+            lane.models[name].script = script
+    return pipeline
+
+
+def run(scripts, outcomes, targets=("y",), horizon=1, **settings):
+    """The forecasts, in order: with one target, forecast t is for outcomes[t]."""
+    outcomes = np.reshape(outcomes, (len(outcomes), len(targets)))
+    values = np.vstack((np.zeros((horizon, len(targets))), outcomes))
+    results = pipeline_over(scripts, targets, horizon, **settings).feed(frames(values, targets))
+    return published(results[: len(outcomes)])
+
+
+def path(forecasts, name):
+    return np.array([forecast.diagnostics[name] for forecast in forecasts])
+
+
+def log_scores(forecasts, outcomes):
+    return np.array([one.density.logpdf(float(y)) for one, y in zip(forecasts, outcomes, strict=True)])
