@@ -1,5 +1,6 @@
 """A pipeline's state, with what is needed to tell whether it may be used."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +39,7 @@ class Checkpoint:
 
     def resume(self, config: PipelineConfig, device: Device = CPU) -> Pipeline:
         """A pipeline that goes on from here. Refused, naming the difference, if `config` would forecast otherwise."""
-        if differences := config_differences(self.identity, config.identity()):
+        if differences := config_differences(self.identity, config.identity(), _chosen_keys(config)):
             more = len(differences) - _MOST_DIFFERENCES
             listed = "; ".join(differences[:_MOST_DIFFERENCES]) + (f"; and {more} more" if more > 0 else "")
             raise TickcastError(
@@ -50,11 +51,26 @@ class Checkpoint:
         return pipeline
 
 
-def config_differences(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
-    """A setting that a later release added is no difference, as its default is the earlier behaviour. A model is."""
-    keys = [*saved, *(key for key in current if key not in saved and key.endswith(".kind"))]
+def config_differences(saved: dict[str, Any], current: dict[str, Any], chosen: Collection[str] = ()) -> list[str]:
+    """Between two identities. `chosen` holds the keys of `current` that are not at their default.
+
+    A setting that a later release added is no difference while it has its default, which is the earlier behaviour.
+    """
+    added = (key for key in current if key not in saved and (key in chosen or key.endswith(".kind")))
     return [
         f"{key} was {saved.get(key, 'unset')} and is now {current.get(key, 'unset')}"
-        for key in keys
+        for key in (*saved, *added)
         if saved.get(key) != current.get(key)
     ]
+
+
+def _chosen_keys(config: PipelineConfig) -> set[str]:
+    def keys(table: dict[str, Any], prefix: str) -> Iterator[str]:
+        for key, value in table.items():
+            yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else (f"{prefix}{key}",)
+
+    chosen = set(keys(config.model_dump(exclude_defaults=True, exclude={"clock", "models"}), ""))
+    models = {f"models.{name}.": model for name, model in config.model_components.items()}
+    for prefix, component in ({"clock.": config.clock_component} | models).items():
+        chosen.update(keys(component.settings.model_dump(exclude_defaults=True), prefix))
+    return chosen

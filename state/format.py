@@ -52,12 +52,18 @@ def encode(checkpoint: Checkpoint) -> bytes:
     return body + hashlib.sha256(body).digest()
 
 
-def decode(data: bytes) -> Checkpoint:
+def verify(data: bytes) -> memoryview:
+    """The bytes that the checksum covers. Every version of the format keeps this envelope."""
     if len(data) < _PREFIX.size + _DIGEST_SIZE or not data.startswith(_MAGIC):
         raise CorruptCheckpointError("it is cut short, or is no tickcast checkpoint")
     body = memoryview(data)[:-_DIGEST_SIZE]
     if hashlib.sha256(body).digest() != data[-_DIGEST_SIZE:]:
         raise CorruptCheckpointError("its checksum does not match")
+    return body
+
+
+def decode(data: bytes) -> Checkpoint:
+    body = verify(data)
     _, version, header_size = _PREFIX.unpack_from(body)
     if version > VERSION:
         raise TickcastError(

@@ -1,5 +1,6 @@
 """A worker's metrics, health checks, logs and live page."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,8 +9,18 @@ from tickcast.live.monitor.settings import MonitorSettings
 
 __all__ = ["Monitor", "MonitorSettings", "open_monitor"]
 
+_log = logging.getLogger(__name__)
+
 
 @contextmanager
 def open_monitor(settings: MonitorSettings) -> Iterator[Monitor]:
     """Sets up logging, and serves until the block ends."""
-    yield Monitor()
+    # Imported late, as every command reads the settings and few of them serve.
+    from tickcast.live.monitor.logs import worker_log
+    from tickcast.live.monitor.server import MonitorServer
+    from tickcast.live.monitor.status import WorkerStatus
+
+    status = WorkerStatus(settings)
+    with worker_log(settings), MonitorServer(status, settings.host, settings.port) as server:
+        _log.info("The live page is at %s, and the metrics at /metrics.", server.url, extra={"url": server.url})
+        yield status

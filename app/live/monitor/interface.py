@@ -7,10 +7,13 @@ from tickcast.engine.results import TickResult
 
 
 class Monitor:
-    """This one ignores it all. No method blocks or raises. `name` is a pipeline's name in the config."""
+    """This one ignores it all. No method blocks. `name` is a pipeline's name in the config.
 
-    def beat(self) -> None:
-        """The worker's loop has turned, or its recovery has moved on. Without beats, /healthz fails."""
+    Any thread may call it, but the calls about one pipeline, except `snapshot`, come from one thread at a time.
+    """
+
+    def beat(self, name: str | None = None) -> None:
+        """The worker's own loop has turned, or a pipeline's, in recovery too. If either stops, /healthz fails."""
 
     def joined(self, member: bool) -> None:
         """Whether the worker is connected and has its assignment, be it empty."""
@@ -40,4 +43,4 @@ class Monitor:
         """How many input messages are still to be read."""
 
     def snapshot(self, name: str, saved: bool) -> None:
-        """A snapshot was written, or could not be. May be called from any thread."""
+        """A snapshot was written, or could not be."""

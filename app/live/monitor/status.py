@@ -1,0 +1,165 @@
+"""The monitor that keeps what it is told, for the metrics and the page to read."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from tickcast.connectors.prometheus import Exporter
+from tickcast.engine.pipeline import STAGES, Pipeline
+from tickcast.engine.results import Forecast, TickResult
+from tickcast.engine.times import NEVER, SECOND, parse_duration
+from tickcast.live.monitor.history import History
+from tickcast.live.monitor.interface import Monitor
+from tickcast.live.monitor.metrics import samples
+from tickcast.live.monitor.settings import MonitorSettings
+
+
+@dataclass
+class PipelineStatus:
+    """`state` is recovering, running, failed or released. Times that end in `_at` are seconds on the wall clock."""
+
+    name: str
+    state: str = "released"
+    reason: str = ""
+    last_beat: float = 0.0
+    recovery_start: float = 0.0
+    recovery_seconds: float | None = None
+    ticked_at: float = 0.0
+    origin: int = NEVER
+    ticks: int = 0
+    messages: int = 0
+    lag: int | None = None
+    rejected: dict[str, int] = field(default_factory=dict)
+    set_aside: dict[str, int] = field(default_factory=dict)
+    snapshot_at: float = 0.0
+    snapshots: dict[str, int] = field(default_factory=lambda: {"saved": 0, "failed": 0})
+    snapshot_failing: bool = False
+    named_targets: tuple[str, ...] = ()
+    targets: dict[str, str] = field(default_factory=dict)  # by the name that their forecasts carry
+    histories: dict[tuple[str, int], History] = field(default_factory=dict)  # by that name and the horizon
+
+    def history(self, forecast: Forecast) -> History:
+        key = forecast.pipeline, forecast.horizon
+        if key not in self.histories:
+            self.histories[key] = History(forecast.levels)
+        return self.histories[key]
+
+    def read(self, pipeline: Pipeline) -> None:
+        """Copies what is needed, so that no other thread ever touches the pipeline."""
+        self.origin = pipeline.last_tick_time
+        self.set_aside = {cause: pipeline.counts.total(cause) for cause in pipeline.counts.by_cause}
+        if len(self.targets) != len(pipeline.lanes):
+            self.targets = {lane.name: target for target, lane in pipeline.lanes.items()}
+
+
+class StageClock:
+    """A pipeline's `on_stage`."""
+
+    def __init__(self, timers: Mapping[str, Callable[[float], None]], status: PipelineStatus) -> None:
+        self._timers, self._status = timers, status
+        self._stage: str | None = None
+        self._start = 0.0
+
+    def __call__(self, stage: str | None) -> None:
+        now = time.perf_counter()
+        if self._stage is not None:
+            self._timers[self._stage](now - self._start)
+        self._stage, self._start = stage, now
+        self._status.last_beat = time.monotonic()  # a long batch of ticks is no stall
+
+
+class WorkerStatus(Monitor):
+    def __init__(self, settings: MonitorSettings) -> None:
+        self.stale_after = parse_duration(settings.stale_after) / SECOND
+        self.stuck_after = parse_duration(settings.stuck_after) / SECOND
+        self.exporter = Exporter(lambda: samples(self))
+        self.is_member = False
+        self.reconnects = 0
+        self._reconnects_lock = threading.Lock()  # among the pipelines' threads; the server never takes it
+        self._last_beat = time.monotonic()
+        self._pipelines: dict[str, PipelineStatus] = {}  # released ones stay, as a rebalance often hands them back
+
+    def pipelines(self) -> list[PipelineStatus]:
+        return [status for _, status in sorted(self._pipelines.copy().items()) if status.state != "released"]
+
+    def why_unhealthy(self) -> list[str]:
+        """Only what a restart would cure."""
+        beats = {f"pipeline {one.name}": one.last_beat for one in self.pipelines() if one.state != "failed"}
+        silences = {who: time.monotonic() - last for who, last in ({"the worker": self._last_beat} | beats).items()}
+        return [f"{who} has been stuck for {age:.0f} s" for who, age in silences.items() if age > self.stuck_after]
+
+    def why_not_ready(self) -> list[str]:
+        reasons = [f"pipeline {one.name}: {one.state}" for one in self.pipelines() if one.state != "running"]
+        return [*self.why_unhealthy(), *([] if self.is_member else ["not in its consumer group"]), *reasons]
+
+    def beat(self, name: str | None = None) -> None:
+        if name is None:
+            self._last_beat = time.monotonic()
+        else:
+            self._status(name).last_beat = time.monotonic()
+
+    def joined(self, member: bool) -> None:
+        self.is_member = member
+
+    def reconnecting(self) -> None:
+        with self._reconnects_lock:
+            self.reconnects += 1
+
+    def recovering(self, name: str) -> None:
+        status = self._status(name)
+        if status.state == "released":
+            status.ticked_at = status.snapshot_at = time.time()
+        status.last_beat = time.monotonic()
+        if status.state != "recovering":  # retries belong to the one recovery
+            status.recovery_start = status.last_beat
+        status.state, status.reason, status.lag = "recovering", "", None
+
+    def running(self, pipeline: Pipeline) -> None:
+        name = pipeline.config.name
+        status = self._status(name)
+        status.last_beat = time.monotonic()
+        status.recovery_seconds = status.last_beat - status.recovery_start
+        status.named_targets = pipeline.config.targets
+        status.read(pipeline)
+        for forecast in pipeline.waiting():  # so that the page is not empty until the next tick
+            status.history(forecast).add_forecast(forecast)
+        pipeline.on_stage = StageClock({stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status)
+        status.state = "running"
+
+    def failed(self, name: str, reason: str) -> None:
+        status = self._status(name)
+        status.reason, status.state = reason, "failed"
+
+    def released(self, name: str) -> None:
+        self._status(name).state = "released"
+
+    def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
+        status = self._status(pipeline.config.name)
+        self.exporter.stage_timer(status.name, "commit")(seconds)
+        status.read(pipeline)
+        status.messages += messages
+        for result in results:
+            for score in result.scores:
+                status.history(score.forecast).add_score(score)
+            for forecast in result.forecasts:
+                status.history(forecast).add_forecast(forecast)
+        if results:
+            status.ticks, status.ticked_at = status.ticks + len(results), time.time()
+
+    def rejected(self, name: str, cause: str) -> None:
+        tally = self._status(name).rejected
+        tally[cause] = tally.get(cause, 0) + 1
+
+    def lag(self, name: str, messages: int) -> None:
+        self._status(name).lag = messages
+
+    def snapshot(self, name: str, saved: bool) -> None:
+        status = self._status(name)
+        status.snapshots["saved" if saved else "failed"] += 1
+        status.snapshot_failing = not saved
+        if saved:
+            status.snapshot_at = time.time()
+
+    def _status(self, name: str) -> PipelineStatus:
+        return self._pipelines.get(name) or self._pipelines.setdefault(name, PipelineStatus(name))
