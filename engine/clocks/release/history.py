@@ -1,0 +1,99 @@
+"""One series as it is known now: its latest vintage, and the values that still wait for their publication lag."""
+
+from itertools import pairwise
+from statistics import median_low
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.stateful import Stateful
+from tickcast.engine.times import DAY, NEVER, Period
+
+MOST_VALUES = 50_000
+_USUAL_LAG = 30 * DAY
+_SHORTEST_MONTH = 28 * DAY
+_MEAN_MONTH = 30.44 * DAY
+_GAPS_READ = 12
+
+
+class History(Stateful):
+    """`times` and `values` are (n,), by time. `releases` counts the distinct moments at which the series came out.
+
+    `changes` and `rewrites` (the changes that did more than append) tell caches when they are stale, and are no state.
+    """
+
+    state_fields = ("times", "values", "known_at", "releases", "held", "next_due")
+
+    def __init__(self, period: Period, lag: int | None, is_target: bool) -> None:
+        self.period, self.lag, self.is_target = period, lag, is_target
+        self.times: Ints = np.empty(0, np.int64)
+        self.values: Floats = np.empty(0)
+        self.known_at = NEVER
+        self.releases = 0
+        self.held: dict[int, float] = {}
+        self.next_due: int | None = None
+        self.changes = self.rewrites = 0
+
+    def replace(self, times: Ints, values: Floats, known_at: int) -> bool:
+        """Takes a whole vintage. False if it repeats the last one."""
+        if known_at == self.known_at and np.array_equal(times, self.times) and np.array_equal(values, self.values):
+            return False
+        self.times, self.values = times[-MOST_VALUES:], values[-MOST_VALUES:]
+        self._changed(known_at, rewritten=True)
+        return True
+
+    def put(self, time: int, value: float, known_at: int) -> bool:
+        """Takes a new value or a revision. False if it repeats one that has been taken."""
+        place = int(self.times.searchsorted(time))
+        rewritten = place < self.times.size
+        if rewritten and self.times[place] == time:
+            if self.values[place] == value and known_at <= self.known_at:
+                return False
+            self.values[place] = value
+        else:
+            self.times, self.values = np.insert(self.times, place, time), np.insert(self.values, place, value)
+        if self.times.size > MOST_VALUES:
+            self.times, self.values, rewritten = self.times[-MOST_VALUES // 2 :], self.values[-MOST_VALUES // 2 :], True
+        self._changed(known_at, rewritten)
+        return True
+
+    def value_at(self, time: int) -> float | None:
+        place = self.times.searchsorted(time)
+        return float(self.values[place]) if place < self.times.size and self.times[place] == time else None
+
+    def hold(self, time: int, value: float) -> None:
+        self.held[time] = value
+        self._schedule()
+
+    def release_held(self) -> None:
+        """Publishes the oldest value that waits."""
+        assert self.next_due is not None
+        time = min(self.held)
+        self.put(time, self.held.pop(time), self.next_due)
+        self._schedule()
+
+    def frequency(self) -> Period:
+        """From the usual gap between the latest values. Until there are two it is the target's, the slowest in use."""
+        times = sorted({*self.times[-_GAPS_READ - 1 :].tolist(), *self.held})[-_GAPS_READ - 1 :]
+        if self.is_target or len(times) < 2:
+            return self.period
+        gap = median_low(later - earlier for earlier, later in pairwise(times))
+        return Period(months=round(gap / _MEAN_MONTH)) if gap >= _SHORTEST_MONTH else Period(length=gap)
+
+    def end_of(self, time: int) -> int:
+        """When the span that a value describes is over. A week's value may be stamped at its start, so it gets a week."""
+        frequency = self.frequency()
+        return frequency.end(frequency.number(time)) if frequency.months else time + frequency.length
+
+    def _schedule(self) -> None:
+        self.next_due = None
+        if self.held:
+            time = min(self.held)
+            usual = min(self.frequency().length or _USUAL_LAG, _USUAL_LAG)
+            self.next_due = self.end_of(time) + (usual if self.lag is None else self.lag)
+
+    def _changed(self, known_at: int, rewritten: bool) -> None:
+        if known_at > self.known_at:
+            self.known_at, self.releases = known_at, self.releases + 1
+        self.changes += 1
+        self.rewrites += rewritten

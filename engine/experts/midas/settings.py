@@ -1,0 +1,52 @@
+"""The settings of a MIDAS regression or of one of its benchmarks."""
+
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.features import Expression
+from tickcast.engine.settings import Settings
+
+Form = Literal["midas", "ar_midas", "umidas", "ar_umidas", "adl", "ar", "random_walk"]
+
+
+class MidasSettings(Settings):
+    form: Form = "ar_umidas"
+    indicators: tuple[Expression, ...] = Field((), max_length=20)
+    lags: int | None = Field(None, ge=1, le=400)
+    bic: bool = True
+    common_factor: bool = True
+    replications: int = Field(1000, ge=50, le=100_000)
+    window: int = Field(200, ge=20, le=10_000)
+    forgetting: float = Field(1.0, ge=0.9, le=1.0)
+    variance_memory: float = Field(1.0, ge=0.5, le=1.0)
+    outliers: float = Field(10.0, ge=2.0)
+
+    @model_validator(mode="after")
+    def _fits_its_form(self) -> "MidasSettings":
+        if self.form in ("ar", "random_walk"):
+            if self.indicators:
+                raise TickcastError(f"the form '{self.form}' takes no indicators")
+        elif not self.indicators:
+            raise TickcastError(f"the form '{self.form}' needs indicators, such as [\"IPT | log_return\"]")
+        if self.is_almon and len(self.indicators) > 1:
+            raise TickcastError(
+                f"the form '{self.form}' takes one indicator. Pool a model for each, or use 'ar_umidas'"
+            )
+        if self.is_almon and self.most_lags < 3:
+            raise TickcastError("Almon weights need at least 3 lags")
+        return self
+
+    @property
+    def is_almon(self) -> bool:
+        return self.form in ("midas", "ar_midas")
+
+    @property
+    def most_lags(self) -> int:
+        """Of each indicator, or for the form `ar` of the target."""
+        return self.lags or (4 if self.form in ("adl", "ar") else 12)
+
+    @property
+    def own_lags(self) -> int:
+        return {"midas": 0, "umidas": 0, "ar": self.most_lags}.get(self.form, 1)
