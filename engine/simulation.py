@@ -22,6 +22,11 @@ def require_future_horizons(context: Context) -> None:
         raise TickcastError("this model forecasts only the future: use horizons of 1 or more.")
 
 
+def require_room(minimum: int, window: int) -> None:
+    if minimum > window:
+        raise TickcastError(f"minimum ({minimum}) is more than window ({window}) holds: lower it")
+
+
 def density_from_paths(paths: Floats, one_step: Density, horizon: int, cumulative: bool) -> Density:
     """From `paths` (2, n), as `kernels.cpu.paths` gives them. The first part of `one_step` lends its mean and shape.
 

@@ -29,6 +29,8 @@ LOWEST_LOG, HIGHEST_LOG = -14.0, 7.0  # of an EGARCH variance, relative to the w
 
 # ALPHA and MEMORY. Likelihoods often have one peak at a long memory and another at a short one.
 STARTS = ((0.06, 0.98), (0.015, 0.997), (0.2, 0.6))
+COLD_EVERY = 6  # refits; but at every refit while ALPHA or MEMORY is below these:
+DOUBTFUL_ALPHA, DOUBTFUL_MEMORY = 0.02, 0.8
 CLEARLY_BETTER = 1e-3  # in log likelihood: rounding must not choose between starts that reach the same peak
 
 

@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from tickcast.engine.errors import TickcastError
 from tickcast.engine.settings import Settings
-from tickcast.engine.simulation import DEFAULT_PATHS, Paths
+from tickcast.engine.simulation import DEFAULT_PATHS, Paths, require_room
 from tickcast.engine.transforms import LONGEST_WINDOW
 
 
@@ -19,13 +19,12 @@ class GarchSettings(Settings):
     refit_every: int = Field(21, ge=1, le=LONGEST_WINDOW)
     largest_shock: float = Field(4.0, ge=1.0)
     rescale: StrictBool = False
-    rescale_decay: float = Field(0.97, ge=0.5, le=1.0)
+    rescale_decay: float = Field(0.94, ge=0.5, le=1.0)
     paths: Paths = DEFAULT_PATHS
 
     @model_validator(mode="after")
     def _consistent(self) -> "GarchSettings":
-        if self.minimum > self.window:
-            raise TickcastError(f"minimum ({self.minimum}) is more than window ({self.window}) holds: lower it")
+        require_room(self.minimum, self.window)
         if self.rescale and self.series != "panel":
             raise TickcastError('rescale scales other series to the target: set series = "panel", or leave it out')
         return self

@@ -151,7 +151,7 @@ def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
 @kernel
 def _refit_one(table: Floats, i: int, ring: Floats, limits: Floats, rules: Rules, work: Floats) -> tuple[bool, int]:
     count = int(table[at.COUNT, i])
-    days, theta = min(count, ring.size), np.empty(at.PARAMETERS)
+    days, theta, rival = min(count, ring.size), np.empty(at.PARAMETERS), np.zeros(at.PARAMETERS)
     centre, scale, first = _standardise(ring, count, work[VALUE])
     if not scale > 0.0:
         return False, 0
@@ -159,25 +159,27 @@ def _refit_one(table: Floats, i: int, ring: Floats, limits: Floats, rules: Rules
     for start in range(-1 if warm else 0, len(at.STARTS)):
         if start < 0:
             _warm_start(table, i, centre, scale, rules, theta)
-        elif warm and best > -math.inf and not _worth_trying(table, i, start, count // rules.refit_every):
+        elif warm and best > -math.inf and not _worth_trying(rival, start, count // rules.refit_every):
             continue
         else:
             _cold_start(start, rules, theta)
-        found, level, passes = maximise(theta, first, limits, rules, work, days)
+        found, level, passes = maximise(theta, rival, best, first, limits, rules, work, days)
         all_passes += passes
         if best + at.CLEARLY_BETTER < found < math.inf:
             best = found
             for p in range(at.PARAMETERS):
-                table[p, i] = theta[p]
+                table[p, i] = rival[p] = theta[p]
             table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
             table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
     return best > -math.inf, all_passes
 
 
 @inlined
-def _worth_trying(table: Floats, i: int, start: int, refits: int) -> bool:
+def _worth_trying(theta: Floats, start: int, refits: int) -> bool:
     """A warm start can stay on a peak that another has outgrown, so now and then a cold one competes with it."""
-    return bool(table[at.ALPHA, i] == 0.0 or refits % (4 * len(at.STARTS)) == 4 * start)
+    doubtful = theta[at.ALPHA] < at.DOUBTFUL_ALPHA or theta[at.MEMORY] < at.DOUBTFUL_MEMORY
+    every = 1 if doubtful else at.COLD_EVERY
+    return bool(refits % (every * len(at.STARTS)) == every * start)
 
 
 @kernel

@@ -8,12 +8,13 @@ from tickcast.engine.arrays import Floats
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.garch_likelihood import evaluate, fill_information
 from tickcast.engine.kernels.cpu.jit import kernel
-from tickcast.engine.kernels.garch_layout import PARAMETERS, Rules
+from tickcast.engine.kernels.garch_layout import INVERSE_DOF, PARAMETERS, Rules
 
-_TOLERANCE = 2e-5  # on the log likelihood that one more step promises
+_TOLERANCE = 1e-4  # on the log likelihood that one more step promises
 _MOST_PASSES = 150
 _SHORTEST = 1e-7
 _REFRESH = 12  # steps after which the curvature is estimated afresh
+_SAME_PEAK = 2.0  # squared distance, in standard errors
 _RIDGE = 1e-3  # the curvature is singular where ALPHA is 0
 
 
@@ -80,23 +81,41 @@ def _move(theta: Floats, step: Floats, length: float, limits: Floats, trial: Flo
 
 
 @kernel
+def _heads_for(rival: Floats, theta: Floats, step: Floats, curvature: Floats) -> bool:
+    distance = 0.0
+    for i in range(PARAMETERS):
+        for j in range(PARAMETERS):
+            distance += (theta[i] + step[i] - rival[i]) * curvature[i, j] * (theta[j] + step[j] - rival[j])
+    return distance < _SAME_PEAK
+
+
+@kernel
 def maximise(
-    theta: Floats, first: float, limits: Floats, rules: Rules, work: Floats, days: int
+    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, rules: Rules, work: Floats, days: int
 ) -> tuple[float, float, int]:
-    """Moves `theta` to the peak above it. Returns the log likelihood, the next LEVEL, and the passes over the data."""
+    """Moves `theta` to the peak above it. Returns the log likelihood, the next LEVEL, and the passes over the data.
+
+    `rival` is a peak already found, of height `to_beat` (or -inf). The climb ends early if it cannot be the better one.
+    """
     gradient, new_gradient = np.empty(PARAMETERS), np.empty(PARAMETERS)
     step, trial, curvature = np.zeros(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     _move(theta, step, 0.0, limits, theta)
-    best, level = evaluate(theta, first, rules, work, days, gradient)
+    best, level = evaluate(theta, first, limits, rules, work, days, gradient)
     passes, steps = 1, 0
     while passes < _MOST_PASSES and math.isfinite(best):
         if steps % _REFRESH == 0:
-            fill_information(limits, work, days, curvature)
+            fill_information(theta[INVERSE_DOF], limits, work, days, curvature)
         slope = _bounded_step(theta, gradient, curvature, limits, step)
+        if (
+            steps
+            and best < to_beat
+            and (best + 4.0 * slope + 1.0 < to_beat or _heads_for(rival, theta, step, curvature))
+        ):
+            break
         length, found, new_level = 1.0, -math.inf, level
         while length > _SHORTEST and length * slope > 2.0 * _TOLERANCE:
             _move(theta, step, length, limits, trial)
-            found, new_level = evaluate(trial, first, rules, work, days, new_gradient)
+            found, new_level = evaluate(trial, first, limits, rules, work, days, new_gradient)
             passes += 1
             if found > best:
                 break

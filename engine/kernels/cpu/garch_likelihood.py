@@ -26,9 +26,10 @@ from tickcast.engine.kernels.garch_layout import (
 )
 
 # Rows up to MEMORY hold dh/d(parameter); INVERSE_DOF and LAMBDA hold each day's score. BY_ rows are dl/dh and -dl/de.
-VALUE, VARIANCE, BY_VARIANCE, BY_MEAN = range(PARAMETERS, PARAMETERS + 4)
-WORK_ROWS = PARAMETERS + 4
-_BATCH = 8  # variances multiplied together before one log is taken
+# BASE is what the t density raises to a power. The score of INVERSE_DOF lacks its term in log(BASE).
+VALUE, VARIANCE, BY_VARIANCE, BY_MEAN, BASE = range(PARAMETERS, PARAMETERS + 5)
+WORK_ROWS = PARAMETERS + 5
+_BATCH = 8  # values multiplied together before one log is taken
 
 
 @kernel
@@ -80,17 +81,16 @@ def _log_recursion(theta: Floats, first: float, largest_shock: float, work: Floa
 
 
 @summing_kernel
-def _sum_of_logs(work: Floats, days: int) -> float:
-    stride, total = days // _BATCH, 0.0
-    variances = work[VARIANCE]
+def _sum_of_logs(values: Floats, days: int) -> float:
+    stride, total, rest = max(days // _BATCH, 0), 0.0, 1.0
     for t in range(stride):
         product = 1.0
         for k in range(_BATCH):
-            product *= variances[t + k * max(stride, 0)]
+            product *= values[t + k * stride]
         total += log(product)
     for t in range(stride * _BATCH, days):
-        total += math.log(variances[t])
-    return total
+        rest *= values[t]
+    return total + log(rest)
 
 
 @summing_kernel
@@ -115,35 +115,58 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
 
 
-@summing_kernel
-def student_terms(drift: float, tail: float, skew: float, work: Floats, days: int) -> float:
-    """Hansen's density: b c (1 + u^2 / (dof - 2))^(-(dof + 1) / 2), where u = (b z + a) / (1 + skew sign(b z + a))."""
+@kernel
+def _log_peak_by_dof(dof: float) -> float:
+    return 0.5 * (_digamma(0.5 * (dof + 1.0)) - _digamma(0.5 * dof) - 1.0 / (dof - 2.0))
+
+
+@kernel
+def student_terms(drift: float, tail: float, work: Floats, days: int) -> float:
+    """The symmetric case of `_skewed_terms`, which needs no square root and one division a day."""
+    dof = 1.0 / tail
+    per_excess, peak_by_dof = 1.0 / (dof - 2.0), _log_peak_by_dof(dof)
+    for t in range(days):
+        e, h = work[VALUE, t] - drift, work[VARIANCE, t]
+        widened = h + e * e * per_excess
+        per_both = 1.0 / (h * widened)
+        per_variance, pull = per_both * widened, (dof + 1.0) * per_excess * e * per_both * h
+        work[BASE, t] = widened * per_variance
+        work[BY_VARIANCE, t] = 0.5 * (pull * e - 1.0) * per_variance
+        work[BY_MEAN, t] = pull
+        work[INVERSE_DOF, t] = -dof * dof * (peak_by_dof + 0.5 * per_excess * pull * e)
+    return days * log_peak(tail)
+
+
+@kernel
+def _skewed_terms(drift: float, tail: float, skew: float, work: Floats, days: int) -> float:
+    """Hansen's density: b c (1 + u^2 / (dof - 2))^(-(dof + 1) / 2), where u = (b z + a) / (1 + skew sign(b z + a)).
+
+    Returns the sum of log(b c).
+    """
     dof, log_c = 1.0 / tail, log_peak(tail)
     per_excess = 1.0 / (dof - 2.0)
-    log_c_by_dof = 0.5 * (_digamma(0.5 * (dof + 1.0)) - _digamma(0.5 * dof) - per_excess)
+    log_c_by_dof = _log_peak_by_dof(dof)
     a_by_skew = 4.0 * math.exp(log_c) * (dof - 2.0) / (dof - 1.0)
     a = skew * a_by_skew
     b = math.sqrt(1.0 + 3.0 * skew * skew - a * a)
     a_by_dof = a * (log_c_by_dof + per_excess - 1.0 / (dof - 1.0))
     b_by_dof, b_by_skew = -a * a_by_dof / b, (3.0 * skew - a * a_by_skew) / b
     peak_by_dof, peak_by_skew = log_c_by_dof + b_by_dof / b, b_by_skew / b
-    left, right, total = 1.0 / (1.0 - skew), 1.0 / (1.0 + skew), 0.0
+    left, right = 1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
     for t in range(days):
         per_sd = 1.0 / math.sqrt(work[VARIANCE, t])
         z = (work[VALUE, t] - drift) * per_sd
         side = left if b * z + a < 0.0 else right
         u = (b * z + a) * side
-        base = 1.0 + u * u * per_excess
-        log_base = log(base)
+        work[BASE, t] = base = 1.0 + u * u * per_excess
         by_u = -(dof + 1.0) * per_excess * u / base
         pull = by_u * side
-        by_dof = peak_by_dof - 0.5 * (log_base + by_u * u * per_excess) + pull * (b_by_dof * z + a_by_dof)
+        by_dof = peak_by_dof - 0.5 * by_u * u * per_excess + pull * (b_by_dof * z + a_by_dof)
         work[BY_VARIANCE, t] = -0.5 * (1.0 + pull * b * z) * per_sd * per_sd
         work[BY_MEAN, t] = -pull * b * per_sd
         work[INVERSE_DOF, t] = -dof * dof * by_dof
         work[LAMBDA, t] = peak_by_skew + pull * (b_by_skew * z + a_by_skew - abs(u))
-        total += log_base
-    return days * (log_c + math.log(b)) - 0.5 * (dof + 1.0) * total
+    return days * (log_c + math.log(b))
 
 
 @summing_kernel
@@ -164,30 +187,40 @@ def _sum_scores(work: Floats, days: int, gradient: Floats) -> None:
 
 @kernel
 def evaluate(
-    theta: Floats, first: float, rules: Rules, work: Floats, days: int, gradient: Floats
+    theta: Floats, first: float, limits: Floats, rules: Rules, work: Floats, days: int, gradient: Floats
 ) -> tuple[float, float]:
     """The log likelihood of work[VALUE, :days] and the next day's LEVEL. `first` is the variance before day 0."""
     if rules.exponential:
         level = _log_recursion(theta, first, rules.largest_shock, work, days)
     else:
         level = _square_recursion(theta, first, work, days)
-    if theta[INVERSE_DOF] == 0.0:
-        terms = _normal_terms(theta[DRIFT], work, days)
+    tail = theta[INVERSE_DOF]
+    if tail == 0.0:
+        total = _normal_terms(theta[DRIFT], work, days)
+    elif limits[1, LAMBDA] == 0.0:
+        total = student_terms(theta[DRIFT], tail, work, days)
     else:
-        terms = student_terms(theta[DRIFT], theta[INVERSE_DOF], theta[LAMBDA], work, days)
+        total = _skewed_terms(theta[DRIFT], tail, theta[LAMBDA], work, days)
     _sum_scores(work, days, gradient)
-    return terms - 0.5 * _sum_of_logs(work, days), level
+    if tail > 0.0:
+        log_bases = _sum_of_logs(work[BASE], days)
+        total -= 0.5 * (1.0 / tail + 1.0) * log_bases
+        gradient[INVERSE_DOF] += 0.5 * log_bases / (tail * tail)
+    return total - 0.5 * _sum_of_logs(work[VARIANCE], days), level
 
 
 @summing_kernel
-def fill_information(limits: Floats, work: Floats, days: int, information: Floats) -> None:
+def fill_information(tail: float, limits: Floats, work: Floats, days: int, information: Floats) -> None:
     """The outer product of the scores at the point last evaluated, whose rows it spoils.
 
     Fat tails would inflate that for the Normal, so there the variance's score gives way to its expected size.
     """
-    if limits[1, INVERSE_DOF] == 0.0:
+    if tail == 0.0:
         for t in range(days):
             work[BY_VARIANCE, t] = math.sqrt(0.5) / work[VARIANCE, t]
+    else:
+        for t in range(days):
+            work[INVERSE_DOF, t] += 0.5 / (tail * tail) * log(work[BASE, t])
     for i in range(MEMORY + 1):
         for t in range(days):
             work[i, t] *= work[BY_VARIANCE, t]

@@ -1,6 +1,6 @@
 """Simulated paths of returns. A path's draws depend on the key, its number and the step alone.
 
-Each kernel returns (2, paths): the sum of the demeaned returns up to the horizon, and the last step's sd.
+Paths are (2, paths): the sum of the demeaned returns up to the horizon, and the last step's sd.
 """
 
 import math
@@ -53,4 +53,17 @@ def garch_paths(column: Floats, exponential: bool, largest: float, horizon: int,
                 levels[i] = next_square(levels[i], sd * shocks[i], omega, alpha, gamma, memory)
         for i in range(paths):
             result[SUM, i] += result[LAST_SD, i] * shocks[i]
+    return result
+
+
+@kernel
+def resampled_returns(shocks: Floats, decay: float, horizon: int, cumulative: bool, paths: int, key: int) -> Floats:
+    """(paths,): the sum or the last of `horizon` returns drawn from `shocks`, under an EWMA variance that starts at 1."""
+    result = np.zeros(paths)
+    for i in range(paths):
+        variance = 1.0
+        for step in range(horizon):
+            value = math.sqrt(variance) * shocks[int(uniform(key, step * paths + i) * shocks.size)]
+            result[i] = result[i] + value if cumulative else value
+            variance = decay * variance + (1.0 - decay) * value * value
     return result

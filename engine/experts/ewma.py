@@ -1,0 +1,44 @@
+"""RiskMetrics: a zero mean, and a variance that is an exponentially weighted mean of squares."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from tickcast.engine.context import Context
+from tickcast.engine.density import Density
+from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.kernels.cpu.paths import garch_paths
+from tickcast.engine.returns_expert import LEAST_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
+from tickcast.engine.simulation import density_from_paths
+
+
+class EwmaSettings(ReturnsSettings):
+    decay: float = Field(0.94, ge=0.5, lt=1.0)
+    dof: float | None = Field(None, gt=2.0)
+
+
+class Ewma(ReturnsExpert):
+    Settings = EwmaSettings
+    state_fields = (*ReturnsExpert.state_fields, "variance")
+
+    def __init__(self, settings: EwmaSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.decay = settings.decay
+        self.dof = settings.dof or math.inf
+        self.variance = 0.0
+
+    def learn(self, value: float) -> None:
+        self.variance = weighted_variance(self.variance, value, self.count, self.decay)
+
+    def one_step(self) -> Density | None:
+        return Density.student_t(0.0, math.sqrt(self.variance), self.dof) if self.variance > LEAST_VARIANCE else None
+
+    def simulate(self, one_step: Density, horizon: int, key: int) -> Density:
+        as_garch = np.zeros(at.TABLE_ROWS)
+        as_garch[[at.ALPHA, at.MEMORY, at.INVERSE_DOF, at.LEVEL]] = 1.0 - self.decay, 1.0, 1.0 / self.dof, self.variance
+        paths = garch_paths(as_garch, False, 0.0, horizon, self.paths, key)
+        return density_from_paths(paths, one_step, horizon, self.context.config.cumulative)
+
+
+KIND = Ewma

@@ -1,0 +1,63 @@
+"""Historical simulation: the latest returns, smoothed into a mixture. With `decay`, each at today's volatility."""
+
+import math
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.context import Context
+from tickcast.engine.density import Density
+from tickcast.engine.fitting import MOST_DRAWS, density_from_draws
+from tickcast.engine.kernels.cpu.paths import resampled_returns
+from tickcast.engine.returns_expert import LEAST_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
+from tickcast.engine.simulation import require_room
+
+_SETTLING = 15  # values before the variance is fit to divide by
+
+
+class HistoricalSettings(ReturnsSettings):
+    window: int = Field(500, ge=30, le=MOST_DRAWS)
+    decay: float | None = Field(None, ge=0.5, lt=1.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "HistoricalSettings":
+        require_room(self.minimum, self.window)
+        return self
+
+
+class Historical(ReturnsExpert):
+    Settings = HistoricalSettings
+    state_fields = (*ReturnsExpert.state_fields, "ring", "kept", "variance")
+
+    def __init__(self, settings: HistoricalSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.decay = settings.decay
+        self.ring = np.zeros(settings.window)  # each value over the sd before it
+        self.kept = 0
+        self.variance = 1.0 if self.decay is None else 0.0
+
+    def learn(self, value: float) -> None:
+        if self.decay is None or (self.count > _SETTLING and self.variance > LEAST_VARIANCE):
+            self.ring[self.kept % self.ring.size] = min(max(value / math.sqrt(self.variance), -1e90), 1e90)
+            self.kept += 1
+        if self.decay is not None:
+            self.variance = weighted_variance(self.variance, value, self.count, self.decay)
+
+    def one_step(self) -> Density | None:
+        return _smoothed(math.sqrt(self.variance) * self.ring[: self.kept]) if self.kept >= _SETTLING else None
+
+    def simulate(self, one_step: Density, horizon: int, key: int) -> Density | None:
+        cumulative = self.context.config.cumulative
+        if self.decay is None and not cumulative:
+            return one_step
+        draws = resampled_returns(self.ring[: self.kept], self.decay or 1.0, horizon, cumulative, self.paths, key)
+        return _smoothed(math.sqrt(self.variance) * draws)
+
+
+def _smoothed(draws: Floats) -> Density | None:
+    lowest, highest = draws.min(), draws.max()
+    return density_from_draws(draws) if -1e100 < lowest < highest - 1e-100 < 1e100 else None
+
+
+KIND = Historical

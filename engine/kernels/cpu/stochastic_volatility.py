@@ -1,0 +1,136 @@
+"""A two-factor stochastic-volatility model: its filter, the learning of its parameters, and its paths.
+
+    y = drift exp(E slow / 2) + exp((slow + fast) / 2) z,        z ~ Hansen's skewed t
+    fast' = phi fast + sigma (rho news(z) + sqrt(1 - rho^2) u),  slow' = slow + wander v,  u, v ~ N(0, 1)
+
+A belief (BELIEF_SIZE,) is a Gaussian for the two factors. `free` (7,) holds unbounded forms of the parameters.
+"""
+
+import math
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.kernels.cpu import pdf
+from tickcast.engine.kernels.cpu.cholesky import solve_in_place
+from tickcast.engine.kernels.cpu.elementary import exp
+from tickcast.engine.kernels.cpu.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, fill_shocks
+from tickcast.engine.kernels.cpu.random import normal
+from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
+
+SLOW, FAST, SLOW_VARIANCE, FAST_VARIANCE, COVARIANCE = range(5)
+BELIEF_SIZE = 5
+
+# Gauss-Hermite, for a standard Normal.
+_NODES = (-2.8569700138728056, -1.355626179974266, 0.0, 1.355626179974266, 2.8569700138728056)
+_WEIGHTS = (0.011257411327720693, 0.22207592200561266, 0.5333333333333333, 0.22207592200561266, 0.011257411327720693)
+_LEAST_SHRINK = 0.3  # an outlier puts all weight on the last node, which must not pass for certainty
+_NUDGE = 1e-5
+_REACH = 5.0  # prior standard deviations that a parameter may move
+_LARGEST_LOG = 100.0
+
+
+@kernel
+def natural(free: Floats) -> tuple[float, float, float, float, float, float, float]:
+    """drift, phi, sigma, rho, wander, 1 / dof and skew."""
+    phi, tail = 1.0 / (1.0 + math.exp(-free[1])), 0.01 + 0.35 / (1.0 + math.exp(-free[5]))
+    return free[0], phi, math.exp(free[2]), math.tanh(free[3]), math.exp(free[4]), tail, 0.8 * math.tanh(free[6])
+
+
+@inlined
+def _news(z: float, tail: float) -> float:
+    """About the Normal shock behind a t draw. It is bounded, so one jump cannot throw the variance far."""
+    return z * math.sqrt((1.0 + tail) / (1.0 - 2.0 * tail + tail * z * z))
+
+
+@inlined
+def _spread(belief: Floats) -> float:
+    return math.sqrt(belief[SLOW_VARIANCE] + belief[FAST_VARIANCE] + 2.0 * belief[COVARIANCE])
+
+
+@kernel
+def predictive(free: Floats, belief: Floats, unit: float) -> Floats:
+    """The next value's density as parts (5, nodes), where the filter's 1 is `unit`."""
+    drift, _, _, _, _, tail, skew = natural(free)
+    parts, mean, spread = np.empty((PART_ROWS, len(_NODES))), unit * drift * exp(0.5 * belief[SLOW]), _spread(belief)
+    for k in range(len(_NODES)):
+        parts[WEIGHT, k], parts[MEAN, k], parts[TAIL, k], parts[SKEW, k] = _WEIGHTS[k], mean, tail, skew
+        parts[SD, k] = unit * exp(0.5 * (belief[SLOW] + belief[FAST] + spread * _NODES[k]))
+    return parts
+
+
+@kernel
+def filter_step(free: Floats, belief: Floats, y: float) -> float:
+    """Moves the belief past `y`, matching the posterior's mean and variance. Returns the log density of `y`."""
+    _, phi, sigma, rho, wander, tail, _ = natural(free)
+    parts = predictive(free, belief, 1.0)
+    shapes, terms, largest = pdf.shapes_of(parts), np.empty(len(_NODES)), -math.inf
+    for k in range(len(_NODES)):
+        u = (y - shapes[pdf.MODE, k]) * shapes[pdf.LEFT if y < shapes[pdf.MODE, k] else pdf.RIGHT, k]
+        terms[k] = shapes[pdf.LOG_HEIGHT, k] - shapes[pdf.POWER, k] * math.log(1.0 + u * u)
+        largest = max(largest, terms[k])
+    total = shift = square = news = 0.0
+    for k in range(len(_NODES)):
+        weight = exp(terms[k] - largest)
+        total, shift, square = total + weight, shift + weight * _NODES[k], square + weight * _NODES[k] ** 2
+        news += weight * _news((y - parts[MEAN, k]) / parts[SD, k], tail)
+    shift /= total
+    learnt = 1.0 - max(square / total - shift * shift, _LEAST_SHRINK)
+    slow_gain = (belief[SLOW_VARIANCE] + belief[COVARIANCE]) / _spread(belief)
+    fast_gain = (belief[FAST_VARIANCE] + belief[COVARIANCE]) / _spread(belief)
+    belief[SLOW] = min(max(belief[SLOW] + slow_gain * shift, -_LARGEST_LOG), _LARGEST_LOG)
+    belief[FAST] = min(max(phi * (belief[FAST] + fast_gain * shift) + sigma * rho * news / total, -20.0), 20.0)
+    belief[SLOW_VARIANCE] = min(belief[SLOW_VARIANCE] - learnt * slow_gain**2 + wander**2, 4.0)
+    belief[FAST_VARIANCE] = phi**2 * (belief[FAST_VARIANCE] - learnt * fast_gain**2) + sigma**2 * (1.0 - rho**2)
+    belief[COVARIANCE] = phi * (belief[COVARIANCE] - learnt * slow_gain * fast_gain)
+    return largest + math.log(total)
+
+
+@kernel
+def learn(free: Floats, beliefs: Floats, information: Floats, prior: Floats, discount: float, y: float) -> None:
+    """Filters `y`, then takes one Gauss-Newton step on the discounted log likelihood plus the log prior.
+
+    `prior` (2, 7) holds means and sds. `beliefs` (8, BELIEF_SIZE) starts with the filter's own; each of the others
+    runs with one parameter nudged, which gives the score with the filter's whole memory in it.
+    """
+    base, score = filter_step(free, beliefs[0], y), np.empty(free.size)
+    for p in range(free.size):
+        kept = free[p]
+        free[p] = kept + _NUDGE
+        score[p] = (filter_step(free, beliefs[1 + p], y) - base) / _NUDGE
+        free[p] = kept
+    curvature = np.empty((free.size, free.size))
+    for p in range(free.size):
+        for other in range(p + 1):
+            curvature[p, other] = information[p, other] = discount * information[p, other] + score[p] * score[other]
+    for p in range(free.size):
+        curvature[p, p] += 1.0 / prior[1, p] ** 2
+        score[p] -= (1.0 - discount) * (free[p] - prior[0, p]) / prior[1, p] ** 2
+    solve_in_place(curvature, score)
+    for p in range(free.size):
+        reach = _REACH * prior[1, p]
+        free[p] = min(max(free[p] + score[p], prior[0, p] - reach), prior[0, p] + reach)
+
+
+@kernel
+def volatility_paths(free: Floats, belief: Floats, horizon: int, paths: int, key: int) -> Floats:
+    """As in `kernels.cpu.paths`. The factors' own noise comes from the streams after `key`."""
+    _, phi, sigma, rho, wander, tail, skew = natural(free)
+    result, slow, fast, shocks = np.zeros((2, paths)), np.empty(paths), np.empty(paths), np.empty(paths)
+    slow_mean, fast_mean, slow_sd = belief[SLOW], belief[FAST], math.sqrt(belief[SLOW_VARIANCE])
+    shared = belief[COVARIANCE] / slow_sd
+    own = math.sqrt(max(belief[FAST_VARIANCE] - shared * shared, 0.0))
+    for i in range(paths):
+        slow[i], fast[i] = slow_mean, fast_mean
+    for step in range(horizon):
+        fill_shocks(shocks, tail, skew, key, step)
+        for i in range(paths):
+            u, v = normal(key ^ 1, step * paths + i), normal(key ^ 2, step * paths + i)
+            slow[i] += slow_sd * v
+            fast[i] += shared * v + own * u
+            result[LAST_SD, i] = sd = exp(0.5 * (slow[i] + fast[i]))
+            result[SUM, i] += sd * shocks[i]
+            fast[i] = phi * fast[i] + sigma * rho * _news(shocks[i], tail)
+        slow_sd, shared, own = wander, 0.0, sigma * math.sqrt(1.0 - rho * rho)
+    return result
