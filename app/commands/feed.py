@@ -1,0 +1,50 @@
+import itertools
+import math
+import sys
+from typing import Annotated
+
+from typer import Exit, Option
+
+from tickcast.commands._live import ConfigOption, connect, operational_config
+from tickcast.commands._options import BrokersOption, DataArgument, SetOption, UntilOption
+from tickcast.commands._results import INTERRUPTED, on_interrupt, with_progress
+from tickcast.engine.errors import TickcastError
+
+
+def command(
+    data: DataArgument,
+    brokers: BrokersOption,
+    speed: Annotated[
+        float | None, Option(metavar="N", help="Send N timestamps a second. By default, as fast as it can.")
+    ] = None,
+    start: Annotated[str | None, Option("--from", metavar="DATE", help="Start the data with this date.")] = None,
+    until: UntilOption = None,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+) -> None:
+    """Publish files to the input topic, in the order in which their values became known."""
+    from tickcast.connectors.files.source import open_files
+    from tickcast.engine.events import arrival
+    from tickcast.engine.times import to_iso
+    from tickcast.live.streams import Feeder
+    from tickcast.replay.driver import Window
+
+    if speed is not None and not speed > 0:
+        raise TickcastError("--speed must be more than 0.")
+    loaded, window = operational_config(config, assignments), Window.between(start, until)
+    source = open_files(data, loaded.data)
+    for note in source.notes:
+        print(note, file=sys.stderr)
+    with connect(brokers, loaded.live) as log:
+        events = with_progress(source.events(), "Feeding", source.event_count)
+        before_end = itertools.takewhile(lambda event: arrival(event) < window.end, events)
+        feeder = Feeder(log, loaded.live)
+        with on_interrupt(feeder.stop):
+            unsent = feeder.publish((one for one in before_end if arrival(one) >= window.start), speed or math.inf)
+    if feeder.sent:
+        print(f"Sent {feeder.sent:,} messages to {feeder.topic}, up to {to_iso(feeder.last)}.")
+    if unsent is not None:
+        print(f"Interrupted. Go on with --from {to_iso(unsent)}.", file=sys.stderr)
+        raise Exit(INTERRUPTED)
+    if not feeder.sent:
+        raise TickcastError("Nothing was sent: no data lies between --from and --until.")

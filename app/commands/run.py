@@ -1,0 +1,45 @@
+import gc
+from typing import Annotated
+
+from typer import Option
+
+from tickcast.commands._live import connect
+from tickcast.commands._options import (
+    BrokersOption,
+    ConfigArgument,
+    DeviceChoice,
+    DeviceOption,
+    SetOption,
+    TargetOption,
+)
+from tickcast.commands._results import on_interrupt
+
+
+def command(
+    config: ConfigArgument,
+    brokers: BrokersOption,
+    state: Annotated[str, Option(metavar="DIR_OR_URL", help="Where snapshots are kept. Workers must share it.")],
+    target: TargetOption = None,
+    assignments: SetOption = None,
+    device: DeviceOption = DeviceChoice.AUTO,
+) -> None:
+    """Forecast live from Kafka, exactly once, until stopped. Start several to share the pipelines."""
+    from tickcast.config import load_config, parse_overrides
+    from tickcast.devices import choose_device
+    from tickcast.live.monitor import open_monitor
+    from tickcast.live.services import Services
+    from tickcast.live.warm_up import warm_up
+    from tickcast.live.worker import Worker
+    from tickcast.state.store import CheckpointStore
+
+    loaded = load_config(config, target, parse_overrides(assignments or ()))
+    chosen, store = choose_device(device, loaded.pipelines), CheckpointStore(state)
+    store.prepare()
+    with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
+        for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
+            warm_up(pipeline, chosen)
+        gc.collect()
+        gc.freeze()  # or each full collection would walk all that numba has loaded, in the middle of a tick
+        worker = Worker(Services(log, store, loaded.live, monitor, chosen), loaded.pipelines)
+        with on_interrupt(worker.stop):
+            worker.run()

@@ -1,0 +1,56 @@
+"""A replay of a live run's journals, which makes its forecasts again. It writes nothing to the log or the store."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from tickcast.backtesting import run_record
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.events import Event, Idle, arrival
+from tickcast.engine.times import to_iso
+from tickcast.live.recovery import Recovery
+from tickcast.live.services import Services
+from tickcast.replay.driver import Backtest, Driver, Window
+from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.format import CorruptCheckpointError
+from tickcast.state.store import CheckpointStore
+
+
+class JournalReplay:
+    """Each pipeline starts from the earliest point that its journal and its snapshots still reach."""
+
+    def __init__(self, services: Services, configs: Sequence[PipelineConfig], window: Window) -> None:
+        self.window = window
+        self.recoveries = [Recovery(services, one, _oldest_first(services.store, one.name)) for one in configs]
+        self.notes = [
+            f"'{one.config.name}' starts from a snapshot, so its results begin after the tick of "
+            f"{to_iso(one.pipeline.last_tick_time)}."
+            for one in self.recoveries
+            if one.pipeline.ticks
+        ]
+        self.interrupted = False
+
+    def stop(self) -> None:
+        """Makes `run` return soon, with the results so far. Safe in a signal handler or another thread."""
+        self.interrupted = True
+
+    def run(self, track: Callable[[Iterable[Event]], Iterable[Event]] = iter) -> Backtest:
+        driver = Driver([recovery.pipeline for recovery in self.recoveries], self.window)
+        read = {}
+        for recovery, recorder in zip(self.recoveries, driver.recorders, strict=True):
+            first = recovery.offset + 1
+            for event in track(recovery.events()):
+                if self.interrupted or (not isinstance(event, Idle) and arrival(event) >= self.window.end):
+                    break
+                for result in recovery.pipeline.feed((event,)):
+                    recorder.record(result)
+            read[recovery.journal.topic] = f"offsets {first} to {recovery.offset} of topic id {recovery.journal.id}"
+        record = run_record(driver.pipelines, self.window, read, self.notes) | {"interrupted": self.interrupted}
+        return Backtest.of(*driver.tables(), record)
+
+
+def _oldest_first(store: CheckpointStore, pipeline: str) -> Iterator[Checkpoint | None]:
+    yield None
+    for path in reversed(store.paths(pipeline)):
+        try:
+            yield store.load(path)
+        except (CorruptCheckpointError, FileNotFoundError):  # a running worker may have just pruned it
+            continue

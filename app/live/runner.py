@@ -1,0 +1,92 @@
+"""Keeps one pipeline running for as long as this worker owns it."""
+
+import logging
+import threading
+from contextlib import ExitStack
+
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.errors import TickcastError
+from tickcast.live.services import Services
+from tickcast.live.session import Session
+
+_POLL_SECONDS = 0.1
+# Before a new recovery. A worker that was fenced has by then heard from the group, and leaves the new owner alone.
+_FIRST_DELAY, _LONGEST_DELAY = 1.0, 8.0
+_log = logging.getLogger(__name__)
+
+
+class _StoppedError(Exception):
+    pass
+
+
+class Runner:
+    """A broker or store that fails is tried again for ever. Any other error would repeat: it ends in `failure`."""
+
+    def __init__(self, services: Services, config: PipelineConfig) -> None:
+        self.services, self.config = services, config
+        self.stopping = threading.Event()
+        self.session: Session | None = None
+        self.failure: Exception | None = None
+        self._clients = ExitStack()
+        self._delay = _FIRST_DELAY
+        self._extra = {"pipeline": config.name}
+
+    def run(self) -> None:
+        while not self.stopping.is_set() and self.failure is None:
+            if delay := self.step(_POLL_SECONDS):
+                self.stopping.wait(delay)
+        self.finish()
+
+    def step(self, wait: float) -> float:
+        """Recovers, or feeds and commits. Returns the seconds to wait before the next step."""
+        self.services.monitor.beat(self.config.name)
+        try:
+            if self.session is None:
+                self._recover()
+            else:
+                self.session.step(wait)
+                self._delay = _FIRST_DELAY
+        except _StoppedError:
+            self._drop()
+        except OSError as error:
+            delay, self._delay = self._delay, min(2 * self._delay, _LONGEST_DELAY)
+            _log.warning("%s Recovering in %g s.", error, delay, extra=self._extra)
+            self.services.monitor.reconnecting()
+            self.services.monitor.recovering(self.config.name)
+            self._drop()
+            return delay
+        except Exception as error:
+            self._fail(error)
+        return 0.0
+
+    def finish(self) -> None:
+        try:
+            if self.session is not None:
+                self.session.finish()
+        except OSError as error:
+            _log.warning("%s The next owner will go on from the journal.", error, extra=self._extra)
+        except Exception as error:
+            self._fail(error)
+        self._drop()
+
+    def _recover(self) -> None:
+        self.services.monitor.recovering(self.config.name)
+        self.session = session = Session(self.services, self.config, self._clients, self._proceed)
+        self.services.monitor.running(session.pipeline)
+
+    def _proceed(self) -> None:
+        self.services.monitor.beat(self.config.name)
+        if self.stopping.is_set():
+            raise _StoppedError
+
+    def _fail(self, error: Exception) -> None:
+        plain = isinstance(error, TickcastError)
+        reason = str(error) if plain else f"{type(error).__name__}: {error}"
+        _log.error("The pipeline has stopped. %s", reason, exc_info=None if plain else error, extra=self._extra)
+        self.services.monitor.failed(self.config.name, reason)
+        self._drop()
+        self.failure = error
+
+    def _drop(self) -> None:
+        self.session = None
+        self._clients.close()

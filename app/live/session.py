@@ -1,0 +1,239 @@
+"""One pipeline, from a recovery to the next failure.
+
+The order of a commit:
+
+1. Input is fed to the pipeline in memory. Nothing is visible yet.
+2. One transaction holds the journal record, with the input positions after it, and every message that came of it.
+3. Only then do the monitor hear of it, the refits run, and a snapshot get taken.
+
+After any failure the session is thrown away, since the journal alone can say whether the last commit took place.
+"""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+from tickcast.connectors.log import LogError, Message, Offsets, partitions_of
+from tickcast.connectors.messages.outputs import DeadLetter, Outputs
+from tickcast.connectors.messages.wire import LARGEST_INPUT
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.events import Data, Event, Frame, Idle
+from tickcast.engine.results import TickResult
+from tickcast.engine.times import NEVER, to_iso
+from tickcast.live.intake import Intake, Round
+from tickcast.live.journal import Entry, Step, as_frames
+from tickcast.live.positions import reconcile
+from tickcast.live.recovery import Recovery
+from tickcast.live.services import Chore, Services
+from tickcast.live.settings import seconds
+from tickcast.live.snapshots import Snapshots
+
+_LONGEST_BATCH = 0.25  # seconds of work on a backlog between commits
+_MOST_OUTPUT = 8 * 2**20  # bytes, at which a batch ends
+_LONGEST_HOLD = 1.0  # seconds for which input that published nothing waits, to share a transaction with more
+_BACKLOG_POLL = 0.02
+_REVIEW_EVERY = 2.0
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Batch:
+    """What has been fed since the last commit."""
+
+    since: float
+    steps: list[Step] = field(default_factory=list)
+    outputs: list[Message] = field(default_factory=list)
+    results: list[TickResult] = field(default_factory=list)
+    dead: list[DeadLetter] = field(default_factory=list)
+    inputs: int = 0
+    input_bytes: int = 0
+    output_bytes: int = 0
+    encode_seconds: float = 0.0
+
+    @property
+    def is_full(self) -> bool:
+        return self.input_bytes >= LARGEST_INPUT or self.output_bytes >= _MOST_OUTPUT
+
+
+class Session:
+    """`proceed` is called often in the recovery, and may raise to end it. `clients` gets what must be closed."""
+
+    def __init__(
+        self, services: Services, config: PipelineConfig, clients: ExitStack, proceed: Callable[[], None]
+    ) -> None:
+        self.services, self.name = services, config.name
+        self._elapsed, self._extra = services.host.elapsed, {"pipeline": config.name}
+        self._topics = services.settings.topics
+        self._outputs = Outputs(self._topics, services.settings.format)
+        self._idle_seconds = seconds(services.settings.idle)
+        # Fencing comes first: once it returns, no earlier owner can add to the journal that is about to be read.
+        self._writer = clients.enter_context(services.log.writer(self._topics.journal(config.name)))
+        self._recover(config, proceed)
+        recorded = self.cursor
+        self.cursor, gaps = reconcile(recorded, services)
+        positions = {key: offset for key, offset in self.cursor.positions.items() if key[0] in self._topics.inputs}
+        self._intake = Intake(services, positions)
+        clients.callback(self._intake.close)
+        self._batch: _Batch | None = None
+        self._marking = Chore(services.host)
+        self._marked: Offsets = {}
+        self._heard_at = self._reviewed_at = self._elapsed()
+        self._awaits_overlap = self.cursor.had_until == self.pipeline.last_arrival != NEVER
+        if self.cursor != recorded:
+            self._add_dead(gaps)
+            self._commit()
+
+    def _recover(self, config: PipelineConfig, proceed: Callable[[], None]) -> None:
+        recovery = Recovery(self.services, config, itertools.chain(self.services.store.valid(config.name), [None]))
+        self.pipeline, self._journal = recovery.pipeline, recovery.journal
+        self._snapshots = Snapshots(self.services, recovery)
+        started = self._elapsed()
+        for event in recovery.events():
+            self.pipeline.feed((event,))
+            proceed()
+        self.pipeline.settle()
+        self._snapshots.work_seconds = self._elapsed() - started
+        self.offset, self.cursor = recovery.offset, recovery.cursor
+
+    def step(self, wait: float) -> None:
+        """Waits at most `wait` seconds for input, feeds what there is, and commits if it is time."""
+        if not self._feed_rounds(self._elapsed()):
+            has_output = self._batch is not None and self._batch.outputs
+            self._intake.fill(0.0 if has_output else _BACKLOG_POLL if self._intake.is_behind else wait)
+            self._feed_backlog()
+        self._fire_idle_timer()
+        batch = self._batch
+        if batch and (batch.outputs or batch.is_full or self._elapsed() - batch.since >= _LONGEST_HOLD):
+            self._commit()
+        if self._batch is None:
+            self._snapshots.take_if_due(self.offset, self.cursor)
+        if self._elapsed() - self._reviewed_at >= _REVIEW_EVERY:
+            self._review()
+
+    def finish(self) -> None:
+        """A clean stop, which leaves the next owner nothing to redo."""
+        if self._batch:
+            self._commit()
+        self._snapshots.take_last(self.offset, self.cursor)
+        self._mark()
+
+    def _feed_backlog(self) -> None:
+        started = self._elapsed()
+        while not self._feed_rounds(started) and self._intake.is_behind:
+            if self._elapsed() - started >= _LONGEST_BATCH:
+                return
+            self._intake.fill(_BACKLOG_POLL)
+
+    def _feed_rounds(self, started: float) -> bool:
+        """True if it stopped because the batch should be committed, and False if no round is ready."""
+        while (arrived := self._intake.next_round()) is not None:
+            batch = self._take(arrived)
+            if batch.is_full or self._elapsed() - started >= _LONGEST_BATCH:
+                return True
+        return False
+
+    def _take(self, arrived: Round) -> _Batch:
+        batch = self._open_batch()
+        batch.inputs += len(arrived.events) + len(arrived.dead)
+        batch.input_bytes += arrived.size
+        self._add_dead(arrived.dead)
+        if arrived.events and self._is_news(arrived.arrival):
+            self._feed(arrived.messages, as_frames(arrived.events))
+            if any(map(self._matters, arrived.events)):
+                self._heard_at = self._elapsed()
+        return batch
+
+    def _is_news(self, arrival: int) -> bool:
+        """After a warm start, the input may repeat what the replay had."""
+        had_until = self.cursor.had_until
+        if self._awaits_overlap:
+            self._awaits_overlap = False
+            both = f"The input starts at {to_iso(arrival)}, and the checkpoint's data ends at {to_iso(had_until)}."
+            if arrival <= had_until:
+                _log.info("%s Input up to then is skipped.", both, extra=self._extra)
+            else:
+                _log.warning("%s Check that no data lies between.", both, extra=self._extra)
+        return arrival > had_until
+
+    def _matters(self, event: Data) -> bool:
+        return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
+
+    def _feed(self, step: Step, events: Iterable[Event]) -> None:
+        batch, started = self._open_batch(), self._elapsed()
+        batch.steps.append(step)
+        results = self.pipeline.feed(events)
+        computed = self._elapsed()
+        self._snapshots.work_seconds += computed - started
+        if results:
+            messages = [message for result in results for message in self._outputs.of_tick(result)]
+            batch.results += results
+            batch.outputs += messages
+            batch.output_bytes += sum(len(message.value or b"") for message in messages)
+            batch.encode_seconds += self._elapsed() - computed
+
+    def _add_dead(self, letters: list[DeadLetter]) -> None:
+        batch = self._open_batch()
+        batch.dead += letters
+        batch.outputs += [self._outputs.of_dead_letter(self.name, letter) for letter in letters]
+
+    def _fire_idle_timer(self) -> None:
+        """Never while input is waiting: a slow worker must not close a period that a replay would have kept open."""
+        quiet = self._elapsed() - self._heard_at >= self._idle_seconds
+        if quiet and self.pipeline.clock.is_waiting and not self._intake.is_behind and not self._intake.lag():
+            now = self.services.host.now()
+            self._feed(now, (Idle(now),))
+            self._heard_at = self._elapsed()
+
+    def _open_batch(self) -> _Batch:
+        if self._batch is None:
+            self._batch = _Batch(self._elapsed())
+        return self._batch
+
+    def _commit(self) -> None:
+        batch, started = self._open_batch(), self._elapsed()
+        self._check_topics()
+        positions = self.cursor.positions | self._intake.positions()
+        cursor = replace(self.cursor, records=self.cursor.records + 1, positions=positions)
+        identity = None if self.cursor.records else self.pipeline.config.identity()
+        entry = Entry(batch.steps, cursor, self.pipeline.ticks, identity)
+        self.offset = self._writer.write([entry.message(self._journal.topic), *batch.outputs])
+        self.cursor, self._batch = cursor, None
+        committed = self._elapsed()
+        self._report(batch, batch.encode_seconds + committed - started)
+        self.pipeline.settle()
+        self._snapshots.work_seconds += self._elapsed() - committed
+
+    def _report(self, batch: _Batch, publish_seconds: float) -> None:
+        monitor = self.services.monitor
+        monitor.committed(self.pipeline, batch.results, batch.inputs, publish_seconds)
+        for letter in batch.dead:
+            monitor.rejected(self.name, letter.cause)
+        if batch.dead:  # one line a commit, however many
+            _log.warning("Dead letters: %d. The first: %s", len(batch.dead), batch.dead[0].detail, extra=self._extra)
+
+    def _check_topics(self) -> None:
+        """A reader cannot tell that its topic was made again, or has grown. The recovery that follows can."""
+        topics = self.services.log.describe([*self._topics.inputs, self._journal.topic])
+        same = topics.pop(self._journal.topic) == (self._journal.id, 1)
+        same &= all(topic.id == self.cursor.topic_ids[name] for name, topic in topics.items())
+        if not (same and self.cursor.positions.keys() >= set(partitions_of(topics))):
+            raise LogError("A topic was made again, or has more partitions.")
+
+    def _review(self) -> None:
+        self._reviewed_at = self._elapsed()
+        self._check_topics()
+        self.services.monitor.lag(self.name, self._intake.lag())
+        if not self._marking.is_busy:
+            self._marking.start(self._mark)
+
+    def _mark(self) -> None:
+        """Tells lag tools how far the input is read. Nothing depends on it."""
+        positions = {key: offset for key, offset in self.cursor.positions.items() if key[0] in self._topics.inputs}
+        if positions != self._marked:
+            self._marked = positions
+            try:
+                self.services.log.mark(self._topics.lag_group(self.name), positions)
+            except (OSError, ValueError) as error:
+                _log.warning("Lag tools will be out of date: %s", error, extra=self._extra)

@@ -1,0 +1,73 @@
+"""Compiles a pipeline's kernels before it goes live, by running a throw-away copy on made-up data."""
+
+import itertools
+import logging
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from tickcast.connectors.messages.outputs import Outputs
+from tickcast.connectors.topics import Topics
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.device import Device
+from tickcast.engine.events import Data, Frame, OutsideForecast
+from tickcast.engine.fitting import density_from_spec
+from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.times import Period, to_time
+
+_PANEL = 16  # made-up series, for a model that reads every series
+_PRINTS = 12  # frames in a period, since a bar is made of several
+_START = to_time("2001-01-01")
+# Once every model has met an outcome, it goes on for a while, to reach refits and the like.
+_ENOUGH_TICKS, _ENOUGH_SECONDS = 400, 0.5
+_MOST_PERIODS, _MOST_SECONDS = 5000, 10.0
+_SLOWEST_TICK = 0.1  # seconds; what a step takes beyond this is compilation, and counts against no limit
+_log = logging.getLogger(__name__)
+
+
+def warm_up(config: PipelineConfig, device: Device) -> None:
+    """Raises TickcastError if the config cannot be built."""
+    pipeline = Pipeline(config, device)
+    try:
+        _rehearse(pipeline)
+    except Exception:  # the real data may well suit a model better
+        _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
+
+
+def _rehearse(pipeline: Pipeline) -> None:
+    outputs = Outputs(Topics("", ()), "msgpack")
+    unscored = {name for name, model in pipeline.config.model_components.items() if model.reported}
+    spent, limit, enough = 0.0, _MOST_SECONDS, None
+    for events in _made_up(pipeline):
+        started = time.thread_time()
+        for result in pipeline.feed(events):
+            list(outputs.of_tick(result))
+            unscored -= {score.forecast.model for score in result.scores if score.actual == score.actual}
+        spent += min(time.thread_time() - started, _SLOWEST_TICK)
+        if enough is None and not unscored:
+            limit, enough = spent + _ENOUGH_SECONDS, pipeline.ticks + _ENOUGH_TICKS
+        if spent > limit or (enough is not None and pipeline.ticks >= enough):
+            break
+    pipeline.state()
+
+
+def _made_up(pipeline: Pipeline) -> Iterator[list[Data]]:
+    """Each period's events. The values are positive, fat-tailed and persistent, and pass for prices or variances."""
+    config, clock = pipeline.config, pipeline.clock
+    panel = [f"made_up_{number}" for number in range(2 if config.targets_everything else _PANEL)]
+    series = tuple(sorted({*pipeline.features.series, *clock.input_series(), *filter(clock.hears, panel)}))
+    period = Period.parse(getattr(config.clock_component.settings, "period", "1d"))
+    period, prints = (Period(months=1), 1) if period.months else (period, _PRINTS)
+    random, logs = np.random.default_rng(0), np.zeros(len(series))
+    specs = itertools.cycle(({"draws": random.normal(size=50)}, {"levels": [0.1, 0.5, 0.9], "quantiles": [-1, 0, 1]}))
+    for number in range(period.number(_START), period.number(_START) + _MOST_PERIODS):
+        start, step = period.start(number), period.length // prints
+        events: list[Data] = [
+            OutsideForecast(expert, target, start, horizon, density_from_spec(next(specs)))
+            for expert, target, horizon in itertools.product(clock.outside_experts, pipeline.lanes, config.horizons)
+        ]
+        for index in range(prints):
+            logs = 0.999 * logs + 0.003 * (random.standard_t(5) + random.standard_t(5, len(series)))
+            events.append(Frame(series, start + index * step, 100 * np.exp(logs)))
+        yield events

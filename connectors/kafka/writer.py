@@ -1,0 +1,72 @@
+"""Writes messages, with a guard for each way in which kafka-python's producer can lose them."""
+
+from collections.abc import Sequence
+
+from kafka import KafkaProducer
+
+from tickcast.connectors.kafka.calls import Connection, quietly_close
+from tickcast.connectors.log import LogError, Message, Writer
+from tickcast.connectors.topics import LARGEST_OUTPUT
+
+_MOST_UNSENT_BYTES = 4 * 2**20  # the producer's own queue has no bound
+
+
+class KafkaWriter(Writer):
+    def __init__(self, connection: Connection, transactional_id: str | None) -> None:
+        self._connection = connection
+        self._transactional = transactional_id is not None
+        self._failed = False
+        milliseconds = int(1000 * connection.timeout)
+        self._producer = connection.open(
+            KafkaProducer,
+            transactional_id=transactional_id,
+            transaction_timeout_ms=milliseconds,  # how long a dead worker can hold up readers, if nobody takes over
+            max_block_ms=milliseconds,
+            enable_idempotence=True,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+            max_request_size=LARGEST_OUTPUT,
+            batch_size=256 * 1024,
+            linger_ms=100,  # never waited for, since a flush follows: it only lets the batches fill
+            retry_backoff_ms=5,  # a transaction that follows closely on another is told to try again
+        )
+        if self._transactional:
+            try:
+                connection.bounded("Taking over the journal", self._producer.init_transactions)
+            except BaseException:
+                self.close()
+                raise
+
+    def write(self, messages: Sequence[Message]) -> int:
+        # What a failed transaction held can leak into the producer's next. So there is no abort and no second try:
+        # the next writer's start aborts it.
+        if self._failed:
+            raise LogError("This writer has failed before.")
+        self._failed = True
+        offset = self._connection.bounded("Publishing", lambda: self._write(messages))
+        self._failed = False
+        return offset
+
+    def _write(self, messages: Sequence[Message]) -> int:
+        if self._transactional:
+            self._producer.begin_transaction()
+        futures, unsent = [], 0
+        for topic, key, value in messages:
+            futures.append(self._producer.send(topic, value, key))
+            if (unsent := unsent + len(value or b"")) > _MOST_UNSENT_BYTES:
+                self._producer.flush(self._connection.timeout)
+                unsent = 0
+        self._producer.flush(self._connection.timeout)
+        # A commit can return normally though a send failed and nothing is committed, so each is checked first.
+        offsets = [future.get(self._connection.timeout).offset for future in futures]
+        if self._transactional:
+            self._producer.commit_transaction()
+        return int(offsets[0])
+
+    def close(self) -> None:
+        quietly_close(self._close)
+
+    def _close(self) -> None:
+        # `close` flushes first, and if that raises it leaves the sending thread running.
+        self._producer._sender.force_close()
+        self._producer.close(timeout=1)

@@ -1,0 +1,1 @@
+"""The messages on the topics. docs/messages.md is their contract."""
