@@ -1,0 +1,126 @@
+"""The demo: real prices through the live worker, over a log inside the process."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tickcast.config import Config, load_config
+from tickcast.connectors.log import Message, Writer
+from tickcast.connectors.memory_log import MemoryLog
+from tickcast.connectors.messages.inputs import encode_event
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.events import Frame
+from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.results import Forecast, TickResult
+from tickcast.engine.times import to_time
+from tickcast.live.monitor.status import WorkerStatus
+from tickcast.live.services import Services
+from tickcast.live.worker import Worker
+from tickcast.replay.driver import Backtest
+from tickcast.replay.tables import Recorder
+from tickcast.state.store import CheckpointStore
+
+TARGET = "SP500"
+FIRST_DAY = "2014-01-01"
+FIRST_SCORED_DAY = "2016-01-01"  # every model has a forecast by then
+FIRST_PACED_DAY = "2020-01-01"
+
+_CHART_WIDTH, _CHART_HEIGHT = 72, 6
+_CHART_TAIL = 0.002
+_EIGHTHS = " ▁▂▃▄▅▆▇█"
+_PLAIN_EIGHTHS = "  ..::::#"
+
+
+def load_prices() -> list[Frame]:
+    """Daily closes of the S&P 500 and 20 of its stocks. skfolio ships them; importing it would take seconds."""
+    package = find_spec("skfolio")
+    if package is None or package.origin is None:
+        raise TickcastError(
+            "The demo's prices come with skfolio, which is not installed. Run: pip install skfolio (or install "
+            "tickcast with its `demo` extra)."
+        )
+    folder = Path(package.origin).parent / "datasets" / "data"
+    tables = [pd.read_csv(folder / f"sp500_{name}.csv.gz", index_col=0) for name in ("index", "dataset")]
+    prices = pd.concat(tables, axis=1).sort_index().loc[FIRST_DAY:]
+    series = tuple(prices.columns)
+    return [Frame(series, to_time(day), row) for day, row in zip(prices.index, prices.to_numpy(), strict=True)]
+
+
+class Demo(WorkerStatus):
+    """A worker's monitor that also keeps every score, and feeds that worker."""
+
+    def __init__(self) -> None:
+        self.config: Config = load_config("index", TARGET)
+        super().__init__(self.config.live.monitor)
+        self._recorder = Recorder(self.config.pipelines[0].levels, to_time(FIRST_SCORED_DAY))
+        self._sent = self._done = 0
+        self._writer: Writer
+        self._work: Future[None]
+
+    def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
+        super().committed(pipeline, results, messages, seconds)
+        for result in results:
+            self._recorder.record(result)
+        self._done += messages
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """The worker runs, on threads of its own, until the block ends."""
+        log, settings = MemoryLog(), self.config.live
+        log.create(settings.topics.to_create())
+        self._writer = log.writer()
+        with tempfile.TemporaryDirectory(prefix="tickcast-demo-") as state, ThreadPoolExecutor(1) as thread:
+            worker = Worker(Services(log, CheckpointStore(state), settings, self), self.config.pipelines)
+            self._work = thread.submit(worker.run)
+            try:
+                yield
+            finally:
+                worker.stop()
+            self._work.result()
+
+    def stream(self, days: Sequence[Frame], on_progress: Callable[[int], None] = lambda _: None) -> None:
+        """Publishes a message a day, and returns when the worker has committed them all."""
+        topic = self.config.live.topics.inputs[0]
+        self._writer.write([Message(topic, b"", encode_event(day)) for day in days])
+        self._sent += len(days)
+        while self._done < self._sent:
+            if self._work.done():
+                self._work.result()  # raises what stopped the worker
+            on_progress(len(days) - (self._sent - self._done))
+            time.sleep(0.02)
+
+    def latest(self) -> Forecast:
+        histories = self._status(self.config.pipelines[0].name).histories
+        forecast = histories[min(histories)].latest
+        assert forecast is not None
+        return forecast
+
+    def scores(self) -> pd.DataFrame:
+        return Backtest.of([self._recorder.forecasts()], [self._recorder.diagnostics()], {}).scores
+
+
+def density_chart(forecast: Forecast, encoding: str) -> list[str]:
+    """Lines of text: the density as columns, over an axis that marks the 1% and 5% VaR, the median and the 95%."""
+    low, high = forecast.density.quantile([_CHART_TAIL, 1.0 - _CHART_TAIL])
+    heights = np.exp(forecast.density.logpdf(np.linspace(low, high, _CHART_WIDTH)))
+    eighths = np.ceil(8 * _CHART_HEIGHT * heights / heights.max()).astype(int)
+    blocks = _EIGHTHS if encoding.lower().startswith("utf") else _PLAIN_EIGHTHS
+    lines = ["".join(blocks[n] for n in np.clip(eighths - 8 * row, 0, 8)) for row in reversed(range(_CHART_HEIGHT))]
+    summary, values, names = forecast.summary(), "", ""
+    marks = {
+        "VaR 1%": -summary["var_01"],
+        "VaR 5%": -summary["var_05"],
+        "median": summary["q50"],
+        "95%": summary["q95"],
+    }
+    for name, value in marks.items():
+        column = max(round((value - low) / (high - low) * (_CHART_WIDTH - 1)), len(names) + 1, len(values) + 1)
+        values, names = f"{values:<{column}}^{value:+.2f}", f"{names:<{column}}{name}"
+    return [line.rstrip() for line in (*lines, values, names)]
