@@ -1,15 +1,17 @@
 """A whole replay: from a config and data to its results, with checkpoints on the way in and out."""
 
+import os
 import platform
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from fsspec.implementations.local import LocalFileSystem
 
-from tickcast.connectors.files.source import DataSource
+from tickcast.connectors.files.options import ReadOptions
+from tickcast.connectors.files.source import DataSource, open_files, open_frame
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.device import Device
 from tickcast.engine.errors import TickcastError, suggestion
@@ -22,6 +24,8 @@ from tickcast.replay.recessions import RECESSIONS, recession_spans
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
 from tickcast.state.store import CheckpointStore
 
+DataLike: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 _RECORDED_VERSIONS = ("tickcast", "numpy", "numba", "scipy", "pandas")
 _CAUSES = {
     "late": "values came after their period had closed (is clock.period longer than the data's step?)",
@@ -31,6 +35,8 @@ _CAUSES = {
     "failed_fit": "fits failed, and the last good one was kept",
     "not_real_time": "values are NOT REAL-TIME: they have no vintages, so revised figures were used, dated by a "
     "publication lag (clock.lags)",
+    "outside_session": "values were skipped, as they lie outside the trading session",
+    "bad_print": "prices were skipped as bad prints",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
 _MOST_NAMES = 5
@@ -39,7 +45,7 @@ _MOST_NAMES = 5
 class ReplayJob:
     """Checks a replay's inputs when it is built, so that a mistake shows before any work is done.
 
-    `notes` are for the user, and grow as the job runs.
+    `notes` are for the user, and so are those in the results' record, which include them.
     """
 
     def __init__(
@@ -121,10 +127,9 @@ class ReplayJob:
             self._note("The replay was interrupted, and these results end where it stopped.")
         else:
             self._driver.close_open_periods()
-        self.notes += [note for pipeline in self.pipelines for note in _set_aside(pipeline)]
         forecasts, diagnostics = self._driver.tables()
         return Backtest.of(
-            [own for own, _ in carried] + forecasts, [own for _, own in carried] + diagnostics, self._record()
+            [own for own, _ in carried] + forecasts, [own for _, own in carried] + diagnostics, self.record()
         )
 
     def _carried_over(self, pipeline: Pipeline, folder: Path | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:
@@ -164,32 +169,44 @@ class ReplayJob:
             "outcome. Give more history, or a shorter clock.period."
         )
 
-    def _record(self) -> dict[str, Any]:
-        """All that is needed to make the same results again."""
-        earlier = [data for data in self._earlier_data if data != self.source.fingerprints]
-        return {
-            "pipelines": {
-                pipeline.config.name: {
-                    "config": pipeline.config.identity(),
-                    "ticks": pipeline.ticks,
-                    "device": pipeline.device.name,
-                    "set_aside": pipeline.counts.by_cause,
-                }
-                for pipeline in self.pipelines
-            },
-            **self.window.record(),
+    def record(self) -> dict[str, Any]:
+        source = self.source
+        return run_record(self.pipelines, self.window, source.fingerprints, [*source.notes, *self.notes]) | {
             "interrupted": self.interrupted,
-            "data": self.source.fingerprints,
+            "earlier_data": [data for data in self._earlier_data if data != source.fingerprints],
             "reading": {},
-            "earlier_data": earlier,
-            "recessions": recession_spans(self.source.events()) if RECESSIONS in self.source.series else [],
-            "notes": [*self.source.notes, *self.notes],
-            "versions": versions(),
+            "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }
 
 
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}}
+def open_data(data: DataLike, options: ReadOptions) -> DataSource:
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return open_frame(data, options)
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    return open_files([os.fspath(path) for path in paths], options)
+
+
+def run_record(pipelines: Sequence[Pipeline], window: Window, data: dict[str, str], notes: list[str]) -> dict[str, Any]:
+    """run.json: all that is needed to make the same results again. `data` maps each source to its fingerprint."""
+    return {
+        "pipelines": {
+            pipeline.config.name: {
+                "config": pipeline.config.identity(),
+                "ticks": pipeline.ticks,
+                "device": pipeline.device.name,
+                "set_aside": pipeline.counts.by_cause,
+            }
+            for pipeline in pipelines
+        },
+        **window.record(),
+        "interrupted": False,
+        "data": data,
+        "earlier_data": [],
+        "reading": {},
+        "recessions": [],
+        "notes": [*notes, *(note for pipeline in pipelines for note in _set_aside(pipeline))],
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}},
+    }
 
 
 def _set_aside(pipeline: Pipeline) -> Iterator[str]:

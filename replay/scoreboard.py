@@ -23,7 +23,7 @@ _MOST_PIPELINES = 6
 _UNBOUNDED = 10_000
 
 
-def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
+def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED, noun: str = "model") -> Table:
     """Best log score first. Many pipelines are shown as their average."""
     count = scores["pipeline"].nunique()
     if count > _MOST_PIPELINES:
@@ -32,7 +32,8 @@ def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
     labels = ["pipeline"] * (count > 1) + ["model", "horizon"]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for label in labels:
-        table.add_column("h" if label == "horizon" else label, justify="right" if label == "horizon" else "left")
+        heading = {"horizon": "h", "model": noun}.get(label, label)
+        table.add_column(heading, justify="right" if label == "horizon" else "left")
     for heading in (*(heading for heading, _ in _COLUMNS.values()), "gap   "):
         table.add_column(heading, justify="right")
     for _, rows in ranked(scores).groupby(["pipeline", "horizon"]):
@@ -43,11 +44,11 @@ def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
     return table
 
 
-def print_scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> None:
+def print_scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED, noun: str = "model") -> None:
     """Never cuts a figure short to fit the terminal."""
     if scores.empty:
         return
-    Console(width=_UNBOUNDED).print(scoreboard(scores, reference))
+    Console(width=_UNBOUNDED).print(scoreboard(scores, reference, noun))
     if scores["gap_log_score"].notna().any():
         print(f"gap: log score less that of {reference}, on common dates. * p<0.1, ** p<0.05, *** p<0.01")
 

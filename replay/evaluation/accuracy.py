@@ -28,7 +28,9 @@ def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
     gaps, reason = _gaps(losses, other, overlap)
     if reason:
         return Finding.not_defined(reason)
-    n, variance = len(gaps), robust_variance(gaps)
+    n = len(gaps)
+    # Prewhitening drops the first term, so one wild first forecast would move the mean and leave the variance alone.
+    variance = max(robust_variance(gaps), ((gaps[0] - gaps.mean()) / n) ** 2)
     if overlap > 1:
         products = lagged_products(gaps - gaps.mean())
         variance = max(variance, (2.0 * products[:overlap].sum() - products[0]) / ((n - overlap) * (n - overlap + 1)))

@@ -20,7 +20,7 @@ SCORE_NAMES = {
     "qs_left": "Left-tail score",
     "qs_tails": "Both-tails score",
 }
-_SET_LEVEL = 0.1
+SET_LEVEL = 0.1
 _ZONES: dict[str, Tone] = {"green": "good", "yellow": "caution", "red": "bad"}
 _TESTS = "A p-value under 0.05 rejects, and is marked."
 
@@ -99,7 +99,7 @@ def _gap(row: Row) -> Cell:
 def _membership(row: Row) -> Cell:
     if pd.isna(p := row["mcs_p_log_score"]):
         return _not_defined(row, "mcs_p_log_score")
-    return Cell(*(("yes", "good") if p > _SET_LEVEL else ("no", "muted")), hint=f"p-value: {p_value(p)}")
+    return Cell(*(("yes", "good") if p > SET_LEVEL else ("no", "muted")), hint=f"p-value: {p_value(p)}")
 
 
 def _test(row: Row, column: str) -> Cell:

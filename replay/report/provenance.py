@@ -33,18 +33,20 @@ def config_text(record: Record) -> str:
         tables["data"] = record["reading"]
     return "\n\n".join(
         "\n".join(
-            [f"[{name}]", *(f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None)]
+            [f"[{name}]", *(f"{_key(key)} = {toml_value(value)}" for key, value in table.items() if value is not None)]
         )
         for name, table in tables.items()
     )
 
 
 def _key(dotted: str) -> str:
-    return ".".join(part if re.fullmatch(r"[\w-]+", part, re.ASCII) else _value(part) for part in dotted.split("."))
+    return ".".join(part if re.fullmatch(r"[\w-]+", part, re.ASCII) else toml_value(part) for part in dotted.split("."))
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{_value(key)} = {_value(item)}" for key, item in value.items() if item is not None)
+        pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items() if item is not None)
         return f"{{{', '.join(pairs)}}}"
-    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+    return (
+        f"[{', '.join(map(toml_value, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+    )

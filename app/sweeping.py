@@ -1,0 +1,193 @@
+"""A grid of settings, replayed in parallel. A finished run is kept, so a sweep that is started again goes on."""
+
+import hashlib
+import itertools
+import json
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tickcast.backtesting import DataLike, ReplayJob, open_data
+from tickcast.config import ConfigSource, load_config
+from tickcast.connectors.files.options import ReadOptions
+from tickcast.connectors.files.source import DataSource
+from tickcast.devices import choose_device
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.times import TimeLike
+from tickcast.executors import process_pool
+from tickcast.replay import outputs
+from tickcast.replay.comparison import Comparison, compare
+from tickcast.replay.driver import Window
+
+MOST_RUNS = 1000
+_WORKER_DIED = (
+    "a worker died. If memory ran out, use fewer workers. A script must call sweep under `if __name__ == '__main__':`."
+)
+
+Track = Callable[[Iterable[Any], int], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """All that a worker needs. It reads the data and writes the results itself."""
+
+    configs: list[dict[str, Any]]
+    data: DataLike
+    reading: ReadOptions
+    window: Window
+    device: str
+
+    def __call__(self, folder: Path, file_format: str) -> None:
+        configs = [PipelineConfig.parse(table) for table in self.configs]
+        job = ReplayJob(configs, open_data(self.data, self.reading), self.window, choose_device(self.device, configs))
+        backtest = job.run()
+        if backtest.scores.empty:
+            raise TickcastError(job.why_nothing_was_scored())
+        backtest.write_tables(folder, file_format)
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    point: dict[str, Any]
+    folder: Path
+    task: _Task
+
+
+class Sweep:
+    """Checks every point of the grid when it is built. `pending` are the runs that `out` does not hold yet."""
+
+    def __init__(
+        self,
+        config: ConfigSource,
+        data: DataLike,
+        grid: Mapping[str, Sequence[Any]],
+        out: str | os.PathLike[str],
+        target: str | Sequence[str] | None,
+        window: Window,
+        settings: Mapping[str, Any],
+        device: str,
+    ) -> None:
+        self.out, self.runs, self.notes = Path(out), list[_Run](), list[str]()
+        sources: dict[str, DataSource] = {}
+        for name, point in _points(grid).items():
+            try:
+                loaded = load_config(config, target, {**settings, **point})
+                if (reading := loaded.data.model_dump_json()) not in sources:
+                    sources[reading] = open_data(_rereadable(data), loaded.data)
+                job = ReplayJob(loaded.pipelines, sources[reading], window, choose_device(device, loaded.pipelines))
+            except TickcastError as error:
+                raise TickcastError(f"With {name}: {error}") from None
+            configs = [pipeline.config.model_dump(exclude_unset=True) for pipeline in job.pipelines]
+            task = _Task(configs, _rereadable(data), loaded.data, window, device)
+            self.runs.append(_Run(name, point, self.out / "runs" / _folder_name(name, job, data), task))
+            self.notes += [note for note in (*job.source.notes, *job.notes) if note not in self.notes]
+        outputs.make_folder(self.out)
+        self.pending = [run for run in self.runs if not (run.folder / outputs.RUN_RECORD).is_file()]
+
+    def run(self, executor: Executor, file_format: str = "csv", track: Track = lambda runs, _: runs) -> None:
+        """A run that fails does not stop the others. Its error is raised at the end."""
+        running = {executor.submit(run.task, run.folder.absolute(), file_format): run for run in self.pending}
+        failures: list[tuple[str, BaseException]] = []
+        try:
+            for future in track(as_completed(running), len(running)):
+                if error := future.exception():
+                    failures.append((running[future].name, error))
+        finally:
+            for future in running:
+                future.cancel()
+        if failures:
+            name, error = failures[0]
+            if not isinstance(error, TickcastError | OSError | BrokenExecutor):
+                raise error
+            cause = _WORKER_DIED if isinstance(error, BrokenExecutor) else error
+            raise TickcastError(
+                f"{len(failures)} of {len(self.runs)} runs failed, and the rest are kept. With {name}: {cause}"
+            )
+
+    def summarise(self) -> Comparison:
+        """Writes and returns the comparison of all runs, with columns for their settings and folders."""
+        comparison = compare({run.name: run.folder for run in self.runs})
+        by_name = {run.name: {**run.point, "folder": run.folder.relative_to(self.out).as_posix()} for run in self.runs}
+        # In a run of several pipelines with one target, the pipeline's name follows the run's.
+        rows = [by_name.get(name) or by_name[name.rpartition("/")[0]] for name in comparison.scores["model"]]
+        settings = pd.DataFrame(rows).map(
+            lambda value: _text(value) if isinstance(value, list | tuple | dict) else value
+        )
+        comparison = replace(comparison, scores=comparison.scores.join(settings))
+        comparison.write(self.out)
+        return comparison
+
+
+def sweep(
+    config: ConfigSource,
+    data: DataLike,
+    grid: Mapping[str, Sequence[Any]],
+    out: str | os.PathLike[str],
+    *,
+    target: str | Sequence[str] | None = None,
+    start: TimeLike | None = None,
+    until: TimeLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    device: str = "auto",
+    executor: Executor | None = None,
+) -> Comparison:
+    """`tickcast sweep`. `grid` maps dotted keys to their values. Without an `executor`, each core gets a process."""
+    plan = Sweep(config, data, grid, out, target, Window.between(start, until), settings or {}, device)
+    with nullcontext(executor) if executor else process_pool() as pool:
+        plan.run(pool)
+    return plan.summarise()
+
+
+def _points(grid: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
+    """Every combination, by a name such as `alpha=0.99 dof=8`."""
+    for key, values in grid.items():
+        if isinstance(values, str) or not isinstance(values, Iterable) or not len(values):
+            raise TickcastError(f"The grid's '{key}' needs a list of values.")
+    if (count := math.prod(map(len, grid.values()))) > MOST_RUNS:
+        raise TickcastError(f"The grid has {count:,} points, and the limit is {MOST_RUNS:,}. Split it.")
+    short = [key.rpartition(".")[2] for key in grid]
+    labels = short if len(set(short)) == len(short) else list(grid)
+    plain = [[getattr(value, "tolist", lambda own=value: own)() for value in values] for values in grid.values()]
+    points = {
+        " ".join(f"{label}={_text(value)}" for label, value in zip(labels, values, strict=True)): dict(
+            zip(grid, values, strict=True)
+        )
+        for values in itertools.product(*plain)
+    }
+    if len(points) < 2:
+        raise TickcastError("A sweep needs at least two points, such as --grid seed=1,2. For one, use replay.")
+    return points
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def _rereadable(data: DataLike) -> DataLike:
+    """Absolute paths, since a worker may start in another folder."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if "-" in paths:
+        raise TickcastError("A sweep reads its data once for each run, so it cannot take standard input. Name a file.")
+    return [os.path.abspath(path) if os.path.exists(path) else path for path in paths]
+
+
+def _folder_name(name: str, job: ReplayJob, data: DataLike) -> str:
+    """It ends with a digest of all that decides the results, so that no stale run is ever taken for a finished one."""
+    record = job.record()
+    contents = sorted(record.pop("data").values())
+    if isinstance(data, pd.DataFrame | pd.Series):
+        contents = [hashlib.sha256(data.to_csv().encode()).hexdigest()]
+    digest = hashlib.sha256(json.dumps([record | {"notes": []}, contents], sort_keys=True).encode()).hexdigest()
+    return f"{re.sub(r'[^A-Za-z0-9.=-]+', '_', name)[:80]}-{digest[:10]}"

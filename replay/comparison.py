@@ -1,0 +1,109 @@
+"""Sets the published forecasts of several replays side by side, on the forecasts that all of them made."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tickcast.engine.config import PUBLISHED
+from tickcast.engine.errors import TickcastError
+from tickcast.engine.times import TimeLike
+from tickcast.replay import outputs
+from tickcast.replay.driver import Window
+from tickcast.replay.evaluation import score_table
+from tickcast.replay.report.comparison import write_comparison
+from tickcast.replay.report.subject import Subject
+
+Folder = str | os.PathLike[str]
+
+_CASE = ["pipeline", "horizon"]
+_FORECAST = [*_CASE, "origin", "outcome_time"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Tables like a replay's, in which `pipeline` is the target and `model` the run. `reference` is the first run."""
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    reference: str
+    subjects: dict[tuple[str, str], Subject]  # by target and run
+    notes: list[str]
+
+    def write(self, folder: Folder) -> None:
+        """Writes comparison.csv and comparison.html."""
+        path = outputs.make_folder(folder)
+        outputs.write_table(self.scores, path, "comparison")
+        write_comparison(
+            self.forecasts, self.scores, self.reference, self.subjects, self.notes, path / "comparison.html"
+        )
+
+
+def compare(
+    runs: Sequence[Folder] | Mapping[str, Folder], *, start: TimeLike | None = None, until: TimeLike | None = None
+) -> Comparison:
+    """`runs` are replays' folders, or a mapping from a name to each. `start` and `until` go by outcome date."""
+    window = Window.between(start, until)
+    read = [entry for name, folder in _named(runs).items() for entry in _read(name, Path(folder), window)]
+    if len({name for name, _, _ in read}) < 2:
+        raise TickcastError("A comparison needs at least two runs, or one run of two pipelines with the same target.")
+    # Runs of one target each are compared whatever their files called it: the outcomes show whether it is the same.
+    alone = len(read) == len({name for name, _, _ in read})
+    targets = [read[0][1].target if alone else subject.target for _, subject, _ in read]
+    tables = [rows.assign(pipeline=target, model=name) for target, (name, _, rows) in zip(targets, read, strict=True)]
+    every = pd.concat(tables, ignore_index=True)
+    common = _in_common(every)
+    subjects = {(target, name): subject for target, (name, subject, _) in zip(targets, read, strict=True)}
+    notes = []
+    if left_out := len(every) - len(common):
+        notes.append(f"{left_out:,} of {len(every):,} forecasts are left out, as not every run made them.")
+    reference = next(name for name, _, _ in read if (common["model"] == name).any())
+    return Comparison(common, score_table(common, reference), reference, subjects, notes)
+
+
+def _named(runs: Sequence[Folder] | Mapping[str, Folder]) -> dict[str, Folder]:
+    if isinstance(runs, Mapping):
+        return dict(runs)
+    folders = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
+    paths = [Path(folder).resolve() for folder in folders]
+    if len(set(paths)) < len(paths):
+        raise TickcastError("A folder is named twice. Give each run once.")
+    distinct = len({path.name for path in paths}) == len(paths)
+    return {path.name if distinct else str(folder): folder for path, folder in zip(paths, folders, strict=True)}
+
+
+def _read(name: str, folder: Path, window: Window) -> list[tuple[str, Subject, pd.DataFrame]]:
+    """A run's scored forecasts, for each target. Pipelines that share a target count as separate runs."""
+    rows = outputs.read_table(folder, "forecasts", [("model", "==", PUBLISHED)])
+    record: dict[str, Any] = outputs.read_record(folder)
+    if not record:
+        raise TickcastError(f"{folder} holds no {outputs.RUN_RECORD}: is it the --out folder of a replay?")
+    times = rows["outcome_time"].to_numpy("datetime64[us]").view(np.int64)
+    rows = rows[rows["actual"].notna() & (times >= window.start) & (times < window.end)]
+    if rows.empty:
+        raise TickcastError(f"{folder} holds no scored forecast{' between those dates' * (window != Window())}.")
+    lanes = [(Subject.of(lane, record), own) for lane, own in rows.groupby("pipeline")]
+    shared = len({subject.target for subject, _ in lanes}) < len(lanes)
+    return [(f"{name}/{subject.config['name']}" if shared else name, subject, own) for subject, own in lanes]
+
+
+def _in_common(every: pd.DataFrame) -> pd.DataFrame:
+    """For each target and horizon that two or more runs have, the forecasts that all of those made."""
+    runs = every.groupby(_CASE)["model"].transform("nunique")
+    common = every[(runs > 1) & (every.groupby(_FORECAST)["model"].transform("size") == runs)]
+    if common.empty:
+        raise TickcastError("The runs have no forecast in common: they differ in their targets, horizons or dates.")
+    first = common.groupby(_FORECAST)[["model", "actual"]].transform("first")
+    unlike = abs(common["actual"] - first["actual"]) > 1e-3 * common["sd"]  # vendors round prices differently
+    if unlike.any():
+        own, theirs = common[unlike].iloc[0], first[unlike].iloc[0]
+        raise TickcastError(
+            f"The runs forecast different things: the outcome of {own['outcome_time']:%Y-%m-%d} is "
+            f"{theirs['actual']:.6g} in '{theirs['model']}' and {own['actual']:.6g} in '{own['model']}'. "
+            "Compare runs with the same data, target and transform."
+        )
+    return common.reset_index(drop=True)
