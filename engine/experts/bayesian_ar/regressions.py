@@ -1,0 +1,79 @@
+"""A conjugate Bayesian regression for every series and horizon, from running sums."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tickcast.engine.arrays import Floats
+from tickcast.engine.clock import Tick
+from tickcast.engine.experts.bayesian_ar.panel import WARM_UP, RecentPanel, widened
+from tickcast.engine.model import Learner
+
+_PRIOR_PRECISION = 1 / 100
+_PRIOR_DOF = 2.0
+
+
+class Posterior(NamedTuple):
+    """Each is (series,), in sds of the outcome from its mean. Where `ready` is False they are finite filler."""
+
+    ready: Floats
+    mean: Floats
+    sd: Floats
+    dof: Floats
+    slope: Floats
+    residual_sd: Floats
+
+
+class DirectRegressions(Learner):
+    """y_t+h = a + b x_t + e for each series x, where y is the same series, or else the one named `outcome`.
+
+    Both are standardised by their past moments. (a, b) ~ N(0, 100 s^2 I), and s^2 is inverse-gamma with 2 degrees of
+    freedom and scale 1, so the predictive density is Student-t (Koop, 2003, chapter 3).
+    """
+
+    state_fields = ("sums",)
+
+    def __init__(self, data: RecentPanel, horizons: Iterable[int], outcome: str | None = None) -> None:
+        self.data, self.outcome = data, outcome
+        self.horizons = sorted(set(horizons))
+        self.sums: Floats = np.zeros((len(self.horizons), 6, 0))  # of 1, x, y, xx, xy, yy
+        self._posteriors: dict[int, Posterior] = {}
+
+    def update(self, tick: Tick) -> None:
+        rows = self.data.rows
+        self.sums, self._posteriors = widened(self.sums, rows.shape[1]), {}
+        for sums, horizon in zip(self.sums, self.horizons, strict=True):
+            if horizon < len(rows):
+                x, y = rows[-1 - horizon], self._of_outcome(rows[-1])
+                sums += np.where(np.isnan(x + y), 0.0, (np.ones_like(x), x, y, x * x, x * y, y * y))
+
+    def posterior(self, horizon: int) -> Posterior:
+        if horizon not in self._posteriors:
+            self._posteriors[horizon] = self._solve(self.sums[self.horizons.index(horizon)])
+        return self._posteriors[horizon]
+
+    def _of_outcome(self, by_series: Floats) -> Floats:
+        if self.outcome is None:
+            return by_series
+        names = self.data.panel.names
+        return np.full_like(by_series, by_series[names.index(self.outcome)] if self.outcome in names else np.nan)
+
+    def _solve(self, sums: Floats) -> Posterior:
+        data = self.data
+        fitted = (sums[0] >= WARM_UP) & (data.sd > 0.0) & (self._of_outcome(data.sd) > 0.0)
+        ready = fitted & ~np.isnan(data.rows[-1])
+        n, x, y, xx, xy, yy = np.where(fitted, sums, 0.0)
+        mx, my = np.where(fitted, (data.mean, self._of_outcome(data.mean)), 0.0)
+        sx, sy = np.where(fitted, (data.sd, self._of_outcome(data.sd)), 1.0)
+        xx, yy = (xx - mx * (2.0 * x - n * mx)) / sx**2, (yy - my * (2.0 * y - n * my)) / sy**2
+        xy = (xy - mx * y - my * x + n * mx * my) / (sx * sy)
+        x, y, now = (x - n * mx) / sx, (y - n * my) / sy, np.where(ready, (data.rows[-1] - mx) / sx, 0.0)
+        first, second = n + _PRIOR_PRECISION, xx + _PRIOR_PRECISION
+        determinant = first * second - x * x
+        intercept, slope = (second * y - x * xy) / determinant, (first * xy - x * y) / determinant
+        dof = _PRIOR_DOF + np.maximum(n, WARM_UP)
+        variance = (_PRIOR_DOF + yy - intercept * y - slope * xy) / (dof - 2.0)
+        leverage = (second - 2.0 * now * x + first * now * now) / determinant
+        sd = np.sqrt(variance * (1.0 + leverage))
+        return Posterior(ready, intercept + slope * now, sd, dof, slope, np.sqrt(variance))
