@@ -36,6 +36,8 @@ _CAUSES = {
     "not_real_time": "values are NOT REAL-TIME: they have no vintages, so revised figures were used, dated by a "
     "publication lag (clock.lags)",
     "outside_session": "values were skipped, as they lie outside the trading session",
+    "superseded": "releases were skipped, as a later one of their series had already come",
+    "shared_period": "values of the target replaced another of the same period (is clock.period longer than its step?)",
     "bad_print": "prices were skipped as bad prints",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }

@@ -85,7 +85,7 @@ class Driver:
         self.stop_wanted = False  # may be set from a signal handler
 
     def feed(self, events: Iterable[Event]) -> bool:
-        """False if it stopped early on request. Events that arrived together are never parted, so that it can resume."""
+        """False if it stopped early on request. It never parts events that arrived together, so it can resume."""
         had_until, latest = [pipeline.last_arrival for pipeline in self.pipelines], NEVER
         for event in events:
             if not isinstance(event, Idle) and (arrived := arrival(event)) != latest:

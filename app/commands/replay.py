@@ -1,8 +1,10 @@
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
+from tickcast.commands._live import JOURNAL_SCHEME, journal_replay
 from tickcast.commands._options import (
     ConfigArgument,
     DataArgument,
@@ -15,6 +17,11 @@ from tickcast.commands._options import (
 )
 from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
 from tickcast.engine.errors import TickcastError
+
+if TYPE_CHECKING:
+    from tickcast.backtesting import ReplayJob
+    from tickcast.live.audit import JournalReplay
+    from tickcast.replay.driver import Backtest
 
 
 def command(
@@ -31,42 +38,69 @@ def command(
     device: DeviceOption = DeviceChoice.AUTO,
     file_format: FormatOption = Format.CSV,
 ) -> None:
-    """Backtest on files: the forecasts that the live feed would have published, their scores and a report."""
+    """Backtest on files: the forecasts that the live feed would have published, their scores and a report.
+
+    With kafka://HOST:PORT as DATA, it reproduces a live run from its journal, and only reads --state.
+    """
     from tickcast.backtesting import ReplayJob
     from tickcast.config import load_config, parse_overrides
     from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
-    from tickcast.replay import outputs
     from tickcast.replay.driver import Window
+    from tickcast.replay.outputs import REPORT
     from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
     window = Window.between(start, until)
     chosen = choose_device(device, loaded.pipelines)
-    source = open_files(data, loaded.data)
-    job = ReplayJob(loaded.pipelines, source, window, chosen, CheckpointStore(state) if state else None)
-    outputs.make_folder(out)
-    told = _tell([*source.notes, *job.notes], [])
-    with on_interrupt(job.stop):
-        backtest = job.run(out, lambda events: with_progress(events, "Replaying", source.event_count))
-        _tell(backtest.record["notes"], told)
-        if backtest.scores.empty and not job.interrupted:
-            # Learning for a checkpoint, or forecasting from the end of the data, needs no score.
-            if not state and (backtest.forecasts.empty or start):
-                raise TickcastError(job.why_nothing_was_scored())
-            _tell([job.why_nothing_was_scored()], [])
-        backtest.write(out, file_format)
-        job.save_state()
+    if not any(name.startswith(JOURNAL_SCHEME) for name in data):
+        store = CheckpointStore(state) if state else None
+        job = ReplayJob(loaded.pipelines, open_files(data, loaded.data), window, chosen, store)
+        backtest = _replay_files(job, out, file_format, must_score=start is not None)
+    elif len(data) == 1:
+        with journal_replay(data[0], loaded, state, window, chosen) as audit:
+            backtest = _replay_journal(audit, out, file_format)
+    else:
+        raise TickcastError(f"A journal is replayed by itself: give {JOURNAL_SCHEME}HOST:PORT and no other DATA.")
     print_scoreboard(backtest.scores)
-    print(f"Results are in {out}. Open {out / outputs.REPORT}")
-    if job.interrupted:
-        _tell(["The same command goes on from here." if state else "With --state, a replay can be resumed."], [])
+    print(f"Results are in {out}. Open {out / REPORT}")
+    if backtest.record["interrupted"]:
         raise Exit(INTERRUPTED)
 
 
-def _tell(notes: list[str], told: list[str]) -> list[str]:
+def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: bool) -> "Backtest":
+    from tickcast.replay.outputs import make_folder
+
+    make_folder(out)
+    told = [*job.source.notes, *job.notes]
+    _tell(*told)
+    with on_interrupt(job.stop):
+        backtest = job.run(out, lambda events: with_progress(events, "Replaying", job.source.event_count))
+        _tell(*(note for note in backtest.record["notes"] if note not in told))
+        if job.interrupted:
+            _tell("The same command goes on from here." if job.store else "With --state, a replay can be resumed.")
+        elif backtest.scores.empty:
+            # Learning for a checkpoint, or forecasting from the end of the data, needs no score.
+            if not job.store and (must_score or backtest.forecasts.empty):
+                raise TickcastError(job.why_nothing_was_scored())
+            _tell(job.why_nothing_was_scored())
+        backtest.write(out, file_format)
+        job.save_state()
+    return backtest
+
+
+def _replay_journal(audit: "JournalReplay", out: Path, file_format: str) -> "Backtest":
+    from tickcast.replay.outputs import make_folder
+
+    make_folder(out)
+    with on_interrupt(audit.stop):
+        backtest = audit.run(lambda events: with_progress(events, "Replaying", None))
+        _tell(*backtest.record["notes"])
+        backtest.write(out, file_format)
+    return backtest
+
+
+def _tell(*notes: str) -> None:
     for note in notes:
-        if note not in told:
-            print(note, file=sys.stderr)
-    return notes
+        print(note, file=sys.stderr)

@@ -22,7 +22,7 @@ SCORE_NAMES = {
 }
 SET_LEVEL = 0.1
 _ZONES: dict[str, Tone] = {"green": "good", "yellow": "caution", "red": "bad"}
-_TESTS = "A p-value under 0.05 rejects, and is marked."
+_TESTS = "A p-value under 0.05 rejects, and is marked; each test does so for one sound model in twenty."
 
 
 def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:

@@ -56,4 +56,4 @@ class Subject:
             return False
         last_step = self.config["transform"].rpartition("|")[2].strip()
         centred = np.mean(abs(entry["q50"]) / entry["sd"]) < 0.3
-        return bool(last_step == "log_return" or (last_step != "log" and centred))
+        return bool(last_step == "log_return" or (last_step != "log" and self.unit != "month" and centred))
