@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from tickcast.engine.results import Forecast, Score, TickResult
     from tickcast.engine.settings import Settings
     from tickcast.replay import evaluation
-    from tickcast.replay.comparison import compare
+    from tickcast.replay.comparison import Comparison, compare
     from tickcast.replay.driver import Backtest
     from tickcast.sweeping import sweep
 
@@ -27,6 +27,7 @@ __all__ = [
     "Backtest",
     "Combiner",
     "CombinerSettings",
+    "Comparison",
     "Density",
     "Expert",
     "Forecast",

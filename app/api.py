@@ -4,12 +4,9 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import pandas as pd
-
-from tickcast.backtesting import ReplayJob
+from tickcast.backtesting import DataLike, ReplayJob, open_data
 from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.options import ReadOptions
-from tickcast.connectors.files.source import DataSource, open_files, open_frame
 from tickcast.devices import choose_device
 from tickcast.engine.errors import TickcastError
 from tickcast.engine.events import Data
@@ -21,7 +18,6 @@ from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.store import CheckpointStore
 
 PathLike: TypeAlias = str | os.PathLike[str]
-DataLike: TypeAlias = pd.DataFrame | pd.Series | PathLike | Sequence[PathLike]
 
 
 def backtest(
@@ -37,7 +33,7 @@ def backtest(
     """`tickcast replay` in memory. `config` is a preset's name, a TOML file or a dict; `settings` maps dotted keys."""
     loaded = load_config(config, target, settings)
     window, chosen = Window.between(start, until), choose_device(device, loaded.pipelines)
-    return ReplayJob(loaded.pipelines, _open(data, loaded.data), window, chosen).run()
+    return ReplayJob(loaded.pipelines, open_data(data, loaded.data), window, chosen).run()
 
 
 def create_pipeline(
@@ -64,11 +60,4 @@ def save_checkpoint(pipeline: Pipeline, state: PathLike) -> str:
 
 def read_events(data: DataLike, **options: Any) -> Iterator[Data]:
     """A DataFrame or files, as events in the order in which they became known. `options` are the `[data]` keys."""
-    return _open(data, parse_settings(ReadOptions, options, "data")).events()
-
-
-def _open(data: DataLike, options: ReadOptions) -> DataSource:
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return open_frame(data, options)
-    paths = [data] if isinstance(data, str | os.PathLike) else data
-    return open_files([os.fspath(path) for path in paths], options)
+    return open_data(data, parse_settings(ReadOptions, options, "data")).events()

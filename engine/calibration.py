@@ -11,7 +11,7 @@ from tickcast.engine.stateful import Stateful
 
 class CalibrationSettings(Settings):
     enabled: bool = True
-    rate: float = Field(0.02, gt=0.0, le=1.0)
+    rate: float = Field(0.05, gt=0.0, le=1.0)
     most: float = Field(100.0, ge=1.0)
 
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.papers.self_perturbed_filter import relative_errors
 from tests.reference.dma import averaged_forecasts
 from tests.running import daily, forecasts_of, pipeline_of, scores_of
 from tickcast import Idle, TickcastError, check_model
@@ -150,3 +151,12 @@ def test_dma_and_dms_share_one_bank():
 def test_what_cannot_be_run_is_refused_at_once(changes, cause):
     with pytest.raises(TickcastError, match=cause):
         pipeline_of({"combined": HAR | changes})
+
+
+def test_the_filters_rank_as_in_the_papers_first_table():
+    steady, clear, noisy = (relative_errors(*case, replications=8) for case in ((1.0, 0), (0.1, 4), (10.0, 4)))
+    assert 1.0 < min(steady.values()) <= steady["SSP-KF"] < 1.03
+    assert max(steady, key=steady.get) == max(noisy, key=noisy.get) == "λ = 0.75"
+    assert max(clear["SSP-KF"], clear["time-varying forgetting"]) < clear["λ = 0.99"] < 1.0
+    assert min(clear, key=clear.get) == "SSP-KF"
+    assert noisy["SSP-KF"] < 1.0 < noisy["λ = 0.75"]
