@@ -1,5 +1,8 @@
 """A spreadsheet set to another country swaps day and month wherever the day is 12 or less, and keeps the rest."""
 
+import re
+from collections.abc import Collection
+
 import numpy as np
 
 from tickcast.engine.arrays import Ints
@@ -13,13 +16,20 @@ def swap(times: Ints) -> Ints:
     return np.where(day < 12, (swapped + months % 12) * DAY + times % DAY, times)
 
 
-def sign_of_swapping(days: Ints) -> tuple[int, str] | None:
-    """The place of a suspect among a file's distinct `days`, in the file's order, and the evidence."""
+def sign_of_swapping(days: Ints, spellings: Collection[str]) -> tuple[int, str] | None:
+    """The place of a suspect among a file's distinct `days`, in the file's order, and the evidence.
+
+    `spellings` are the dates' texts, where they were not all ISO 8601, as a workbook's true dates are.
+    """
     repaired = swap(days * DAY) // DAY
     moved = repaired != days
-    if moved.sum() < 3:
-        return None
     months, day = _months_and_days(days)
+    true_dates = [int(text[8:]) for text in spellings if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+    texts = [max(map(int, match.groups())) for text in spellings if (match := re.match(r"(\d\d?)\D(\d\d?)\D", text))]
+    if moved.any() and true_dates and texts and max(true_dates) <= 12 < min(texts):
+        return int(moved.argmax()), "the dates after the 12th were left as text, and only the others were converted"
+    if moved.sum() < 3 or np.unique(day).size < 3:
+        return None
     if (day < 12).all():
         is_spread = np.unique(day).size >= 8 and np.unique(months).size >= 4
         if is_spread and days.size >= max(20, 2 * np.unique(months).size):

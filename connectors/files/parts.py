@@ -92,7 +92,8 @@ class PartReader:
 
     def _check_swapping(self) -> None:
         days = sorted(self.first_rows, key=self.first_rows.__getitem__)
-        if self.options.swapped_dates is None and (sign := mangled.sign_of_swapping(np.array(days, np.int64))):
+        sign = mangled.sign_of_swapping(np.array(days, np.int64), self.times.spellings)
+        if sign and self.options.swapped_dates is None:
             day = days[sign[0]]
             raise self.table.mistake(
                 self.first_rows[day],

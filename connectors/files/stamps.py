@@ -57,6 +57,7 @@ class TimeReader:
     def __init__(self, table: Table, columns: Sequence[int], options: ReadOptions, notes: list[str]) -> None:
         self.table, self.columns, self.options, self.notes = table, columns, options, notes
         self.lacks_zone = False
+        self.spellings: set[str] = set()  # of the dates that needed more than Arrow's ISO 8601
         self.order: str | None = options.date_order
         self._daily: bool | None = None
         self._counted = counted_times.kind_of(self.cells(table.first))
@@ -109,6 +110,7 @@ class TimeReader:
         parts = _split(cells)
         days = parts.field("day").dictionary_encode()
         texts = days.dictionary.to_pylist()
+        self.spellings.update(texts)
         if self.order is None and possible_orders(texts)[0]:
             self.order = self._find_order()
         numbers = [read_day(text, self.order or "dmy") for text in texts]
