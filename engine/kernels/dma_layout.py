@@ -19,6 +19,8 @@ MODEL_ROWS = 14
 BEST_MODEL, BEST_WEIGHT, BEST_MEAN, BEST_SD = range(4)
 SUMMARY_HEAD = 4
 
+MOST_REGRESSORS = 64
+NEAR_TIE = 1.0 - 1e-12  # twin models differ by rounding alone, which must not decide which is the best
 LEAST_VARIANCE = 1e-10  # in standardised units: a target that stands still must not give a spike
 JITTER = 1.0 + 1e-13  # on P's diagonal, to outweigh the rounding that could make P indefinite
 

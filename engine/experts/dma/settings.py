@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from tickcast.engine.errors import TickcastError
 from tickcast.engine.features import TARGET, Expression
+from tickcast.engine.kernels.dma_layout import MOST_REGRESSORS
 from tickcast.engine.settings import Settings
 from tickcast.engine.transforms import LONGEST_WINDOW
 
 MOST_MODELS = 2**22
-MOST_REGRESSORS = 64
 
 
 def _listed(value: Any) -> Any:

@@ -24,6 +24,7 @@ from tickcast.engine.kernels.dma_layout import (
     LEAST_VARIANCE,
     LOG_WEIGHT,
     MOST_FORGETTING,
+    NEAR_TIE,
     NOISE,
     PERTURBATION,
     SENSITIVITY,
@@ -168,8 +169,7 @@ def _issue(models: Floats, issued: Floats, parts: Floats, one_step: bool, summar
     for m in range(mean.size):
         issued[1, m] = noise[m] + own * spreads[m]
         sd[m] = math.sqrt(issued[1, m])
-    # Twins differ by rounding alone, which must not decide between them.
-    nearly_top, best = _largest(weight) * (1.0 - 1e-12), 0
+    nearly_top, best = _largest(weight) * NEAR_TIE, 0
     while weight[best] < nearly_top:
         best += 1
     summary[BEST_MODEL], summary[BEST_WEIGHT] = best, weight[best]

@@ -23,6 +23,10 @@ SKEW_CELL = 0.032
 LIGHT_WEIGHT = 1e-6  # parts that together weigh less than this share cells LIGHT_CELLS times as wide
 LIGHT_CELLS = 16.0
 
+# A cell's key holds, from the top: its group, whether it is light, and its place along each of these.
+TAIL_BITS, SKEW_BITS, SD_BITS, MEAN_BITS = 10, 6, 13, 26
+_GROUP_SHIFT = 1 + TAIL_BITS + SKEW_BITS + SD_BITS + MEAN_BITS
+_NO_GROUPS = np.empty(0, np.int64)
 _NO_WEIGHT = 1e-200  # products with anything smaller could underflow
 _SLOTS = 4 * MOST_PARTS
 _SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
@@ -42,10 +46,6 @@ def reduce(parts: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) 
     merged, keys = _reduce(parts, _NO_GROUPS if groups is None else groups, *work)
     order = keys.argsort()
     return merged.take(order, axis=1), keys[order] >> _GROUP_SHIFT
-
-
-_NO_GROUPS = np.empty(0, np.int64)
-_GROUP_SHIFT = 56
 
 
 @summing_kernel
@@ -78,10 +78,10 @@ def _fill_keys(parts: Floats, total: float, centre: float, scale: float, coarsen
         # Cell 0 is the Normal's alone.
         tail_cell = np.ceil(log(1.0 - 2.0 * parts[TAIL, i]) * per_width * (-1.0 / TAIL_CELL))
         per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) * width) * per_scale
-        mean_cell = _cell((parts[MEAN, i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), 26)
-        skew_cell = _cell(parts[SKEW, i] * per_width * (1.0 / SKEW_CELL), 6)
-        keys[i] = (int(light) << 55) | (_cell(tail_cell, 10) << 45) | (skew_cell << 39) | (_cell(sd_cell, 13) << 26)
-        keys[i] |= mean_cell
+        mean_cell = _cell((parts[MEAN, i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), MEAN_BITS)
+        key = int(light) << TAIL_BITS | _cell(tail_cell, TAIL_BITS)
+        key = key << SKEW_BITS | _cell(parts[SKEW, i] * per_width * (1.0 / SKEW_CELL), SKEW_BITS)
+        keys[i] = (key << SD_BITS | _cell(sd_cell, SD_BITS)) << MEAN_BITS | mean_cell
 
 
 @kernel

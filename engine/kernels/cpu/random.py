@@ -10,15 +10,16 @@ import numpy as np
 from tickcast.engine.kernels.cpu.elementary import float_of, log
 from tickcast.engine.kernels.cpu.jit import inlined
 
+GOLDEN_GAMMA, FIRST_MIXER, SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _ONE_BITS = 0x3FF0000000000000
 
 
 @inlined
 def uniform(key: int, counter: int) -> float:
     """Uniform on the open interval (0, 1)."""
-    z = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z = np.uint64(key) + np.uint64(counter + 1) * np.uint64(GOLDEN_GAMMA)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(FIRST_MIXER)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(SECOND_MIXER)
     z = z ^ (z >> np.uint64(31))
     value: float = float_of(np.int64(z >> np.uint64(12)) | _ONE_BITS) - (1.0 - 2.0**-53)
     return value
