@@ -8,7 +8,7 @@ from pydantic import Field
 from tickcast.engine.clock import Tick
 from tickcast.engine.context import Context
 from tickcast.engine.density import Density
-from tickcast.engine.kernels.garch_layout import PATIENCE
+from tickcast.engine.kernels.garch_layout import MOST_REPEATS, PATIENCE
 from tickcast.engine.model import Expert, Prediction
 from tickcast.engine.settings import Settings
 from tickcast.engine.simulation import DEFAULT_PATHS, Paths, require_future_horizons
@@ -40,7 +40,7 @@ class ReturnsExpert(Expert):
         missing = not abs(value) < 1e100
         self.ticks += 1
         self.idle = self.idle + 1 if missing or value == self.last else 0
-        if not missing and self.idle < PATIENCE:
+        if not missing and self.idle <= MOST_REPEATS:
             self.count, self.last = self.count + 1, value
             self.learn(value)
 

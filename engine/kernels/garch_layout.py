@@ -1,7 +1,8 @@
 """The arrays of a bank of GARCH models, as every back end sees them.
 
 A series is a column of `table` (TABLE_ROWS, n) and a row of `history` (n, window), a ring of its latest values.
-Parameters and LEVEL are in standardised units, (y - CENTRE) / SCALE. With e the standardised value less DRIFT:
+Parameters and LEVEL are in standardised units, (y - CENTRE) / SCALE: the window's mean, and an sd from its mean absolute
+deviation, which one bad value cannot swamp. With e the standardised value less DRIFT:
 
     garch, gjr:  h' = OMEGA + ALPHA (1 - GAMMA sign e) e^2 + MEMORY (1 - ALPHA) h
     egarch:      log h' = OMEGA + ALPHA (|z| - sqrt(2 / pi)) + GAMMA z + MEMORY log h,  z = e / sqrt(h), clipped
@@ -23,9 +24,10 @@ COUNT, LAST, IDLE, PHASE, DUE = range(11, 16)  # values kept, the last, ticks si
 SQUARES, SQUARES_WEIGHT = range(16, 18)  # their ratio is the EWMA of y^2
 TABLE_ROWS = 18
 
+MOST_REPEATS = 2  # further equal values in a row are stale quotes, which would teach a variance of zero
 PATIENCE = 10  # a series that is missing or unchanged for this many ticks is set aside until it moves
 MEAN_ABSOLUTE = math.sqrt(2.0 / math.pi)
-LOWEST_LOG, HIGHEST_LOG = -14.0, 7.0  # of an EGARCH variance, relative to the window's
+LOWEST_LOG, HIGHEST_LOG = -4.0, 9.0  # of an EGARCH variance, which a wild fit could otherwise take anywhere
 
 # ALPHA and MEMORY. Likelihoods often have one peak at a long memory and another at a short one.
 STARTS = ((0.06, 0.98), (0.015, 0.997), (0.2, 0.6))
@@ -48,7 +50,7 @@ def bounds(variance: str, distribution: str) -> Floats:
     """(2, PARAMETERS): the lowest and highest values. They are both 0 for a parameter that the model lacks."""
     limits = np.zeros((2, PARAMETERS))
     limits[:, DRIFT] = -10.0, 10.0
-    limits[:, OMEGA] = (-10.0, 10.0) if variance == "egarch" else (1e-8, 10.0)
+    limits[:, OMEGA] = (-10.0, 10.0) if variance == "egarch" else (1e-8, 1e3)
     limits[:, ALPHA] = 0.0, 1.0
     limits[:, MEMORY] = 0.0, 1.0
     if variance != "garch":

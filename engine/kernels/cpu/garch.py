@@ -41,7 +41,7 @@ def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int
         y = values[i]
         missing = not abs(y) < 1e100
         table[at.IDLE, i] = table[at.IDLE, i] + 1.0 if missing or y == table[at.LAST, i] else 0.0
-        if missing or table[at.IDLE, i] >= at.PATIENCE:
+        if missing or table[at.IDLE, i] > at.MOST_REPEATS:
             continue
         count = int(table[at.COUNT, i]) + 1
         history[i, (count - 1) % history.shape[1]] = y
@@ -97,9 +97,9 @@ def forecast(
 
 @summing_kernel
 def _standardise(ring: Floats, count: int, values: Floats) -> tuple[float, float, float]:
-    """Puts the window in `values`, oldest first. Returns its mean, its sd and the standardised variance at its start.
+    """Puts the window in `values`, oldest first. Returns its CENTRE, its SCALE and the variance at its start.
 
-    The sd is 0 if most values repeat the one before: such a likelihood has no peak.
+    The scale is 0 if most values repeat the one before: such a likelihood has no peak.
     """
     days = min(count, ring.size)
     oldest = (count - days) % ring.size
@@ -108,26 +108,26 @@ def _standardise(ring: Floats, count: int, values: Floats) -> tuple[float, float
         values[t] = older[t]
     for t in range(newer.size):
         newer[t] = ring[t]
-    total, squares, repeats = 0.0, 0.0, 0
+    total, distance, repeats = 0.0, 0.0, 0
     for t in range(days):
         total += values[t]
     for t in range(days - 1):
         repeats += values[t] == values[t + 1]
     centre = total / days
     for t in range(days):
-        squares += (values[t] - centre) ** 2
-    scale = math.sqrt(squares / days)
+        distance += abs(values[t] - centre)
+    scale = distance / (days * at.MEAN_ABSOLUTE)
     per_scale = 1.0 / scale
     for t in range(days):
         values[t] = (values[t] - centre) * per_scale
     first, weights, weight = 0.0, 0.0, 1.0
     for t in range(min(days, _BACKCAST_DAYS)):
-        first, weights, weight = first + weight * values[t] ** 2, weights + weight, weight * _BACKCAST_DECAY
+        first, weights, weight = first + weight * values[t] * values[t], weights + weight, weight * _BACKCAST_DECAY
     usable = 2 * repeats < days and scale > 1e-9 * abs(centre)
     return centre, scale if usable else 0.0, max(first / weights, 1e-8)
 
 
-@kernel
+@inlined
 def _warm_start(table: Floats, i: int, centre: float, scale: float, rules: Rules, theta: Floats) -> None:
     """The last fit, in the new window's units."""
     for p in range(at.PARAMETERS):
@@ -140,7 +140,7 @@ def _warm_start(table: Floats, i: int, centre: float, scale: float, rules: Rules
         theta[at.OMEGA] *= ratio * ratio
 
 
-@kernel
+@inlined
 def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
     alpha, memory = at.STARTS[number]
     theta[at.DRIFT] = theta[at.GAMMA] = theta[at.LAMBDA] = 0.0
@@ -148,36 +148,10 @@ def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
     theta[at.OMEGA] = 0.0 if rules.exponential else (1.0 - alpha) * (1.0 - memory)
 
 
-@kernel
-def _refit_one(table: Floats, i: int, ring: Floats, limits: Floats, rules: Rules, work: Floats) -> tuple[bool, int]:
-    count = int(table[at.COUNT, i])
-    days, theta, rival = min(count, ring.size), np.empty(at.PARAMETERS), np.zeros(at.PARAMETERS)
-    centre, scale, first = _standardise(ring, count, work[VALUE])
-    if not scale > 0.0:
-        return False, 0
-    best, all_passes, warm = -math.inf, 0, table[at.SCALE, i] > 0.0
-    for start in range(-1 if warm else 0, len(at.STARTS)):
-        if start < 0:
-            _warm_start(table, i, centre, scale, rules, theta)
-        elif warm and best > -math.inf and not _worth_trying(rival, start, count // rules.refit_every):
-            continue
-        else:
-            _cold_start(start, rules, theta)
-        found, level, passes = maximise(theta, rival, best, first, limits, rules, work, days)
-        all_passes += passes
-        if best + at.CLEARLY_BETTER < found < math.inf:
-            best = found
-            for p in range(at.PARAMETERS):
-                table[p, i] = rival[p] = theta[p]
-            table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
-            table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
-    return best > -math.inf, all_passes
-
-
 @inlined
-def _worth_trying(theta: Floats, start: int, refits: int) -> bool:
+def _worth_trying(peak: Floats, start: int, refits: int) -> bool:
     """A warm start can stay on a peak that another has outgrown, so now and then a cold one competes with it."""
-    doubtful = theta[at.ALPHA] < at.DOUBTFUL_ALPHA or theta[at.MEMORY] < at.DOUBTFUL_MEMORY
+    doubtful = peak[at.ALPHA] < at.DOUBTFUL_ALPHA or peak[at.MEMORY] < at.DOUBTFUL_MEMORY
     every = 1 if doubtful else at.COLD_EVERY
     return bool(refits % (every * len(at.STARTS)) == every * start)
 
@@ -189,11 +163,29 @@ def refit(table: Floats, history: Floats, limits: Floats, rules: Rules, work: Fl
     Returns, on the host, the columns whose fit failed and was left as it was, and the number of passes over windows.
     """
     failed, failures, all_passes = np.empty(table.shape[1], np.int64), 0, 0
+    theta, peak = np.empty(at.PARAMETERS), np.empty(at.PARAMETERS)
     for i in range(table.shape[1]):
-        if table[at.DUE, i]:
-            table[at.DUE, i] = 0.0
-            fitted, passes = _refit_one(table, i, history[i], limits, rules, work)
-            failed[failures] = i
-            failures += not fitted
+        if not table[at.DUE, i]:
+            continue
+        table[at.DUE, i] = 0.0
+        count, best, warm = int(table[at.COUNT, i]), -math.inf, table[at.SCALE, i] > 0.0
+        days = min(count, history.shape[1])
+        centre, scale, first = _standardise(history[i], count, work[VALUE])
+        for start in range(-1 if warm else 0, len(at.STARTS) if scale > 0.0 else -1):
+            if start < 0:
+                _warm_start(table, i, centre, scale, rules, theta)
+            elif warm and best > -math.inf and not _worth_trying(peak, start, count // rules.refit_every):
+                continue
+            else:
+                _cold_start(start, rules, theta)
+            found, level, passes = maximise(theta, peak, best, first, limits, rules, work, days)
             all_passes += passes
+            if best + at.CLEARLY_BETTER < found < math.inf:
+                best = found
+                for p in range(at.PARAMETERS):
+                    table[p, i] = peak[p] = theta[p]
+                table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
+                table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
+        failed[failures] = i
+        failures += best == -math.inf
     return failed[:failures], all_passes

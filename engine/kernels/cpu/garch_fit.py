@@ -7,7 +7,7 @@ import numpy as np
 from tickcast.engine.arrays import Floats
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.garch_likelihood import evaluate, fill_information
-from tickcast.engine.kernels.cpu.jit import kernel
+from tickcast.engine.kernels.cpu.jit import inlined, kernel
 from tickcast.engine.kernels.garch_layout import INVERSE_DOF, PARAMETERS, Rules
 
 _TOLERANCE = 1e-4  # on the log likelihood that one more step promises
@@ -18,44 +18,44 @@ _SAME_PEAK = 2.0  # squared distance, in standard errors
 _RIDGE = 1e-3  # the curvature is singular where ALPHA is 0
 
 
-@kernel
+@inlined
 def _bounded_step(theta: Floats, gradient: Floats, curvature: Floats, limits: Floats, step: Floats) -> float:
     """Climbs the quadratic model, holding each parameter at a bound once it gets there. Returns the step's slope."""
     held, system, move = np.empty(PARAMETERS, np.bool_), np.empty((PARAMETERS, PARAMETERS)), np.empty(PARAMETERS)
-    for i in range(PARAMETERS):
+    for i in range(theta.size):
         step[i] = 0.0
         held[i] = theta[i] <= limits[0, i] if gradient[i] <= 0.0 else theta[i] >= limits[1, i]
     blocking = 0
     while blocking >= 0:
-        for i in range(PARAMETERS):
+        for i in range(theta.size):
             move[i] = 0.0 if held[i] else gradient[i]
-            for j in range(PARAMETERS):
+            for j in range(theta.size):
                 move[i] -= 0.0 if held[i] else curvature[i, j] * step[j]
                 system[i, j] = 0.0 if held[i] or held[j] else curvature[i, j]
             system[i, i] = system[i, i] * (1.0 + 1e-10) + _RIDGE
         solve_in_place(system, move)
         blocking, share = -1, 1.0
-        for i in range(PARAMETERS):
+        for i in range(theta.size):
             room = limits[int(move[i] > 0.0), i] - theta[i] - step[i]
             if not held[i] and abs(room) < share * abs(move[i]):
                 blocking, share = i, abs(room / move[i])
-        for i in range(PARAMETERS):
+        for i in range(theta.size):
             step[i] += share * move[i]
             held[i] |= i == blocking
     slope = 0.0
-    for i in range(PARAMETERS):
+    for i in range(theta.size):
         slope += gradient[i] * step[i]
     return slope
 
 
-@kernel
+@inlined
 def _learn_curvature(curvature: Floats, theta: Floats, trial: Floats, gradient: Floats, new_gradient: Floats) -> None:
     """The BFGS update with Powell's damping, which keeps the matrix positive definite."""
     expected, found = np.empty(PARAMETERS), np.empty(PARAMETERS)
     along_expected = along_found = 0.0
-    for i in range(PARAMETERS):
+    for i in range(theta.size):
         expected[i], found[i] = 0.0, gradient[i] - new_gradient[i]
-        for j in range(PARAMETERS):
+        for j in range(theta.size):
             expected[i] += curvature[i, j] * (trial[j] - theta[j])
         along_expected += expected[i] * (trial[i] - theta[i])
         along_found += found[i] * (trial[i] - theta[i])
@@ -63,28 +63,28 @@ def _learn_curvature(curvature: Floats, theta: Floats, trial: Floats, gradient: 
         return
     trust = 1.0 if along_found >= 0.2 * along_expected else 0.8 * along_expected / (along_expected - along_found)
     along_found = trust * along_found + (1.0 - trust) * along_expected
-    for i in range(PARAMETERS):
+    for i in range(theta.size):
         found[i] = trust * found[i] + (1.0 - trust) * expected[i]
-    for i in range(PARAMETERS):
-        for j in range(PARAMETERS):
+    for i in range(theta.size):
+        for j in range(theta.size):
             curvature[i, j] += found[i] * found[j] / along_found - expected[i] * expected[j] / along_expected
 
 
-@kernel
+@inlined
 def _move(theta: Floats, step: Floats, length: float, limits: Floats, trial: Floats) -> None:
     """A point within rounding of a bound, or beyond it, goes on the bound."""
-    for i in range(PARAMETERS):
+    for i in range(theta.size):
         value = theta[i] + length * step[i]
         trial[i] = limits[0, i] if value < limits[0, i] + 1e-12 else value
         if value > limits[1, i] - 1e-12:
             trial[i] = limits[1, i]
 
 
-@kernel
+@inlined
 def _heads_for(rival: Floats, theta: Floats, step: Floats, curvature: Floats) -> bool:
     distance = 0.0
-    for i in range(PARAMETERS):
-        for j in range(PARAMETERS):
+    for i in range(theta.size):
+        for j in range(theta.size):
             distance += (theta[i] + step[i] - rival[i]) * curvature[i, j] * (theta[j] + step[j] - rival[j])
     return distance < _SAME_PEAK
 
@@ -124,7 +124,7 @@ def maximise(
         if not found > best:
             break
         _learn_curvature(curvature, theta, trial, gradient, new_gradient)
-        for i in range(PARAMETERS):
+        for i in range(theta.size):
             theta[i], gradient[i] = trial[i], new_gradient[i]
         best, level, steps = found, new_level, steps + 1
     return best, level, passes

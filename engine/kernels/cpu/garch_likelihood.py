@@ -221,12 +221,12 @@ def fill_information(tail: float, limits: Floats, work: Floats, days: int, infor
     else:
         for t in range(days):
             work[INVERSE_DOF, t] += 0.5 / (tail * tail) * log(work[BASE, t])
-    for i in range(MEMORY + 1):
-        for t in range(days):
-            work[i, t] *= work[BY_VARIANCE, t]
     for t in range(days):
-        work[DRIFT, t] += work[BY_MEAN, t]
-    for i in range(PARAMETERS):
+        weight = work[BY_VARIANCE, t]
+        work[DRIFT, t] = weight * work[DRIFT, t] + work[BY_MEAN, t]
+        for i in range(OMEGA, MEMORY + 1):
+            work[i, t] *= weight
+    for i in range(limits.shape[1]):
         for j in range(i + 1):
             total = 0.0
             if limits[0, i] < limits[1, i] and limits[0, j] < limits[1, j]:

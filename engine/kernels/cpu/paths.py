@@ -58,7 +58,7 @@ def garch_paths(column: Floats, exponential: bool, largest: float, horizon: int,
 
 @kernel
 def resampled_returns(shocks: Floats, decay: float, horizon: int, cumulative: bool, paths: int, key: int) -> Floats:
-    """(paths,): the sum or the last of `horizon` returns drawn from `shocks`, under an EWMA variance that starts at 1."""
+    """(paths,): the sum or the last of `horizon` draws from `shocks`, under an EWMA variance that starts at 1."""
     result = np.zeros(paths)
     for i in range(paths):
         variance = 1.0
