@@ -14,9 +14,8 @@ TITLE = "A small pipeline, and start-up"
 _FIRST_FORECAST = """
 import tickcast
 pipeline = tickcast.create_pipeline("returns", target="p")
-day = 0
-while not any(one.summary() for tick in pipeline.feed([tickcast.Observation("p", day, 100 + day % 7)]) for one in tick.forecasts):
-    day += 86_400_000_000
+ticks = pipeline.feed(tickcast.Observation("p", day * 86_400_000_000, 100 + day % 7) for day in range(70))
+print(next(one for one in ticks[-1].forecasts if one.model == "combined").summary())
 """
 
 

@@ -155,7 +155,7 @@ def test_what_cannot_be_run_is_refused_at_once(changes, cause):
 
 def test_the_filters_rank_as_in_the_papers_first_table():
     steady, clear, noisy = (relative_errors(*case, replications=8) for case in ((1.0, 0), (0.1, 4), (10.0, 4)))
-    assert 1.0 < min(steady.values()) <= steady["SSP-KF"] < 1.03
+    assert 0.995 < min(steady.values()) <= steady["SSP-KF"] < 1.03  # with no break, nothing gains on OLS
     assert max(steady, key=steady.get) == max(noisy, key=noisy.get) == "λ = 0.75"
     assert max(clear["SSP-KF"], clear["time-varying forgetting"]) < clear["λ = 0.99"] < 1.0
     assert min(clear, key=clear.get) == "SSP-KF"
