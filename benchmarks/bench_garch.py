@@ -2,7 +2,6 @@
 starts that compete with the warm one. arch starts from its own fit of 21 days before, on the same windows."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from tickcast.engine.device import CPU, Device
 from tickcast.engine.experts.garch.bank import Bank
 from tickcast.engine.experts.garch.settings import GarchSettings
 from tickcast.engine.features import Panel
+from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels import garch_layout as at
 from tickcast.engine.kernels.cpu import garch_likelihood
 from tickcast.engine.pipeline import Pipeline
@@ -26,7 +26,8 @@ from tickcast.engine.pipeline import Pipeline
 TITLE = "GARCH banks and single-series experts"
 WINDOW, INTERVAL = 1250, 21
 TIMED = 6 * INTERVAL  # a whole cycle of cold starts
-FLOPS_A_DAY = 57  # in one pass for GARCH-t: the recursion 23, the density 18, the sums 13, the products under logs 3
+DENSITY_FLOPS = 18  # for one day of GARCH-t
+PASS_FLOPS = DENSITY_FLOPS + 23 + 13 + 2  # with the recursion, the sums, and the products under the logs
 
 
 def stock_returns() -> Floats:
@@ -65,16 +66,15 @@ def against_arch(values: Floats, variance: str, distribution: str, target: int =
     return Figure(work, micro(ours), f"arch {1e3 * np.mean(times):.1f} ms", f"{ratio:.0f} times", *goal)
 
 
-def lone_series(values: Floats, model: dict[str, Any]) -> Figure:
-    """What a model adds to the tick of a pipeline that has only white noise."""
+def lone_series(values: Floats, **model: str) -> Figure:
     events = frames(values[:, :1], ["y"])
 
-    def replay(table: dict[str, Any]) -> Callable[[], object]:
-        models = {"combined": {"kind": "white_noise"}, **table}
-        return lambda: Pipeline(PipelineConfig.parse({"target": "y", "models": models})).feed(events)
+    def tick(table: dict[str, str]) -> float:
+        config = PipelineConfig.parse({"target": "y", "models": {"combined": table}})
+        return best_seconds(lambda: Pipeline(config).feed(events), 2) / len(events)
 
-    added = best_seconds(replay({"timed": model | {"report": False}}), 3) - best_seconds(replay({}), 3)
-    return Figure(f"A lone series' tick, with refits: {', '.join(model.values())}", micro(added / len(events)))
+    work = f"A pipeline's whole tick for one series, with refits: {', '.join(model.values())}"
+    return Figure(work, micro(tick(model)), f"white noise {micro(tick({'kind': 'white_noise'}))}")
 
 
 def arithmetic(values: Floats) -> list[Figure]:
@@ -83,19 +83,18 @@ def arithmetic(values: Floats) -> list[Figure]:
     work[garch_likelihood.VALUE, :WINDOW] = values[:WINDOW, 0]
     arguments = (bank.table[: at.PARAMETERS, 0].copy(), 1.0, bank.limits, bank.rules, work, WINDOW, gradient)
     seconds = best_seconds(lambda: [garch_likelihood.evaluate(*arguments) for _ in range(200)]) / 200
-    garch_likelihood.student_terms(0.0, 0.2, work, WINDOW)
-    rate, peak = FLOPS_A_DAY * WINDOW / seconds, limits.peak_flops()
+    density = best_seconds(lambda: [garch_likelihood.student_terms(0.0, 0.2, work, WINDOW) for _ in range(200)]) / 200
+    peak = limits.peak_flops()
     return [
-        Figure(
-            "One pass for the likelihood and gradient; its recursion is sequential",
-            f"{micro(seconds)}, {rate / 1e9:.0f} Gflop/s",
-            f"{peak / 1e9:.0f} Gflop/s",
-            f"{rate / peak:.0%} of the limit",
-        ),
-        Figure(
-            "The t density's instructions that are on vectors; the rest are set-up and the last few days",
-            f"{limits.vector_share(garch_likelihood.student_terms):.0%}",
-        ),
+        Figure(name, f"{rate / 1e9:.0f} Gflop/s", f"{limit / 1e9:.0f} Gflop/s", f"{rate / limit:.0%} of the limit")
+        for name, rate, limit in (
+            (
+                "A pass for the likelihood and gradient; its recursion is sequential",
+                PASS_FLOPS * WINDOW / seconds,
+                peak,
+            ),
+            ("Its t density alone, against the limit without vectors", DENSITY_FLOPS * WINDOW / density, peak / LANES),
+        )
     ]
 
 
@@ -121,8 +120,8 @@ def run() -> list[Figure]:
         growth("Ten times the series: 3,712 against 371", student, warm_tick(wide[:, :371])),
         growth("Ten times the history", long[WINDOW - len(values) :].mean(), long[WINDOW : len(values)].mean()),
         *arithmetic(values),
-        lone_series(values, {"kind": "garch", "distribution": "t"}),
-        lone_series(values, {"kind": "garch", "variance": "gjr", "distribution": "skewed_t"}),
-        lone_series(values, {"kind": "garch", "variance": "egarch", "distribution": "skewed_t"}),
-        *(lone_series(values, {"kind": kind}) for kind in ("stochastic_volatility", "ewma", "historical")),
+        lone_series(values, kind="garch", distribution="t"),
+        lone_series(values, kind="garch", variance="gjr", distribution="skewed_t"),
+        lone_series(values, kind="garch", variance="egarch", distribution="skewed_t"),
+        *(lone_series(values, kind=kind) for kind in ("stochastic_volatility", "ewma", "historical")),
     ]

@@ -1,8 +1,8 @@
 """The arrays of a bank of GARCH models, as every back end sees them.
 
 A series is a column of `table` (TABLE_ROWS, n) and a row of `history` (n, window), a ring of its latest values.
-Parameters and LEVEL are in standardised units, (y - CENTRE) / SCALE: the window's mean, and an sd from its mean absolute
-deviation, which one bad value cannot swamp. With e the standardised value less DRIFT:
+Parameters and LEVEL are in standardised units, (y - CENTRE) / SCALE. These are the window's mean, and an sd from its
+mean absolute deviation, which one bad value cannot swamp. With e the standardised value less DRIFT:
 
     garch, gjr:  h' = OMEGA + ALPHA (1 - GAMMA sign e) e^2 + MEMORY (1 - ALPHA) h
     egarch:      log h' = OMEGA + ALPHA (|z| - sqrt(2 / pi)) + GAMMA z + MEMORY log h,  z = e / sqrt(h), clipped
