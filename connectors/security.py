@@ -1,10 +1,11 @@
 """TLS and SASL for every Kafka client, from the environment. No secret is part of a config, so none is ever saved."""
 
+import logging
 import os
 import ssl
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from tickcast.engine.errors import TickcastError, suggestion
 
@@ -28,6 +29,30 @@ class _Secret(str):
 
     def __repr__(self) -> str:
         return "'***'"
+
+
+class ConnectionFailure(logging.Handler):
+    """Why a client that is opened inside its `with` block could not connect.
+
+    kafka-python raises a bare timeout for a wrong password or certificate, and names the cause only in its log.
+    """
+
+    _SOURCE = logging.getLogger("kafka.net.manager")
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.cause = ""
+
+    def __enter__(self) -> Self:
+        self._SOURCE.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._SOURCE.removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.cause:  # the first, since the last is the timeout
+            self.cause = record.getMessage().partition("failed: ")[2]
 
 
 def client_options(environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
