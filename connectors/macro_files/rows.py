@@ -18,10 +18,13 @@ from tickcast.engine.errors import TickcastError
 Rows: TypeAlias = Sequence[Sequence[Any]]
 
 VINTAGE_SUFFIX = r"(?:\d\d(?:Q[1-4]|M\d\d?)|_\d{8})"
-_HEADER = re.compile(rf'"?(?:sasdate"?[,\t]|(?:observation_)?date"?[,\t]"?\w+{VINTAGE_SUFFIX}\b)', re.IGNORECASE)
+# In a table of vintages every column after the first names one.
+_VINTAGES = rf'(?:observation_)?date"?[,\t]"?\w+{VINTAGE_SUFFIX}"?(?:[,\t]"?\w+{VINTAGE_SUFFIX}"?)*(?:[\r\n]|$)'
+_HEADER = re.compile(rf'"?(?:sasdate"?[,\t]|{_VINTAGES})', re.IGNORECASE)
 _VINTAGE_CELL = re.compile(rf">\w+{VINTAGE_SUFFIX}<".encode())
 _WORKBOOK_TEXT = re.compile(r"xl/(sharedStrings|worksheets/sheet[12])\.xml")
 _PEEK = 1 << 16
+_LONGEST_HEADER = 1 << 20
 _MISSING = frozenset(("", ".", "#N/A", "NA", "NaN"))
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
@@ -30,7 +33,7 @@ def read_rows(path: Path) -> Rows | None:
     """The rows that are not blank, header first. A file that cannot be opened is left for another reader to explain."""
     is_workbook = path.suffix.lower() == ".xlsx"
     try:
-        if not (_names_a_vintage(path) if is_workbook else _HEADER.match(_text(path, _PEEK))):
+        if not (_names_a_vintage(path) if is_workbook else _HEADER.match(_text(path, first_line=True))):
             return None
     except _DAMAGE:
         return None
@@ -51,9 +54,9 @@ def numbers(header: Sequence[Any], rows: Rows) -> Floats:
     return table
 
 
-def _text(path: Path, size: int = -1) -> str:
+def _text(path: Path, first_line: bool = False) -> str:
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-        return file.read(size).decode("utf-8-sig", errors="replace")
+        return (file.readline(_LONGEST_HEADER) if first_line else file.read()).decode("utf-8-sig", errors="replace")
 
 
 def _text_rows(path: Path) -> Rows:
@@ -81,7 +84,7 @@ def _sheet_rows(path: Path) -> Rows:
         workbook = CalamineWorkbook.from_path(path)
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python()
-            if rows and _HEADER.match(",".join(map(str, rows[0][:2]))):
+            if rows and _HEADER.match(",".join(map(str, rows[0]))):
                 return rows
     except CalamineError as error:
         raise TickcastError(f"the workbook is damaged ({error}). Download it again.") from None

@@ -30,8 +30,10 @@ def read_vintages(rows: Rows) -> list[Data]:
             raise TickcastError(f"the column '{name}' names no vintage, as IPT20M5 or GDPC1_20200730 do.")
         present = ~np.isnan(column)
         if present.any():
-            own = times[present]
-            vintages.append(Vintage(match[1], own, column[present], _release_time(match[2].upper(), int(own[-1]))))
+            newest = int(times[present][-1])
+            if (known_at := _release_time(match[2].upper(), newest)) < newest:
+                raise TickcastError(f"the vintage {name} holds a value for {to_iso(newest)}, which was still to come.")
+            vintages.append(Vintage(match[1], times[present], column[present], known_at))
     if not vintages:
         raise TickcastError("the table of vintages holds no values.")
     return sorted(vintages, key=lambda vintage: vintage.known_at)
@@ -48,7 +50,7 @@ def _period_start(cell: Any) -> int:
 
 
 def _release_time(suffix: str, newest: int) -> int:
-    """From `_20200730`, `20Q3` or `20M7`. A two-digit year is in the century that puts it nearest the `newest` value."""
+    """From `_20200730`, `20Q3` or `20M7`. A two-digit year takes the century nearest to the `newest` value."""
     if suffix.startswith("_"):
         return to_time(suffix[1:])
     data_year = to_datetime(newest).year

@@ -52,7 +52,7 @@ class ReleaseClock(Clock):
         self.open: int | None = None  # the origin of the tick to come
         self.touched: dict[str, bool] = {}  # series released in it -> whether it lacks vintages
         self.histories: dict[str, History] = {}
-        # target -> period that has been forecast -> the count of releases that makes its outcome; None while unpublished
+        # target -> period forecast -> the count of releases that makes its outcome, or None while it is unpublished
         self.outcome_release: dict[str, dict[int, int | None]] = {target: {} for target in config.targets}
         self._views: dict[tuple[str, tuple[str, ...], bool], View] = {}
         self.targets = {target: self._view(target, features.transform, False) for target in config.targets}
@@ -70,9 +70,8 @@ class ReleaseClock(Clock):
 
     def accept(self, event: Event) -> Iterator[Tick]:
         if isinstance(event, Idle):
-            yield from self._close_before(self._idle_until(event.now))
-            if self.open is not None:
-                yield self._close()
+            after_open = NEVER if self.open is None else self.open + 1
+            yield from self._close_before(max(self._idle_until(event.now), after_open))
         elif isinstance(event, OutsideForecast):
             self.counts.add("unknown_expert", event.expert)
         elif isinstance(event, Vintage):
@@ -178,7 +177,9 @@ class ReleaseClock(Clock):
         self.touched[series] = lagged
 
     def _idle_until(self, now: int | None) -> int:
-        """The wall clock publishes held values only if they have just come due. Older ones are history on its way in."""
+        """The end of the data publishes all held values. The wall clock publishes only those that have just come due,
+        since older ones are history on its way in, which other releases must still be able to precede.
+        """
         if now is None:
             return -NEVER
         oldest = self._next_due()

@@ -81,7 +81,7 @@ class History(Stateful):
         return Period(months=round(gap / _MEAN_MONTH)) if gap >= _SHORTEST_MONTH else Period(length=gap)
 
     def end_of(self, time: int) -> int:
-        """When the span that a value describes is over. A week's value may be stamped at its start, so it gets a week."""
+        """When the span that a value describes is over. A weekly stamp is taken as the week's start, to be safe."""
         frequency = self.frequency()
         return frequency.end(frequency.number(time)) if frequency.months else time + frequency.length
 

@@ -25,7 +25,8 @@ def draw_outcomes(sample: Sample, estimate: Estimate, replications: int, memory:
     variance = float((residuals[used] ** 2).mean())
     if not variance > _PERFECT_FIT:
         return None
-    sds = running_sds(residuals, variance, memory)
+    # An outlier's row is left out here too, so that a disaster widens forecasts only while it is among the regressors.
+    sds = running_sds(residuals[used], variance, memory)[np.append(0, used.cumsum())]
     shocks = (residuals / sds[:-1])[used]
     shocks -= shocks.mean()
     count, own = -(-replications // LANES) * LANES, estimate.slopes.size

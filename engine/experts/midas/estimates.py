@@ -13,6 +13,7 @@ from tickcast.engine.kernels.cpu.regression import orthonormalise
 
 # Almon shapes to start from: flat, falling, rising and humped. Their number is a multiple of the vector width.
 _STARTS = np.array(list(product((-6.0, -2.0, 0.0, 2.0), (-6.0, -2.0, 0.0, 1.0)))).T
+_STEEPEST = 2.0
 _FIT_TOLERANCE = 1e-15
 _REFIT_TOLERANCE = 1e-5  # of the sum of squares: far inside the sampling error that the bootstrap measures
 
@@ -96,7 +97,12 @@ class Almon(Estimate):
         starts = np.vstack([_STARTS, np.zeros(_STARTS.shape[1])])
         found = self._solve(np.repeat(gram[:2, :, None], starts.shape[1], axis=2), starts, _FIT_TOLERANCE)
         # Rounded, so that of starts that reach one minimum the first is taken, whatever the data's units.
-        self.best = found[:, found[almon.LOSS].round(10).argmin()]
+        winner = found[almon.LOSS].round(10).argmin()
+        self.best = found[:, winner]
+        # Where one or two lags have all the weight the loss is flat, and a replication that began there would stay.
+        self.restart = self.best[: almon.BETA].copy()
+        if abs(self.restart[: almon.LAM]).max() > _STEEPEST * self.lags:
+            self.restart[: almon.LAM] = _STARTS[:, winner]
         lam, shape = self.best[almon.LAM], self.best[almon.BETA] * self.best[almon.LOSS + 1 :]
         self.fitted = means[0] + np.einsum("i,in->n", np.concatenate([[lam], shape, -lam * shape]), table[1:])
         self.slopes = np.full(len(sample.own), lam)
@@ -109,7 +115,7 @@ class Almon(Estimate):
         means[:own] = products[:, -1]
         centred[:own, :own] = products[:, :own] - means[:own, None] * means[:own]
         centred[:own, 2 : 1 + columns - own] = products[:, own:-1]
-        found = self._solve(centred, self.best[: almon.BETA, None], _REFIT_TOLERANCE)
+        found = self._solve(centred, self.restart[:, None], _REFIT_TOLERANCE)
         lam, (x, earlier) = found[almon.LAM], np.einsum("ik,kr->ir", self._now.reshape(2, -1), found[almon.LOSS + 1 :])
         forecasts: Floats = means[0] + lam * (self._lag_now - means[1]) + found[almon.BETA] * (x - lam * earlier)
         return forecasts

@@ -20,6 +20,7 @@ A, B, LAM, BETA, LOSS = range(5)  # the first rows of a point; its gradient and 
 _GRADIENT, _HESSIAN, _POINT_ROWS = 5, 8, 14
 _MOST_STEPS = 60
 _LARGEST_LAM = 0.999
+_FIRST_REACH = 3.0
 _TINY = 1e-300
 
 
@@ -153,6 +154,11 @@ def _propose(best: Floats, damping: Floats, trial: Floats, promise: Floats) -> N
     lam = old - v2 / d2
     lam = where_less(lam, -_LARGEST_LAM, -_LARGEST_LAM, where_less(lam, _LARGEST_LAM, lam, _LARGEST_LAM))
     step_b = v1 / d1 - l21 * (old - lam)
-    store(trial, A * LANES, load(best, A * LANES) - (v0 / d0 - l10 * step_b - l20 * (old - lam)))
-    store(trial, B * LANES, load(best, B * LANES) - step_b)
-    store(trial, LAM * LANES, lam)
+    step_a = v0 / d0 - l10 * step_b - l20 * (old - lam)
+    # A long leap could land where one lag has all the weight. The loss is flat there, so there is no way back.
+    a, b = load(best, A * LANES), load(best, B * LANES)
+    length, reach = _size(step_a) + _size(step_b), _FIRST_REACH + 0.5 * (_size(a) + _size(b))
+    share = where_less(reach, length, reach / length, 1.0)
+    store(trial, A * LANES, a - share * step_a)
+    store(trial, B * LANES, b - share * step_b)
+    store(trial, LAM * LANES, old + share * (lam - old))

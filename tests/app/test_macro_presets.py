@@ -1,0 +1,94 @@
+"""The presets `gdp` and `macro` on the files as published, and vintages through Kafka."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+
+import tickcast
+from tests.living import Reports, expected, published, values_in, wait_for
+from tests.vintages import altered
+from tickcast.config import load_config
+from tickcast.connectors.kafka import KafkaLog
+from tickcast.engine.checks import fingerprint
+from tickcast.engine.events import Idle
+from tickcast.engine.times import to_time
+from tickcast.live.services import Services
+from tickcast.live.streams import Feeder
+from tickcast.live.worker import Worker
+from tickcast.state.store import CheckpointStore
+
+WORKBOOKS = ("ROUTPUTQvQd", "iptMvMd", "employMvMd", "cumMvMd")
+
+
+def workbooks(shared):
+    return [shared / f"data/macro/{name}.xlsx" for name in WORKBOOKS]
+
+
+def crisis(shared):
+    """A year of vintages, from mid-2008."""
+    events = tickcast.read_events(workbooks(shared))
+    return [one for one in events if to_time("2008-07-01") < one.known_at < to_time("2009-07-01")]
+
+
+def test_gdp_meets_its_target_and_recovers_from_2020(shared, cli, tmp_path):
+    cli("replay", "gdp", *workbooks(shared), "--from", "1985-04-01", "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "forecasts.csv")
+    assert not table.duplicated(["model", "horizon", "origin"]).any()
+    assert np.isfinite(table[["mean", "sd", "q01", "q99"]]).all(axis=None)
+    assert np.isfinite(table.dropna(subset="actual")[["log_score", "crps"]]).all(axis=None)
+    last = table[table["horizon"] == 0].groupby(["model", "outcome_time"]).last()
+    combined, scored = last.loc["combined"], slice("1985-04-01", "2013-04-01")
+    assert combined["crps"][scored].count() == 113
+    assert combined["crps"][scored].mean() <= 0.245 < last.loc["ar", "crps"][scored].mean()
+    width = combined["q95"] - combined["q05"]
+    usual = width[:"2019-10-01"].median()
+    assert width["2020-04-01"] > 5 * usual
+    assert width["2021-01-01":].max() < 2.5 * usual
+    assert width.iloc[-1] < 1.5 * usual
+
+
+def test_altering_a_later_vintage_changes_no_earlier_forecast(shared):
+    events, cut = crisis(shared), to_time("2009-02-15")
+    other = altered(events, lambda one: one.values ** (1 + (one.known_at == cut)))
+    plain, changed = (tickcast.create_pipeline("gdp").feed(run) for run in (events, other))
+    first = [result.time for result in plain].index(cut)
+    assert fingerprint(plain[:first]) == fingerprint(changed[:first]) != []
+    assert fingerprint(plain[first : first + 1]) != fingerprint(changed[first : first + 1])
+
+
+def test_alfred_with_a_survey_says_that_the_survey_is_not_real_time(shared):
+    files = [shared / "data/macro" / name for name in ("alfred_GDPC1_vintages.txt", "CFNAI.csv")]
+    backtest = tickcast.backtest("gdp", files, target="GDPC1", until="1993-12-31")
+    assert any("NOT REAL-TIME" in note and "CFNAI" in note for note in backtest.record["notes"])
+    assert set(backtest.scores["model"]) == {"combined", "activity", "ar", "random_walk"}
+
+
+def test_macro_scores_four_targets_beside_the_benchmarks(shared):
+    files = [shared / "data/macro" / name for name in ("fred_qd_2025.csv", "USREC.csv")]
+    backtest = tickcast.backtest("macro", files, start="1985-01-01", settings={"horizons": [1, 5]})
+    crps = backtest.scores.pivot(index=["pipeline", "horizon"], columns="model", values="crps")
+    assert list(crps.index.levels[0]) == ["macro/GDPC1", "macro/GDPCTPI", "macro/PAYEMS", "macro/TB3MS"]
+    assert list(crps) == ["ar", "combined", "factors"]
+    assert (crps["combined"] < 1.15 * crps["ar"]).all()
+    rows = backtest.diagnostics.query("pipeline == 'macro/GDPC1' and horizon == 1 and name == 'probability_negative'")
+    chance = rows.set_index("origin")["value"]
+    assert chance["2008-10-01"] > 2 * chance.median() > 0.0
+
+
+def test_vintages_through_kafka_give_the_replays_forecasts(shared, broker, tmp_path):
+    config = load_config("gdp", overrides={"live.prefix": "vintages", "live.idle": "2s"})
+    events, topics, log = crisis(shared), config.live.topics, KafkaLog(broker.address)
+    wanted = expected(config.pipelines[0], [*events, Idle()], config.live)
+    log.create(topics.to_create())
+    Feeder(log, config.live).publish(events)
+    worker = Worker(Services(log, CheckpointStore(tmp_path), config.live, Reports()), config.pipelines)
+    thread = threading.Thread(target=worker.run)
+    thread.start()
+    try:
+        wait_for(lambda: len(values_in(log, topics.forecasts)) >= len(wanted[topics.forecasts]))
+    finally:
+        worker.stop()
+        thread.join()
+    assert wanted[topics.scores]
+    assert published(log, config.live) == wanted
