@@ -14,6 +14,7 @@ def regimes(ticks, seed=0, length=100):
 def _moves(grid, reversion, variance):
     """[from, to], for x' = reversion x + noise."""
     moves = norm.pdf(grid, reversion * grid[:, None], np.sqrt(variance))
+    moves[moves < 1e-30] = 0.0  # products that underflow are slow
     return moves / moves.sum(axis=1, keepdims=True)
 
 
@@ -24,22 +25,23 @@ def _start(grid):
 def exact_filter(outcomes, step=0.5, reversion=0.98, horizon=1):
     """For each outcome: the first cluster's predicted weight, and the log score. A NaN outcome teaches nothing.
 
-    Each of the two logits has a step of variance `step`, so their difference has twice that.
+    Each of the two logits has a step of variance `step`, so their difference has twice that. Further columns of
+    `outcomes` are other targets under the same weights.
     """
-    grid = np.linspace(-40.0, 40.0, 801) * np.sqrt(step)
+    grid = np.linspace(-40.0, 40.0, 321) * np.sqrt(step)
     moves, first = _moves(grid, reversion, 2.0 * step), 1.0 / (1.0 + np.exp(-grid))
-    heights = norm.pdf(outcomes[:, None], 0.0, SDS)
+    heights = norm.pdf(outcomes.reshape(len(outcomes), -1, 1), 0.0, SDS)
     posteriors, weights = [_start(grid)], []
-    for t, (narrow, wide) in enumerate(heights):
+    for t, at_outcomes in enumerate(heights):
         known = max(t + 1 - horizon, 0)
         predicted = posteriors[known]
         for _ in range(t + 1 - known):
             predicted = predicted @ moves
         weights.append(predicted @ first)
-        posterior = posteriors[-1] @ moves * np.nan_to_num(first * narrow + (1.0 - first) * wide, nan=1.0)
+        posterior = posteriors[-1] @ moves * np.nanprod(at_outcomes @ [first, 1.0 - first], axis=0)
         posteriors.append(posterior / posterior.sum())
     weights = np.array(weights)
-    return weights, np.log(weights * heights[:, 0] + (1.0 - weights) * heights[:, 1])
+    return weights, np.log(weights * heights[:, 0, 0] + (1.0 - weights) * heights[:, 0, 1])
 
 
 def exact_with_learnt_step(outcomes, step, spread):

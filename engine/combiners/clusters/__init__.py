@@ -20,7 +20,7 @@ from tickcast.engine.combiners.clusters.settings import ClustersSettings
 from tickcast.engine.context import Context
 from tickcast.engine.density import Density
 from tickcast.engine.errors import TickcastError
-from tickcast.engine.kernels.filter_layout import LOWEST_NODE, NODE_STEP, NODES
+from tickcast.engine.kernels.filter_layout import LEAST_LOG_WEIGHT, LOWEST_NODE, NODE_STEP, NODES
 from tickcast.engine.model import Combiner, Members, Prediction
 from tickcast.engine.parts import PART_ROWS
 from tickcast.engine.stateful import State
@@ -82,7 +82,7 @@ class Clusters(Combiner):
                 parts.append(own_parts)
                 groups.append(own_groups + first)
             elif prediction:
-                weight = math.exp(max(min(tilts[first], 0.0), -400.0))  # as `weigh` gives it for one member
+                weight = math.exp(max(min(tilts[first], 0.0), LEAST_LOG_WEIGHT))  # as `weigh` gives it for one member
                 sums[first] = 1.0, weight, weight
                 if prediction.density.gates.size:
                     whole[first] = prediction.density

@@ -75,12 +75,10 @@ class Filter(Stateful, ABC):
         self._drawn_for: int | None = None  # saves drawing the same numbers again
 
     def forecast(self, origin: int, offsets: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """The expected weight of each cluster by node of incompleteness (clusters, nodes), and the expected v."""
+        """The expected weight of each cluster by node of incompleteness (clusters, nodes), and its v, weighted so."""
         self._predict(origin)
-        masses, means = self.links.expect(
-            self.draws, self.dynamics.link, offsets, slopes, self.prior_weights, self.work
-        )
-        return masses, means
+        masses, sums = self.links.expect(self.draws, self.dynamics.link, offsets, slopes, self.prior_weights, self.work)
+        return masses, sums / np.maximum(masses.sum(axis=1), 1e-300)
 
     def learn(self, origin: int, evidence: Sequence[Evidence]) -> None:
         """Takes in the outcomes of the forecasts issued at `origin`. Their likelihoods multiply."""
@@ -95,6 +93,9 @@ class Filter(Stateful, ABC):
         for one in evidence:
             self.links.add_log_likelihood(self.draws, self.dynamics.link, *one, self.log_weights, self.work)
         return float(self.particles.normalise(self.log_weights, self.weights))
+
+    def equalise(self) -> None:
+        self.particles.fill(np.zeros(1), np.array([self.count]), self.log_weights)
 
     def variation(self, ess: float) -> float:
         """The coefficient of variation of weights with this effective sample size."""
@@ -114,7 +115,7 @@ class Filter(Stateful, ABC):
 
     @abstractmethod
     def _correct(self, key: int, evidence: Sequence[Evidence], ess: float) -> float:
-        """Makes the new posterior, given the prior's draws weighed by the evidence. Returns its draws' effective size."""
+        """Makes the posterior from the prior's draws, now weighed. Returns its own draws' effective sample size."""
 
 
 class BootstrapFilter(Filter):
@@ -134,7 +135,7 @@ class BootstrapFilter(Filter):
     def _correct(self, key: int, evidence: Sequence[Evidence], ess: float) -> float:
         if ess < self.enough:
             self.particles.resample(key, self.weights, self.draws, self.posterior)
-            self.device.write(self.log_weights, np.zeros(self.count))
+            self.equalise()
         else:
             self.posterior, self.draws = self.draws, self.posterior
         return ess

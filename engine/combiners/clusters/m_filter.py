@@ -45,7 +45,7 @@ class MFilter(Filter):
     def _draw_prior(self, key: int, decay: Floats, noise: Floats) -> None:
         self._prior = Mixture.normal(*self.carry).moved(decay, noise)
         counts = self._draw(self._prior, key)
-        self.device.write(self.log_weights, np.log(self._prior.weights / counts).repeat(counts))
+        self.particles.fill(np.log(self._prior.weights / counts), counts.cumsum(), self.log_weights)
 
     def _correct(self, key: int, evidence: Sequence[Evidence], ess: float) -> float:
         """The prior's own draws are the warm start, and MitISEM runs only if too few of them carry the weight."""
@@ -80,7 +80,7 @@ class MFilter(Filter):
     def _try(self, candidate: Mixture, key: int, evidence: Sequence[Evidence]) -> _Trial:
         """Draws from a candidate, and weighs by likelihood times prior over candidate."""
         as_drawn = candidate._replace(weights=self._draw(candidate, key) / self.count)
-        self.device.write(self.log_weights, np.zeros(self.count))
+        self.equalise()
         self._add_log_density(as_drawn, -1.0)
         self._add_log_density(self._prior, 1.0)
         return _Trial(candidate, self.weigh(evidence))

@@ -10,7 +10,7 @@ from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT
 from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 _REDUCE_ABOVE = 16  # parts
-_LEAST_LOG_RATIO = -1e9  # sums of logs keep their small terms
+_FAR = 1000.0  # log ratios beyond it are compressed, in order, so that sums of logs keep their small terms
 
 
 @dataclass(slots=True)
@@ -55,8 +55,8 @@ class Pools:
         for j, density in enumerate(self.whole):
             if density is not None:
                 table[j] = max(density.logpdf(outcome), -1e300)
-        relative: Floats = np.maximum(table - table.max(), _LEAST_LOG_RATIO)
-        return relative
+        below = table.max() - table
+        return -np.minimum(below, _FAR * (1.0 + np.log(np.maximum(below / _FAR, 1.0))))
 
     def _log_parts(self, outcome: float) -> Floats:
         """(parts, nodes). Widening a part is the same as moving the outcome toward its mean."""

@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from tickcast.engine.errors import TickcastError, suggestion
+from tickcast.engine.kernels.filter_layout import MOST_CLUSTERS
 from tickcast.engine.model import CombinerSettings
-
-MOST_CLUSTERS = 24  # a draw costs the square of this, and importance sampling fails in many more dimensions
 
 
 class ClustersSettings(CombinerSettings):
@@ -27,7 +26,7 @@ class ClustersSettings(CombinerSettings):
     joint: bool = False
 
     filter: Literal["m", "bootstrap"] = "m"
-    draws: int = Field(1000, ge=200, le=1_000_000)
+    draws: int = Field(2000, ge=200, le=1_000_000)
     ess_threshold: float = Field(0.5, gt=0.0, le=1.0)
 
     @model_validator(mode="after")

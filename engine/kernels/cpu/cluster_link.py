@@ -102,7 +102,7 @@ def _fill_shares(clusters: int, weights: Floats, work: Floats) -> None:
 def expect(
     draws: Floats, link: Floats, offsets: Floats, slopes: Floats, weights: Floats, work: Floats
 ) -> tuple[Floats, Floats]:
-    """Weighted means, on the host: each cluster's weight by node (clusters, NODES or 1), and each one's v (clusters,).
+    """Means over the draws, on the host: of z_j by node (clusters, NODES or 1), and of z_j v_j (clusters,).
 
     A draw between two nodes gives each a share by its nearness.
     """
@@ -123,6 +123,6 @@ def expect(
                 mass += share[i]
             masses[j, 0] = mass
         for i in range(n if j < link[0] else 0):
-            mean += weights[i] * work[_WEIGHT_STEP, i] * draws[j, i]
+            mean += share[i] * work[_WEIGHT_STEP, i] * draws[j, i]
         means[j] = mean
     return masses, means

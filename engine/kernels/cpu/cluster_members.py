@@ -13,6 +13,7 @@ from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.jit import kernel
 from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
+from tickcast.engine.kernels.filter_layout import LEAST_LOG_WEIGHT
 from tickcast.engine.parts import PART_ROWS, SD, TAIL, WEIGHT
 
 MOST_DOF = 100.0  # beyond it, members are as good as Normal and count as alike
@@ -59,7 +60,7 @@ def assign(parts: Floats, features: Floats, centroids: Floats, frozen: bool, lab
 def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: bool, weighted: Floats) -> Floats:
     """Copies `parts` to `weighted`, with weight b, or exp(b tilts[j] - max(tilts[j], 0)) if `tilted`; 0 if absent.
 
-    b is a member's mean past likelihood as a share of its cluster's. One with no record counts as the cluster's average.
+    b is a member's mean past likelihood as a share of its cluster's. One with no record counts as the average.
     Returns (k, 3): each cluster's size, its sum of weights, and its sum of weight times b.
     """
     n = parts.shape[1]
@@ -78,7 +79,7 @@ def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: b
             j = labels[i]
             merit = records[0, i] / records[1, i] * known[j, 0] / known[j, 1] if records[1, i] > 0.0 else 1.0
             b = merit / sums[j, 0]
-            weight = exp(max(b * tilts[j] - max(tilts[j], 0.0), -400.0)) if tilted else b
+            weight = exp(max(b * tilts[j] - max(tilts[j], 0.0), LEAST_LOG_WEIGHT)) if tilted else b
             weighted[WEIGHT, i] = weight
             sums[j, 1] += weight
             sums[j, 2] += weight * b

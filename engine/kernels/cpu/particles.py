@@ -16,6 +16,7 @@ from tickcast.engine.kernels.cpu.lanes import load, spread, store
 from tickcast.engine.kernels.cpu.random import normal, uniform
 from tickcast.engine.kernels.filter_layout import DOFS, MOST_COMPONENTS, TILE
 
+LEAST_CONTROL = 1e-300
 _SHARES, _DISTANCES, _TERMS = 0, MOST_COMPONENTS, 2 * MOST_COMPONENTS  # first rows in `work`, a row a component
 _BLOCK = 256  # draws whose rows stay in the first cache together
 
@@ -188,7 +189,7 @@ def moments(
             for i in range(n):
                 term[i] = 0.0
             continue
-        mass, expected, total, tail = 0.0, 1e-300, 0.0, 1.0 / dofs[k]
+        mass, expected, total, tail = 0.0, LEAST_CONTROL, 0.0, 1.0 / dofs[k]
         for i in range(n):
             mass += share[i] * weights[i]
             expected += share[i] * control[i]
@@ -205,6 +206,14 @@ def moments(
     first, second = np.zeros((MOST_COMPONENTS, rows)), np.zeros((MOST_COMPONENTS, rows, rows))
     _add_products(draws, work, first, second)
     return totals, first, second
+
+
+@kernel
+def fill(values: Floats, ends: Ints, log_weights: Floats) -> None:
+    """Gives the draws of component k, up to column `ends[k]`, the log weight `values[k]`."""
+    for k in range(ends.size):
+        for i in range(np.uint64(ends[k - 1] if k else 0), np.uint64(ends[k])):
+            log_weights[i] = values[k]
 
 
 @kernel
