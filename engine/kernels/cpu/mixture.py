@@ -25,16 +25,16 @@ LIGHT_CELLS = 16.0
 
 # A cell's key holds, from the top: its group, whether it is light, and its place along each of these.
 TAIL_BITS, SKEW_BITS, SD_BITS, MEAN_BITS = 10, 6, 13, 26
-_GROUP_SHIFT = 1 + TAIL_BITS + SKEW_BITS + SD_BITS + MEAN_BITS
+GROUP_SHIFT = 1 + TAIL_BITS + SKEW_BITS + SD_BITS + MEAN_BITS
 _NO_GROUPS = np.empty(0, np.int64)
 _NO_WEIGHT = 1e-200  # products with anything smaller could underflow
-_SLOTS = 4 * MOST_PARTS
-_SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
+SLOTS = 4 * MOST_PARTS
+SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
 
 
 def workspace(most_parts: int) -> tuple[Ints, Ints, Floats]:
     """Scratch space for `reduce` on up to `most_parts` parts."""
-    return np.empty(most_parts, np.int64), np.empty(_SLOTS, np.int64), np.empty((_SLOTS, _SUMS))
+    return np.empty(most_parts, np.int64), np.empty(SLOTS, np.int64), np.empty((SLOTS, SUMS))
 
 
 def reduce(parts: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) -> tuple[Floats, Ints]:
@@ -45,7 +45,7 @@ def reduce(parts: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) 
     """
     merged, keys = _reduce(parts, _NO_GROUPS if groups is None else groups, *work)
     order = keys.argsort()
-    return merged.take(order, axis=1), keys[order] >> _GROUP_SHIFT
+    return merged.take(order, axis=1), keys[order] >> GROUP_SHIFT
 
 
 @summing_kernel
@@ -93,16 +93,16 @@ def _gather(parts: Floats, groups: Ints, keys: Ints, centre: float, slots: Ints,
         weight, group = parts[WEIGHT, i], groups[i] if groups.size else 0
         if not weight > _NO_WEIGHT or group < 0:
             continue
-        key = keys[i] | (group << _GROUP_SHIFT)
-        slot = ((key * 0x2545F4914F6CDD1D) >> 52) & (_SLOTS - 1)
+        key = keys[i] | (group << GROUP_SHIFT)
+        slot = ((key * 0x2545F4914F6CDD1D) >> 52) & (SLOTS - 1)
         while slots[slot] != key and slots[slot] >= 0:
-            slot = (slot + 1) & (_SLOTS - 1)
+            slot = (slot + 1) & (SLOTS - 1)
         if slots[slot] < 0:
             if count == MOST_PARTS:
                 return -1
             slots[slot], used[count] = key, slot
             count += 1
-            for column in range(_SUMS):
+            for column in range(SUMS):
                 sums[slot, column] = 0.0
         offset, variance = parts[MEAN, i] - centre, parts[SD, i] * parts[SD, i]
         sums[slot, 0] += weight
