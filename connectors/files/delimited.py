@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
 import numpy as np
@@ -41,7 +42,7 @@ def delimited_table(source: Input, encoding: str, notes: list[str]) -> Table:
     if start is None:
         raise grid.no_times(source.name, rows)
     header, width = _fit_header(rows[:start], rows[start:], source.name, numbered[start][0])
-    reader = _Reader(source, encoding, separator, width, numbered[start][0], notes)
+    reader = _Reader(source, encoding, separator, width, grid.time_column(rows) or 0, numbered[start][0], notes)
     return Table(source.name, source.label, header, reader.batches, separator)
 
 
@@ -119,12 +120,18 @@ def _too_many_cells(name: str, row: int, width: int) -> TickcastError:
     )
 
 
+@dataclass
 class _Reader:
-    def __init__(self, source: Input, encoding: str, separator: str, width: int, start: int, notes: list[str]) -> None:
-        self.source, self.encoding, self.separator = source, encoding, separator
-        self.width, self.start, self.notes = width, start, notes
-        self.names = [str(index) for index in range(width)]
-        self.has_warned = False
+    """`time` is the index of a column of times, and `start` the number of the first line of data."""
+
+    source: Input
+    encoding: str
+    separator: str
+    width: int
+    time: int
+    start: int
+    notes: list[str]
+    has_warned: bool = False
 
     def batches(self) -> Iterator[Batch]:
         blocks = text_blocks(self.source, self.encoding, max(1 << 21, 1000 * self.width))
@@ -141,13 +148,13 @@ class _Reader:
         if self.separator == " " or f'{self.separator} "' in block:
             return None
         block = block.rstrip("\n") + "\n"
-        data = block.encode()
+        data, names = block.encode(), list(map(str, range(self.width)))
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(data),
-                arrow_csv.ReadOptions(column_names=self.names, use_threads=False, block_size=len(data) + 1),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
                 arrow_csv.ParseOptions(delimiter=self.separator),
-                arrow_csv.ConvertOptions(column_types=dict.fromkeys(self.names, pa.string()), check_utf8=False),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
@@ -161,7 +168,7 @@ class _Reader:
             if len(cells) != self.width:
                 if not (filled := _filled_length(cells)):
                     continue
-                if filled > self.width and any(grid.is_time(cell.strip()) for cell in cells[:3]):
+                if filled > self.width and grid.is_time(cells[self.time].strip()):
                     raise _too_many_cells(self.source.name, row, self.width)
                 if len(cells) < self.width and not self.has_warned and grid.is_data(cells):
                     self.has_warned = True

@@ -6,6 +6,7 @@ from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import Spacing
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.errors import TickcastError
+from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.times import DAY, HOUR, MINUTE, SECOND, Period
 
 
@@ -32,6 +33,15 @@ def fit_to_data(config: PipelineConfig, source: DataSource) -> tuple[PipelineCon
             "Set data.timezone, for instance to America/New_York or UTC."
         )
     return (PipelineConfig.parse(config.model_dump() | table) if table else config), notes
+
+
+def price_warnings(pipeline: Pipeline, source: DataSource) -> list[str]:
+    """What looks wrong in the prices whose returns a pipeline takes: its targets, and its panel if it has one."""
+    if "log_return" not in pipeline.features.transform:
+        return []
+    config = pipeline.config
+    is_panel = pipeline.features.wants_everything or config.targets_everything
+    return source.price_warnings(set(source.series if is_panel else config.targets) - set(config.ignore))
 
 
 def _clock_for(config: PipelineConfig, spacings: list[Spacing]) -> dict[str, str]:

@@ -154,6 +154,9 @@ def _document(source: Input, encoding: str) -> list[Any]:
     document = _loads(data.decode(encoding, "replace").lstrip("\ufeff"), source, 1)
     if isinstance(document, list):
         return document
+    if document and all(isinstance(one, dict) and one and grid.is_time(min(one)) for one in document.values()):
+        times = dict.fromkeys(time for column in document.values() for time in column)  # pandas' own form, by column
+        return [{"time": time} | {name: column.get(time) for name, column in document.items()} for time in times]
     lists = [one for one in document.values() if isinstance(one, list) and one and isinstance(one[0], dict)]
     return max(lists, key=len, default=[document])
 

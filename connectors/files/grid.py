@@ -33,7 +33,7 @@ def is_data(row: Sequence[str]) -> bool:
 
 def find_start(rows: Rows) -> int | None:
     """The index of the first row of data, or None if no column holds times."""
-    anchor = _time_column(rows)
+    anchor = time_column(rows)
     if anchor is None:
         return None
     cells = [row[anchor].strip() if anchor < len(row) else "" for row in rows]
@@ -54,7 +54,7 @@ def _has_words(row: Sequence[str], anchor: int) -> bool:
     return bool(others) and not any(map(looks_numeric, others)) and any(len(cell) > 1 for cell in others)
 
 
-def _time_column(rows: Rows) -> int | None:
+def time_column(rows: Rows) -> int | None:
     """Prices can pass for serial dates or epochs, so a date in words or a heading such as `Date` counts for more."""
     votes: Counter[int] = Counter()
     headed: set[int] = set()

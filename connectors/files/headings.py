@@ -15,16 +15,15 @@ def find_headings(header: Sequence[Row], width: int, time: int) -> tuple[Row, Ro
     """
     rows = [[words.tidy(cell) for cell in row] for row in header]
     rows = [row for row in rows if any(row)]
-    blank = [""] * width
     names = _main_row(rows, time)
     if names is None:
-        return blank, blank, rows
+        return [""] * width, [""] * width, rows
     fields = next((row for row in [names, *rows] if _is_of_fields(row, time)), names)
     owners = _owners_row(rows, fields, time)
     used = (fields, owners) if owners else (names,)
     unused = [row for row in rows if all(row is not one for one in used) and not _is_time_word(row[time])]
     if owners is None:
-        return names, blank, unused
+        return names, [""] * width, unused
     if rows.index(fields) < rows.index(owners):
         return _spread(fields, time), owners, unused
     return fields, _spread(owners, time), unused

@@ -18,7 +18,7 @@ from typing import IO, Any, cast
 
 import pyarrow as pa
 
-from tickcast.connectors.files.words import listed, tidy
+from tickcast.connectors.files.words import TIME, listed, tidy
 from tickcast.engine.errors import TickcastError
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
@@ -128,9 +128,14 @@ def _labels(paths: Sequence[PurePath]) -> list[str]:
     stems = [_stem(path) for path in paths]
     undated = Counter(_DATE_MARK.sub("", stem) for stem in stems)
     labels = [short if undated[short := _DATE_MARK.sub("", stem)] > 1 else stem for stem in stems]
-    folders = [path.parent.name for path in paths]
-    if len(set(labels)) == 1 or all("=" in folder for folder in folders):  # AAPL/data.csv, symbol=AAPL/part-0.parquet
-        labels = [re.sub(r"^[\d-]*$", "", folder.rpartition("=")[2]) for folder in folders]
+    counts = Counter(labels)
+    for place, path in enumerate(paths):  # AAPL/data.csv, symbol=AAPL/part-0.parquet
+        key, _, folder = path.parent.name.rpartition("=")
+        is_dated = key in TIME if key else re.fullmatch(r"(?:19|20)\d\d[\d-]*", folder)
+        if not is_dated and (key or (2 * counts[labels[place]] > len(paths))):
+            labels[place] = folder
+        elif key and re.match(r"part|data|[0-9a-f]{32}", labels[place]):
+            labels[place] = ""
     return [tidy(label) for label in labels] if len(set(labels)) > 1 else [""] * len(paths)
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -40,6 +41,7 @@ class Layout:
     values: list[Column]
     keys: list[int] = field(default_factory=list)
     known_at: int | None = None
+    in_quarters: bool = False  # the second column of the time numbers a year's quarters
 
     @property
     def fields(self) -> set[str | None]:
@@ -49,11 +51,17 @@ class Layout:
     def is_priced(self) -> bool:
         """Whether the columns are an instrument's price and what goes with it, and not series in their own right."""
         known = [column.field for column in self.values if column.field]
-        is_typical = 2 * len(known) >= len(self.values) or (len(known) > 1 and len(self.values) < 30)
+        if any(column.name == "OBS_VALUE" for column in self.values):  # SDMX, whose other numbers are attributes
+            return True
+        is_telling = len(known) > 1 and not {"close", "adj_close", "volume"}.isdisjoint(known)
+        is_typical = 2 * len(known) >= len(self.values) or (is_telling and len(self.values) < 50)
         return "chosen" in known or (is_typical and not set(known).isdisjoint(words.PRICES))
 
     @property
     def may_be_trades(self) -> bool:
+        """Or quotes, which may share a stamp as well."""
+        if {"bid", "ask"} <= {words.key(column.name) for column in self.values}:
+            return True
         return self.is_priced and bool(self.fields & {"price", "chosen"}) and not self.fields & {"high", "low", "close"}
 
 
@@ -63,6 +71,8 @@ class Columns:
     def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
         self.table, self.options, self.notes = table, options, notes
         self.arrays = table.first.columns
+        if len(self.arrays) < 2:
+            raise NoTableError(f"{table.name} has only one column, and each row needs a time and a value.")
         self.samples = [_sample(array) for array in self.arrays]
         self.dated = [index for index, sample in enumerate(self.samples) if self._is_dated(index, sample)]
         anchor = self._anchor()
@@ -84,9 +94,17 @@ class Columns:
             self.notes.append(f"{self.table.name}: '{self.names[known_at]}' is taken as when each value became known.")
         twins = [index for index in self.dated if re.fullmatch(rf"{self.keys[time[0]]}\d*", self.keys[index])]
         if len(twins) > 1 and time == twins[:1] and any(self.names) and min(np.diff(twins)) > 1:
-            ends = [*twins[1:], len(self.arrays)]
-            return [self._layout([start], range(start, end), None) for start, end in zip(twins, ends, strict=True)]
+            return self._side_by_side([range(*edges) for edges in pairwise([*twins, len(self.arrays)])])
         return [self._layout(time, range(len(self.arrays)), known_at)]
+
+    def _side_by_side(self, spans: list[range]) -> list[Layout]:
+        """A row that has one title over each table names their instruments."""
+        for row in self.table.header:
+            titles = [[title for index in span if (title := words.tidy(row[index]))] for span in spans]
+            if all(len(own) == 1 for own in titles) and len({own[0] for own in titles}) == len(spans):
+                for span, own in zip(spans, titles, strict=True):
+                    self.owners[span.start : span.stop] = own * len(span)
+        return [self._layout([span.start], span, None) for span in spans]
 
     def _is_dated(self, index: int, sample: list[str]) -> bool:
         kind = self.arrays[index].type
@@ -149,8 +167,6 @@ class Columns:
     def _parts_of_year(self, every: list[int]) -> list[int]:
         month = self._named(("month", "monat", "mois", "mes", "period", "quarter", "qtr", "quartal"), every)
         day = self._named(("day", "tag", "jour", "dia"), every)
-        if month is not None and self.keys[month].startswith("q") and self.samples[month][0].isdigit():
-            raise TickcastError(f"{self.table.name}: write the quarters in '{self.names[month]}' as Q1 to Q4.")
         return [] if month is None else [month] if day is None else [month, day]
 
     def _counting_column(self) -> int:
@@ -175,15 +191,24 @@ class Columns:
         texts = [index for index in rest if self._is_text(index)]
         if self.options.series_column:
             symbol: int | None = self._given(self.options.series_column, "series_column")
-        elif (symbol := self._named(words.SYMBOL, rest if len(rest) < 50 else texts)) is None:
-            symbol = self._named(words.SYMBOL_IF_TEXT, texts)
+        else:
+            symbol = self._symbol(rest, texts)
         layout = Layout(time, self._values([index for index in rest if index != symbol]), [], known_at)
+        layout.in_quarters = self.keys[time[-1]].startswith("q")
         layout.keys = [] if symbol is None else [symbol]
         numeric = Layout(time, [column for column in layout.values if column.index not in texts])
         if not (numeric.may_be_trades and "volume" in numeric.fields):
             self._add_keys(layout, texts + [index for index in span if self.keys[index] == "id" and index not in texts])
         layout.values = [column for column in layout.values if column.index not in layout.keys]
         return layout
+
+    def _symbol(self, rest: list[int], texts: list[int]) -> int | None:
+        """In a panel, TIC is a ticker. Beside highs and lows, `Series` is a class of shares."""
+        candidates = rest if len(rest) < 50 else texts
+        if {"high", "low"} <= set(self.keys):
+            candidates = [index for index in candidates if self.keys[index] != "series"]
+        symbol = self._named(words.SYMBOL, candidates)
+        return self._named(words.SYMBOL_IF_TEXT, texts) if symbol is None else symbol
 
     def _numbers_rows(self, index: int) -> bool:
         sample = self.samples[index]
@@ -217,6 +242,9 @@ class Columns:
         columns = [Column(index, self.label(index), self.owners[index]) for index in indexes]
         if not any(self.names):
             self._name_by_content([column for column in columns if not self._is_text(column.index)])
+        if set("ohlc") <= {column.name for column in columns}:
+            for column in columns:
+                column.name = next((name for name in _BAR if name[0] == column.name), column.name)
         dotted = [column.name.rpartition(".") for column in columns]  # as quantmod writes: AAPL.Close
         if len(columns) > 3 and all(owner and words.field_of(name) for owner, _, name in dotted):
             columns = [Column(index, name, owner) for index, (owner, _, name) in zip(indexes, dotted, strict=True)]

@@ -40,7 +40,8 @@ _VALID = {  # by decimal mark; digits group in threes, or in India in twos befor
     for mark, other in (".,", ",.")
 }
 _LOOKS_NUMERIC = re.compile(
-    rf"[-+(\u2212 ]*{_CURRENCY}?[-+ ]*[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?\s?[^\d\s/:-]{{0,4}}"
+    rf"[-+(\u2212 ]*{_CURRENCY}?[-+ ]*[.,]?\d(?:[\d.,'\u2019\s]*\d)?(?:[eE][-+]?\d+)?"
+    rf"(?:\.|\s?(?:[%kKMBT-]|Mio\.?|Mrd\.?|[mb]n|{_CURRENCY})?\)?)"
 )
 _SURVEY_ROWS = 100
 

@@ -42,7 +42,7 @@ class PartReader:
         self.columns, self.layout, self.spool = columns, layout, spool
         self.table, self.options, self.notes = table, options, notes = columns.table, columns.options, columns.notes
         self.part = Part(table.name, table.label, layout)
-        self.times = TimeReader(table, layout.time, options, notes)
+        self.times = TimeReader(table, layout.time, options, notes, layout.in_quarters)
         self.known = None if layout.known_at is None else TimeReader(table, [layout.known_at], options, notes)
         self.numbers = NumberReader(table, [column.index for column in layout.values], options, notes)
         self.strays = Strays(table, layout, columns.names, options.skip_unreadable)

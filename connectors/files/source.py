@@ -7,7 +7,7 @@ series are named (naming), and one pass over the merged rows (merge, survey) fin
 import heapq
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -48,6 +48,7 @@ class DataSource:
     options: ReadOptions
     _names: Names = field(repr=False)
     _merger: Merger = field(repr=False)
+    _survey: Survey = field(repr=False)
     _whole: list[Data] = field(repr=False)
 
     def events(self) -> Iterator[Data]:
@@ -59,6 +60,10 @@ class DataSource:
     def default_target(self) -> str | None:
         """The series that a user who names none must mean."""
         return self.series[0] if len(self.series) == 1 else self._names.target
+
+    def price_warnings(self, series: Collection[str]) -> list[str]:
+        """Likely splits, bad prints and stale runs, in `series` that are taken as prices."""
+        return self._survey.price_warnings(series)
 
     def find(self, name: str) -> str | None:
         """The series of this name; or else the only one that has it as its column's heading, or in another case."""
@@ -111,7 +116,8 @@ class _Reading:
             if self.options.transform_codes and any(isinstance(event, Frame) for event in events):
                 self.notes.append(
                     f"{source.name}: the FRED transform codes were applied (logs in percent). "
-                    "Set data.transform_codes=false for levels."
+                    "Set data.transform_codes=false for levels. "
+                    "The file is one vintage of revised data, so a backtest on it is not real-time."
                 )
         name = source.name.removesuffix(f"/{source.member}")
         if name not in self.fingerprints:
@@ -155,6 +161,7 @@ class _Reading:
             options=self.options,
             _names=names,
             _merger=merger,
+            _survey=survey,
             _whole=self.whole,
         )
 

@@ -54,8 +54,11 @@ class TimeReader:
     A date stays that date in every zone, and so do stamps that all fall on their own zone's midnight.
     """
 
-    def __init__(self, table: Table, columns: Sequence[int], options: ReadOptions, notes: list[str]) -> None:
+    def __init__(
+        self, table: Table, columns: Sequence[int], options: ReadOptions, notes: list[str], in_quarters: bool = False
+    ) -> None:
         self.table, self.columns, self.options, self.notes = table, columns, options, notes
+        self.in_quarters = in_quarters
         self.lacks_zone = False
         self.spellings: set[str] = set()  # of the dates that needed more than Arrow's ISO 8601
         self.order: str | None = options.date_order
@@ -68,6 +71,8 @@ class TimeReader:
             return pc.utf8_trim_whitespace(first) if is_text(first) else first
         day, *parts = (pc.utf8_trim_whitespace(column.cast(pa.string())) for column in (first, *rest))
         if counted_times.kind_of(day) == "year":
+            if self.in_quarters:
+                parts = [pc.replace_substring_regex(parts[0], r"^(\d)$", r"Q\1")]
             return pc.binary_join_element_wise(day, *parts, "-")
         day = pc.replace_substring_regex(day, r"[ T]00:00:00(\.0*)?$", "")
         digits = 4 if (pc.max(pc.utf8_length(parts[0])).as_py() or 0) <= 4 else 6

@@ -123,11 +123,17 @@ class Survey:
                 found[self.names[number]] = Spacing(0, self._spans[number] / self._gaps[number], shares)
         return found
 
-    def notes(self) -> list[str]:
-        notes, watched = [], self._are_prices & ~self._has_known_at
+    def price_warnings(self, series: Collection[str]) -> list[str]:
+        """Of those among `series` that could be prices: each one's first case of each kind."""
+        watched = self._are_prices & ~self._has_known_at & np.isin(self.names, list(series))
+        warnings = []
         for kind, found in self._found.items():
             if cases := [f"{self.names[number]} ({to_iso(time)})" for number, time in found.items() if watched[number]]:
-                notes.append(f"{_WARNINGS[kind]}: {listed(cases)}.")
+                warnings.append(f"{_WARNINGS[kind]}: {listed(cases)}.")
+        return warnings
+
+    def notes(self) -> list[str]:
+        notes = []
         if self.repeats:
             notes.append(f"Values that are given twice, and read once: {self.repeats:,}.")
         if self.conflicts:

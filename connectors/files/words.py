@@ -7,6 +7,7 @@ from functools import lru_cache
 
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]|^\d\. ")  # a unit, or the number in "4. close"
+_EXPLAINED = re.compile(r"((?:Adj )?Close) (?:Adjusted c|C)lose price")  # a heading copied with its tooltip
 _MOST_LISTED = 5
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -20,14 +21,15 @@ TIME = _words(
     "datetime timestamp opentime date dates observationdate tradedate tradingdate tradingday pricedate datum fecha "
     "data dato datadate caldt time zeit zeitpunkt zeitstempel gmttime localtime timeperiod period periode periodo "
     "obsdate asofdate asof effectivedate day tag jour dia giorno week month monat mois mes quarter quartal trimestre "
-    "yyyymm yyyymmdd year jahr annee ano anno unix unixtime unixtimestamp epoch ts dt ds t дата 日期 日付 날짜"
+    "yyyymm yyyymmdd year jahr annee ano anno unix unixtime unixtimestamp epoch ts dt ds t tarih дата 日期 日付 날짜"
 )
 CLOCK = _words("time zeit uhrzeit heure hora ora tijd timem hour minute время 时间")
 KNOWN_AT = _words("knownat realtimestart vintage vintagedate releasedate released published publishedat availableat")
 OTHER_TIME = _words("closetime endtime realtimeend")
-SYMBOL = _words("series seriesid symbol symbols ticker tickers sym tic permno uniqueid тикер")
+SYMBOL = _words("symbol symbols ticker tickers sym tic permno series seriesid uniqueid тикер")
 SYMBOL_IF_TEXT = _words(
-    "instrument security asset stock pair ric isin wkn code simbolo symbole valeur titel variable indicator name"
+    "instrument security asset stock pair ric isin wkn tscode code key simbolo symbole valeur titel company country "
+    "variable indicator name"
 )
 ROW_NUMBER = _words("index id row unnamed0 level0 tradeid")
 
@@ -37,10 +39,10 @@ _FIELDS = {
     "close": "close closelast closeprice closing closingprice schluss schlusskurs cloture fermeture cierre chiusura "
     "fechamento slot slotkoers zamkniecie закрытие 收盘 收盘价 終値",
     "price": "price last lastprice pxlast tradeprice prc settle settlement nav mid zuletzt letzter kurs preis dernier "
-    "cours prix ultimo precio prezzo preco koers laatste ostatnio цена",
+    "cours prix ultimo precio prezzo preco koers laatste ostatnio simdi цена",
     "value": "value obsvalue wert valor valore waarde",
     "open": "open openprice opening pxopen eroffn eroffnung eroffnungskurs erster ouv ouverture apertura abertura "
-    "otwarcie откр",
+    "eroeffnung otwarcie откр",
     "high": "high highprice pxhigh hoch tageshoch haut plushaut maximo maxima massimo hoog najwyzszy макс",
     "low": "low lowprice pxlow tief tagestief bas plusbas minimo minima laag najnizszy мин",
     "volume": "volume vol pxvolume tickvol size qty quantity amount volumen stuck stucke wolumen объем",
@@ -71,6 +73,8 @@ def key(name: str) -> str:
 
 def field_of(name: str) -> str | None:
     """The common name of a price file's column, such as `adj_close` for `Adj Close`. A change in percent is none."""
+    if explained := _EXPLAINED.match(name):
+        name = explained[1]
     return None if "%" in name else _FIELD_OF.get(key(name))
 
 
