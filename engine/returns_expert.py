@@ -8,7 +8,7 @@ from pydantic import Field
 from tickcast.engine.clock import Tick
 from tickcast.engine.context import Context
 from tickcast.engine.density import Density
-from tickcast.engine.kernels.garch_layout import MOST_REPEATS, PATIENCE
+from tickcast.engine.kernels.garch_layout import LARGEST_VALUE, MOST_REPEATS, PATIENCE
 from tickcast.engine.model import Expert, Prediction
 from tickcast.engine.settings import Settings
 from tickcast.engine.simulation import DEFAULT_PATHS, Paths, require_future_horizons
@@ -37,7 +37,7 @@ class ReturnsExpert(Expert):
 
     def update(self, tick: Tick) -> None:
         value = self.target.value
-        missing = not abs(value) < 1e100
+        missing = not abs(value) < LARGEST_VALUE
         self.ticks += 1
         self.idle = self.idle + 1 if missing or value == self.last else 0
         if not missing and self.idle <= MOST_REPEATS:

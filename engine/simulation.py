@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from tickcast.engine.arrays import Floats
+from tickcast.engine.config import LONGEST_HORIZON
 from tickcast.engine.context import Context
 from tickcast.engine.density import Density
 from tickcast.engine.errors import TickcastError
@@ -13,7 +14,7 @@ from tickcast.engine.fitting import MOST_DRAWS, density_from_draws
 from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM
 from tickcast.engine.parts import MEAN, SD, WEIGHT
 
-Paths = Annotated[int, Field(ge=1000, le=MOST_DRAWS)]
+Paths = Annotated[int, Field(ge=LONGEST_HORIZON, le=MOST_DRAWS)]
 DEFAULT_PATHS = 10_000
 
 

@@ -26,11 +26,17 @@ TABLE_ROWS = 18
 
 MOST_REPEATS = 2  # further equal values in a row are stale quotes, which would teach a variance of zero
 PATIENCE = 10  # a series that is missing or unchanged for this many ticks is set aside until it moves
+LARGEST_VALUE = 1e100  # a larger one counts as missing
+LEAST_SD, LARGEST_SD = 1e-140, 1e140  # outside these there is no forecast
+LEAST_SPREAD = 1e-9  # of a window, relative to its mean: less is rounding
+LEAST_VARIANCE = 1e-8  # standardised
+BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # the weighted mean square from which a window's recursion starts
 MEAN_ABSOLUTE = math.sqrt(2.0 / math.pi)
 LOWEST_LOG, HIGHEST_LOG = -4.0, 9.0  # of an EGARCH variance, which a wild fit could otherwise take anywhere
 
 # ALPHA and MEMORY. Likelihoods often have one peak at a long memory and another at a short one.
 STARTS = ((0.06, 0.98), (0.015, 0.997), (0.2, 0.6))
+START_INVERSE_DOF = 1.0 / 6.0
 COLD_EVERY = 6  # refits; but at every refit while ALPHA or MEMORY is below these:
 DOUBTFUL_ALPHA, DOUBTFUL_MEMORY = 0.02, 0.8
 CLEARLY_BETTER = 1e-3  # in log likelihood: rounding must not choose between starts that reach the same peak
@@ -50,7 +56,7 @@ def bounds(variance: str, distribution: str) -> Floats:
     """(2, PARAMETERS): the lowest and highest values. They are both 0 for a parameter that the model lacks."""
     limits = np.zeros((2, PARAMETERS))
     limits[:, DRIFT] = -10.0, 10.0
-    limits[:, OMEGA] = (-10.0, 10.0) if variance == "egarch" else (1e-8, 1e3)
+    limits[:, OMEGA] = (-10.0, 10.0) if variance == "egarch" else (LEAST_VARIANCE, 1e3)
     limits[:, ALPHA] = 0.0, 1.0
     limits[:, MEMORY] = 0.0, 1.0
     if variance != "garch":

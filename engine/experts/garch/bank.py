@@ -38,6 +38,8 @@ class Bank(Learner):
         self.size = 0  # columns in use
         self.ticks = 0
         self.due = 0
+        self._host_parts: Floats | None = None
+        self._host_table: Floats | None = None
         self.table: DeviceArray = device.zeros((TABLE_ROWS, 1))
         self.history: DeviceArray = device.zeros((1, settings.window))
         self._allocate_scratch()
@@ -92,5 +94,3 @@ class Bank(Learner):
     def _allocate_scratch(self) -> None:
         self._work = self.device.zeros(self.kernels.workspace_shape(self.history.shape[1], self.capacity))
         self._parts = self.device.zeros((PART_ROWS, self.capacity))
-        self._host_parts: Floats | None = None
-        self._host_table: Floats | None = None

@@ -14,8 +14,6 @@ from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
 from tickcast.engine.kernels.garch_layout import Rules
 from tickcast.engine.parts import MEAN, SD, SKEW, TAIL, WEIGHT
 
-_BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94
-
 
 def workspace_shape(window: int, series: int) -> tuple[int, ...]:
     """Of the zeroed scratch array that `refit` takes. Here all series use the same one in turn."""
@@ -39,7 +37,7 @@ def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int
     due = 0
     for i in range(values.size):
         y = values[i]
-        missing = not abs(y) < 1e100
+        missing = not abs(y) < at.LARGEST_VALUE
         table[at.IDLE, i] = table[at.IDLE, i] + 1.0 if missing or y == table[at.LAST, i] else 0.0
         if missing or table[at.IDLE, i] > at.MOST_REPEATS:
             continue
@@ -89,7 +87,7 @@ def forecast(
         ratio = math.sqrt(wanted * table[at.SQUARES_WEIGHT, i] / table[at.SQUARES, i]) if rescale else 1.0
         mean = ratio * (table[at.CENTRE, i] + table[at.SCALE, i] * table[at.DRIFT, i]) * (horizon if cumulative else 1)
         sd = ratio * table[at.SCALE, i] * math.sqrt(total if cumulative else variance)
-        live = i != target and table[at.IDLE, i] < at.PATIENCE and 1e-140 < sd < 1e140
+        live = i != target and table[at.IDLE, i] < at.PATIENCE and at.LEAST_SD < sd < at.LARGEST_SD
         parts[WEIGHT, i] = 1.0 if live else 0.0
         parts[MEAN, i], parts[SD, i] = mean if live else 0.0, sd if live else 1.0
         parts[TAIL, i], parts[SKEW, i] = table[at.INVERSE_DOF, i], table[at.LAMBDA, i]
@@ -121,10 +119,10 @@ def _standardise(ring: Floats, count: int, values: Floats) -> tuple[float, float
     for t in range(days):
         values[t] = (values[t] - centre) * per_scale
     first, weights, weight = 0.0, 0.0, 1.0
-    for t in range(min(days, _BACKCAST_DAYS)):
-        first, weights, weight = first + weight * values[t] * values[t], weights + weight, weight * _BACKCAST_DECAY
-    usable = 2 * repeats < days and scale > 1e-9 * abs(centre)
-    return centre, scale if usable else 0.0, max(first / weights, 1e-8)
+    for t in range(min(days, at.BACKCAST_DAYS)):
+        first, weights, weight = first + weight * values[t] * values[t], weights + weight, weight * at.BACKCAST_DECAY
+    usable = 2 * repeats < days and scale > at.LEAST_SPREAD * abs(centre)
+    return centre, scale if usable else 0.0, max(first / weights, at.LEAST_VARIANCE)
 
 
 @inlined
@@ -144,7 +142,7 @@ def _warm_start(table: Floats, i: int, centre: float, scale: float, rules: Rules
 def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
     alpha, memory = at.STARTS[number]
     theta[at.DRIFT] = theta[at.GAMMA] = theta[at.LAMBDA] = 0.0
-    theta[at.ALPHA], theta[at.MEMORY], theta[at.INVERSE_DOF] = alpha, memory, 1.0 / 6.0
+    theta[at.ALPHA], theta[at.MEMORY], theta[at.INVERSE_DOF] = alpha, memory, at.START_INVERSE_DOF
     theta[at.OMEGA] = 0.0 if rules.exponential else (1.0 - alpha) * (1.0 - memory)
 
 

@@ -15,6 +15,11 @@ _MOST_PASSES = 150
 _SHORTEST = 1e-7
 _REFRESH = 12  # steps after which the curvature is estimated afresh
 _SAME_PEAK = 2.0  # squared distance, in standard errors
+_HOPE_SLOPES, _HOPE_MARGIN = 4.0, 1.0  # a generous guess at how much a climb may still gain
+_LEAST_CUT = 0.1  # a step that fails is cut to no less than this share
+_DAMPING = 0.2  # one update keeps at least this share of the curvature along its step
+_ON_BOUND = 1e-12
+_JITTER = 1.0 + 1e-10  # on the diagonal, against rounding
 _RIDGE = 1e-3  # the curvature is singular where ALPHA is 0
 
 
@@ -32,7 +37,7 @@ def _bounded_step(theta: Floats, gradient: Floats, curvature: Floats, limits: Fl
             for j in range(theta.size):
                 move[i] -= 0.0 if held[i] else curvature[i, j] * step[j]
                 system[i, j] = 0.0 if held[i] or held[j] else curvature[i, j]
-            system[i, i] = system[i, i] * (1.0 + 1e-10) + _RIDGE
+            system[i, i] = system[i, i] * _JITTER + _RIDGE
         solve_in_place(system, move)
         blocking, share = -1, 1.0
         for i in range(theta.size):
@@ -61,7 +66,11 @@ def _learn_curvature(curvature: Floats, theta: Floats, trial: Floats, gradient: 
         along_found += found[i] * (trial[i] - theta[i])
     if not along_expected > 0.0:
         return
-    trust = 1.0 if along_found >= 0.2 * along_expected else 0.8 * along_expected / (along_expected - along_found)
+    trust = (
+        1.0
+        if along_found >= _DAMPING * along_expected
+        else (1.0 - _DAMPING) * along_expected / (along_expected - along_found)
+    )
     along_found = trust * along_found + (1.0 - trust) * along_expected
     for i in range(theta.size):
         found[i] = trust * found[i] + (1.0 - trust) * expected[i]
@@ -75,8 +84,8 @@ def _move(theta: Floats, step: Floats, length: float, limits: Floats, trial: Flo
     """A point within rounding of a bound, or beyond it, goes on the bound."""
     for i in range(theta.size):
         value = theta[i] + length * step[i]
-        trial[i] = limits[0, i] if value < limits[0, i] + 1e-12 else value
-        if value > limits[1, i] - 1e-12:
+        trial[i] = limits[0, i] if value < limits[0, i] + _ON_BOUND else value
+        if value > limits[1, i] - _ON_BOUND:
             trial[i] = limits[1, i]
 
 
@@ -109,7 +118,7 @@ def maximise(
         if (
             steps
             and best < to_beat
-            and (best + 4.0 * slope + 1.0 < to_beat or _heads_for(rival, theta, step, curvature))
+            and (best + _HOPE_SLOPES * slope + _HOPE_MARGIN < to_beat or _heads_for(rival, theta, step, curvature))
         ):
             break
         length, found, new_level = 1.0, -math.inf, level
@@ -120,7 +129,7 @@ def maximise(
             if found > best:
                 break
             parabola = 0.5 * length * slope / (length * slope + best - found)
-            length *= parabola if parabola > 0.1 else 0.1
+            length *= parabola if parabola > _LEAST_CUT else _LEAST_CUT
         if not found > best:
             break
         _learn_curvature(curvature, theta, trial, gradient, new_gradient)

@@ -1,4 +1,4 @@
-"""Simulated paths of returns. A path's draws depend on the key, its number and the step alone.
+"""Simulated paths of returns. The draws depend on the key alone. There must be no more steps than paths.
 
 Paths are (2, paths): the sum of the demeaned returns up to the horizon, and the last step's sd.
 """
@@ -7,42 +7,53 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import garch_layout as at
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.garch import next_log, next_square
 from tickcast.engine.kernels.cpu.jit import kernel
 from tickcast.engine.kernels.cpu.pdf import NORMAL_BELOW, log_peak
-from tickcast.engine.kernels.cpu.random import half_turn_sine, normal, uniform
+from tickcast.engine.kernels.cpu.random import half_turn_sine, uniform
 
 SUM, LAST_SD = range(2)
+_GOLDEN = 0.6180339887498949
 
 
 @kernel
-def fill_shocks(shocks: Floats, tail: float, skew: float, key: int, step: int) -> None:
-    """Draws from Hansen's skewed t with mean 0 and variance 1: Bailey's (1994) polar t, folded to one side."""
-    start = step * shocks.size
-    if tail < NORMAL_BELOW:
-        for i in range(shocks.size):
-            shocks[i] = normal(key, start + i)
-        return
+def shock_pool(tail: float, skew: float, paths: int, key: int) -> tuple[Floats, Ints]:
+    """Stratified draws from Hansen's skewed t with mean 0 and variance 1, shuffled; and where each step starts in them.
+
+    Step s gives path i the draw `pool[starts[s] + i]`, so `pool` (2 paths,) holds them twice. The starts differ, so a
+    path's shocks are as good as independent. Every step sees the whole distribution, and few draws need be made.
+    They are Bailey's (1994) polar t, folded to one side.
+    """
+    order, pool = np.empty(paths, np.int64), np.empty(2 * paths)
+    for i in range(paths):
+        other = int(uniform(key, i) * (i + 1))
+        order[i] = order[other]
+        order[other] = i
+    tail = max(tail, NORMAL_BELOW)
     a = 4.0 * skew * math.exp(log_peak(tail)) * (1.0 - 2.0 * tail) / (1.0 - tail)
     per_b, excess = 1.0 / math.sqrt(1.0 + 3.0 * skew * skew - a * a), 1.0 / tail - 2.0
     left_mass, per_left, per_right = 0.5 * (1.0 - skew), 1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
-    for i in range(shocks.size):
-        radius = math.sqrt(excess * (exp(-2.0 * tail * log(uniform(key, 2 * (start + i)))) - 1.0))
-        past = uniform(key, 2 * (start + i) + 1) - left_mass  # its sign picks the side, and its size the angle
+    within, turn, per_path = uniform(key, paths), uniform(key, paths + 1), 1.0 / paths
+    for i in range(paths):
+        radius = math.sqrt(excess * max(exp(-2.0 * tail * log((order[i] + within) * per_path)) - 1.0, 0.0))
+        angle = turn + _GOLDEN * order[i]
+        past = angle - np.floor(angle) - left_mass  # its sign picks the side
         sine = half_turn_sine(0.5 + past * (per_left if past < 0.0 else per_right))
-        shocks[i] = (radius * sine * (1.0 - skew if past < 0.0 else 1.0 + skew) - a) * per_b
+        pool[i] = pool[paths + i] = (radius * sine * (1.0 - skew if past < 0.0 else 1.0 + skew) - a) * per_b
+    return pool, order
 
 
 @kernel
 def garch_paths(column: Floats, exponential: bool, largest: float, horizon: int, paths: int, key: int) -> Floats:
     """From one column of a bank's table, in its standardised units."""
     omega, alpha, gamma, memory = column[at.OMEGA], column[at.ALPHA], column[at.GAMMA], column[at.MEMORY]
-    result, levels, shocks = np.zeros((2, paths)), np.full(paths, column[at.LEVEL]), np.empty(paths)
+    result, levels = np.zeros((2, paths)), np.full(paths, column[at.LEVEL])
+    pool, starts = shock_pool(column[at.INVERSE_DOF], column[at.LAMBDA], paths, key)
     for step in range(horizon):
-        fill_shocks(shocks, column[at.INVERSE_DOF], column[at.LAMBDA], key, step)
+        shocks = pool[starts[step] :]
         if exponential:
             for i in range(paths):
                 result[LAST_SD, i] = exp(0.5 * levels[i])

@@ -15,8 +15,7 @@ from tickcast.engine.kernels.cpu import pdf
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.elementary import exp
 from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, fill_shocks
-from tickcast.engine.kernels.cpu.random import normal
+from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, shock_pool
 from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
 
 SLOW, FAST, SLOW_VARIANCE, FAST_VARIANCE, COVARIANCE = range(5)
@@ -115,20 +114,21 @@ def learn(free: Floats, beliefs: Floats, information: Floats, prior: Floats, dis
 
 @kernel
 def volatility_paths(free: Floats, belief: Floats, horizon: int, paths: int, key: int) -> Floats:
-    """As in `kernels.cpu.paths`. The factors' own noise comes from the streams after `key`."""
+    """(2, paths), as in `kernels.cpu.paths`."""
     _, phi, sigma, rho, wander, tail, skew = natural(free)
-    result, slow, fast, shocks = np.zeros((2, paths)), np.empty(paths), np.empty(paths), np.empty(paths)
-    slow_mean, fast_mean, slow_sd = belief[SLOW], belief[FAST], math.sqrt(belief[SLOW_VARIANCE])
+    result, slow, fast = np.zeros((2, paths)), np.full(paths, belief[SLOW]), np.full(paths, belief[FAST])
+    pool, starts = shock_pool(tail, skew, paths, key)
+    fast_pool, fast_starts = shock_pool(0.0, 0.0, paths, key ^ 1)
+    slow_pool, slow_starts = shock_pool(0.0, 0.0, paths, key ^ 2)
+    slow_sd = math.sqrt(belief[SLOW_VARIANCE])
     shared = belief[COVARIANCE] / slow_sd
     own = math.sqrt(max(belief[FAST_VARIANCE] - shared * shared, 0.0))
-    for i in range(paths):
-        slow[i], fast[i] = slow_mean, fast_mean
     for step in range(horizon):
-        fill_shocks(shocks, tail, skew, key, step)
+        shocks, u, v = pool[starts[step] :], fast_pool[fast_starts[step] :], slow_pool[slow_starts[step] :]
         for i in range(paths):
-            u, v = normal(key ^ 1, step * paths + i), normal(key ^ 2, step * paths + i)
-            slow[i] += slow_sd * v
-            fast[i] += shared * v + own * u
+            slow[i] += slow_sd * v[i]
+            fast[i] += shared * v[i] + own * u[i]
+        for i in range(paths):
             result[LAST_SD, i] = sd = exp(0.5 * (slow[i] + fast[i]))
             result[SUM, i] += sd * shocks[i]
             fast[i] = phi * fast[i] + sigma * rho * _news(shocks[i], tail)

@@ -52,10 +52,10 @@ def test_stale_halted_and_crashing_prices(model):
 
 @pytest.mark.parametrize(("dof", "skew"), [(np.inf, 0.0), (3.0, 0.0), (6.0, -0.4), (30.0, 0.7)])
 def test_shocks_have_their_density(dof, skew):
-    draws = np.empty((2, 20_000))
-    for step in range(2):
-        paths.fill_shocks(draws[step], 1 / dof, skew, 7, step)
-    assert stats.kstest(draws.ravel(), Density.student_t(0.0, 1.0, dof, skew).cdf).pvalue > 0.01
+    pool, starts = paths.shock_pool(1 / dof, skew, 20_000, 7)
+    draws = np.array([pool[start : start + 20_000] for start in starts[:2]])
+    assert np.unique(starts).size == 20_000
+    assert stats.kstest(draws[0], Density.student_t(0.0, 1.0, dof, skew).cdf).statistic < 0.002  # random: 0.006
     assert abs(stats.spearmanr(*abs(draws)).statistic) < 0.02
 
 
