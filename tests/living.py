@@ -1,10 +1,14 @@
 """Short ways to run live pipelines in tests, and to say what they should have published."""
 
+import http.client
+import subprocess
+import sys
 import time
 from collections import defaultdict
 
 import numpy as np
 
+from deploy.broker import free_port
 from tickcast.connectors.log import Message, partitions_of
 from tickcast.connectors.memory_log import MemoryLog
 from tickcast.connectors.messages.inputs import encode_event
@@ -185,3 +189,45 @@ class Rig:
         want = expected(self.config, [*events, *[Idle()] * closed], self.settings)
         assert want
         assert published(self.log, self.settings) == want
+
+
+class WorkerProcess:
+    """`tickcast run` as a child, with its log in a file. As a context manager it ends the child."""
+
+    def __init__(self, log_file, *arguments):
+        self.log_file, self.port = log_file, free_port()
+        command = [
+            sys.executable,
+            "-m",
+            "tickcast",
+            "run",
+            *map(str, arguments),
+            f"--set=live.monitor.port={self.port}",
+        ]
+        with log_file.open("ab") as output:
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def is_ready(self):
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=5)
+        try:
+            connection.request("GET", "/readyz")
+            return connection.getresponse().status == 200
+        except (OSError, http.client.HTTPException):
+            return False
+        finally:
+            connection.close()
+
+    def stop(self):
+        """SIGTERM. Returns the exit code."""
+        self.process.terminate()
+        return self.process.wait(60)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()

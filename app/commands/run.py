@@ -33,9 +33,10 @@ def command(
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
-    chosen, store = choose_device(device, loaded.pipelines), CheckpointStore(state)
+    store = CheckpointStore(state)
     store.prepare()
     with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
+        chosen = choose_device(device, loaded.pipelines)
         for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
             warm_up(pipeline, chosen)
         gc.collect()

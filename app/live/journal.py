@@ -1,6 +1,7 @@
 """A pipeline's journal: what it was fed, in order. Its state is a function of the committed journal alone."""
 
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -96,8 +97,21 @@ class Journal:
         self.id, partitions = services.log.describe([self.topic])[self.topic]
         if partitions != 1:
             raise TickcastError(f"The journal '{self.topic}' has {partitions} partitions. It must have exactly one.")
-        self.start = services.log.starts([self.partition])[self.partition]
-        self.end = services.log.ends([self.partition])[self.partition]
+        self.start, self.end = self._bounds()
+
+    def _bounds(self) -> tuple[int, int]:
+        log = self.services.log
+        return log.starts([self.partition])[self.partition], log.ends([self.partition])[self.partition]
+
+    @contextmanager
+    def while_unchanged(self) -> Iterator[None]:
+        """A worker that was fenced in its recovery sees snapshots from its future. What it concludes is not final."""
+        try:
+            yield
+        except TickcastError as error:
+            if self._bounds() != (self.start, self.end):
+                raise LogError(f"Another worker wrote to the journal '{self.topic}' while it was read.") from error
+            raise
 
     def entries(self, first: int) -> Generator[tuple[int, Entry], None, None]:
         """The committed records from an offset on, each with its own.

@@ -26,7 +26,8 @@ class Recovery:
     def __init__(self, services: Services, config: PipelineConfig, candidates: Iterable[Checkpoint | None]) -> None:
         self.config = config
         self.journal = Journal(services, config.name)
-        self.checkpoint = checkpoint = self._choose(candidates)
+        with self.journal.while_unchanged():
+            self.checkpoint = checkpoint = self._choose(candidates)
         self.pipeline = checkpoint.resume(config, services.device) if checkpoint else Pipeline(config, services.device)
         self.offset = checkpoint.journal_offset if checkpoint else NO_JOURNAL
         self.notes: dict[str, Any] = checkpoint.notes if checkpoint and self.offset != NO_JOURNAL else {}

@@ -72,7 +72,8 @@ class Session:
         self._writer = clients.enter_context(services.log.writer(self._topics.journal(config.name)))
         self._recover(config, proceed)
         recorded = self.cursor
-        self.cursor, gaps = reconcile(recorded, services)
+        with self._journal.while_unchanged():
+            self.cursor, gaps = reconcile(recorded, services)
         positions = {key: offset for key, offset in self.cursor.positions.items() if key[0] in self._topics.inputs}
         self._intake = Intake(services, positions)
         clients.callback(self._intake.close)

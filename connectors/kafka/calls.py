@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from kafka import errors
 
 from tickcast.connectors.log import LogError
-from tickcast.connectors.security import client_options
+from tickcast.connectors.security import ConnectionFailure, client_options
 from tickcast.engine.errors import TickcastError
 
 Result = TypeVar("Result")
@@ -22,7 +22,6 @@ _CLOSE_SECONDS = 3
 _CURES = {
     errors.AuthorizationError: "Give this user the rights that docs/live.md lists.",
     errors.MessageSizeTooLargeError: "Raise the topic's max.message.bytes, or publish a smaller density.",
-    errors.UnsupportedCodecError: "Install the codec: pip install 'kafka-python[lz4,snappy,zstd]'.",
     errors.InvalidSessionTimeoutError: "Set live.session_timeout within the broker's limits.",
 }
 
@@ -52,11 +51,12 @@ class Connection:
             **client_options(),
         }
         try:
-            return client(**options | own)
+            with ConnectionFailure() as failure:
+                return client(**options | own)
         except (errors.KafkaError, OSError) as error:
             raise LogError(
-                f"No Kafka broker answered at {self.brokers} ({type(error).__name__}). Check the address, and the "
-                "TICKCAST_TLS and TICKCAST_SASL variables."
+                f"Kafka at {self.brokers} could not be reached ({failure.cause or type(error).__name__}). Check the "
+                "address, and the TICKCAST_TLS and TICKCAST_SASL variables."
             ) from error
 
     def bounded(self, action: str, call: Callable[[], Result]) -> Result:

@@ -1,0 +1,75 @@
+"""What must hold at the end of any simulated run."""
+
+from collections import Counter
+
+import msgpack
+
+from tests.living import expected, values_in
+from tests.simulation.world import CONFIGS, World
+from tickcast.connectors.messages.inputs import decode_event
+from tickcast.connectors.messages.wire import RejectedError, unpack
+from tickcast.engine.events import Idle
+from tickcast.live.journal import Entry
+from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.format import encode
+
+
+def simulate(seed):
+    """Returns how often each fault happened."""
+    world = World(seed)
+    try:
+        world.run()
+        outputs = _outputs_by_pipeline(world)
+        for name in CONFIGS:
+            steps = _journal_steps(world, name)
+            dead = outputs[name].pop(world.settings.topics.dead_letters, [])
+            _equals_an_unbroken_run(world, name, steps, outputs[name])
+            _accounts_for_every_input(world, name, steps, dead)
+            if world.orderly:
+                start = world.start_of(name)
+                rest = [frame for day in world.days for frame in day if frame.time > start.last_arrival]
+                replayed = expected(None, [*rest, Idle()], pipeline=start)
+                assert outputs[name] == replayed, f"{name} differs from a replay of the data"
+    finally:
+        world.store.wipe()
+    return world.faults
+
+
+def _outputs_by_pipeline(world):
+    topics, found = world.settings.topics, {name: {} for name in CONFIGS}
+    for topic in (topics.forecasts, topics.risk, topics.scores, topics.dead_letters):
+        for raw in values_in(world.log, topic):
+            found[unpack(raw)["pipeline"].partition("/")[0]].setdefault(topic, []).append(raw)
+    return found
+
+
+def _journal_steps(world, name):
+    records = world.log.history[world.settings.topics.journal(name)]
+    return [step for record in records if record.status == "visible" for step in msgpack.unpackb(record.value)["steps"]]
+
+
+def _equals_an_unbroken_run(world, name, steps, outputs):
+    pipeline = world.start_of(name)
+    unbroken = expected(None, Entry(steps, None, 0).events(), pipeline=pipeline)
+    assert outputs == unbroken, f"{name} differs from an unbroken run of its journal"
+    session = world.survivor.runners[name].session
+    assert session, f"{name} never recovered"
+    live = session.pipeline
+    assert encode(Checkpoint.of(live)) == encode(Checkpoint.of(pipeline)), f"{name} ends in another state"
+    assert not live.clock.is_waiting, f"{name} left its last period open"
+
+
+def _accounts_for_every_input(world, name, steps, dead):
+    """Each was fed once, became one dead letter, or was part of the replay that the run started from."""
+    had_until, to_feed, to_reject = world.start_of(name).last_arrival, Counter(), []
+    for (topic, number), stored in world.log.stored.items():
+        for entry in stored.entries if topic in world.settings.inputs else ():
+            if entry.status == "visible":
+                try:
+                    to_feed[entry.value] += decode_event(entry.value).time > had_until
+                except RejectedError:
+                    to_reject.append((topic, number, entry.offset))
+    fed = Counter(raw for step in steps if isinstance(step, list) for raw in step)
+    assert fed == to_feed, f"{name} lost or repeated input"
+    letters = [(letter["topic"], letter["partition"], letter["offset"]) for letter in map(unpack, dead)]
+    assert sorted(letters) == sorted(to_reject), f"{name} lost or repeated a dead letter"
