@@ -11,10 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tickcast.config import Config, load_config
-from tickcast.connectors.log import Message, Writer
+from tickcast.config import load_config
 from tickcast.connectors.memory_log import MemoryLog
-from tickcast.connectors.messages.inputs import encode_event
 from tickcast.engine.errors import TickcastError
 from tickcast.engine.events import Frame
 from tickcast.engine.pipeline import Pipeline
@@ -22,14 +20,15 @@ from tickcast.engine.results import Forecast, TickResult
 from tickcast.engine.times import to_time
 from tickcast.live.monitor.status import WorkerStatus
 from tickcast.live.services import Services
+from tickcast.live.streams import Feeder
 from tickcast.live.worker import Worker
 from tickcast.replay.driver import Backtest
 from tickcast.replay.tables import Recorder
 from tickcast.state.store import CheckpointStore
 
 TARGET = "SP500"
-FIRST_DAY = "2014-01-01"
-FIRST_SCORED_DAY = "2016-01-01"  # every model has a forecast by then
+FIRST_DAY = "2017-12-01"
+FIRST_SCORED_DAY = "2019-01-01"  # every model has a forecast by then
 FIRST_PACED_DAY = "2020-01-01"
 
 _CHART_WIDTH, _CHART_HEIGHT = 72, 6
@@ -57,11 +56,11 @@ class Demo(WorkerStatus):
     """A worker's monitor that also keeps every score, and feeds that worker."""
 
     def __init__(self) -> None:
-        self.config: Config = load_config("index", TARGET)
+        self.config = load_config("index", TARGET)
         super().__init__(self.config.live.monitor)
         self._recorder = Recorder(self.config.pipelines[0].levels, to_time(FIRST_SCORED_DAY))
-        self._sent = self._done = 0
-        self._writer: Writer
+        self._feeder = Feeder(MemoryLog(), self.config.live)
+        self._done = 0
         self._work: Future[None]
 
     def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
@@ -73,9 +72,7 @@ class Demo(WorkerStatus):
     @contextmanager
     def working(self) -> Iterator[None]:
         """The worker runs, on threads of its own, until the block ends."""
-        log, settings = MemoryLog(), self.config.live
-        log.create(settings.topics.to_create())
-        self._writer = log.writer()
+        log, settings = self._feeder.log, self.config.live
         with tempfile.TemporaryDirectory(prefix="tickcast-demo-") as state, ThreadPoolExecutor(1) as thread:
             worker = Worker(Services(log, CheckpointStore(state), settings, self), self.config.pipelines)
             self._work = thread.submit(worker.run)
@@ -87,13 +84,11 @@ class Demo(WorkerStatus):
 
     def stream(self, days: Sequence[Frame], on_progress: Callable[[int], None] = lambda _: None) -> None:
         """Publishes a message a day, and returns when the worker has committed them all."""
-        topic = self.config.live.topics.inputs[0]
-        self._writer.write([Message(topic, b"", encode_event(day)) for day in days])
-        self._sent += len(days)
-        while self._done < self._sent:
+        self._feeder.publish(days)
+        while self._done < self._feeder.sent:
             if self._work.done():
                 self._work.result()  # raises what stopped the worker
-            on_progress(len(days) - (self._sent - self._done))
+            on_progress(len(days) - (self._feeder.sent - self._done))
             time.sleep(0.02)
 
     def latest(self) -> Forecast:

@@ -27,6 +27,7 @@ class Metric(Enum):
     STALE_AFTER_SECONDS = "The setting live.monitor.stale_after.", ()
 
     PIPELINE_STATE = "1 for the state that the pipeline is in.", (*_PIPELINE, "state")
+    PIPELINE_INFO = "The device that runs its kernels, as a label.", (*_PIPELINE, "device")
     TARGETS = "Series being forecast.", _PIPELINE
     TICKS_TOTAL = "Ticks committed.", _PIPELINE
     MESSAGES_TOTAL = "Input messages committed.", _PIPELINE

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from tickcast.engine.config import PUBLISHED
-from tickcast.engine.density import Density
 from tickcast.engine.results import QUANTILE_LEVELS, Forecast, level_label
 from tickcast.engine.times import NEVER, to_iso
 from tickcast.live.monitor.history import History
@@ -22,16 +21,22 @@ _CURVE_TAIL = 0.001
 
 def status_document(worker: WorkerStatus) -> Document:
     problems = worker.why_not_ready()
-    pipelines = [_pipeline(status, worker.stale_after) for status in worker.pipelines()]
+    pipelines = [_pipeline(status, worker) for status in worker.pipelines()]
     return {"ready": not problems, "problems": problems, "pipelines": pipelines}
 
 
 def forecast_document(worker: WorkerStatus, lane: str, horizon: int | None) -> Document | None:
-    """`lane` is what a forecast's `pipeline` field says. Without a horizon, the shortest is taken."""
+    """`lane` is what a forecast's `pipeline` field says. Without a horizon, the nearest is taken."""
     for status in worker.pipelines():
         own = {key[1]: history for key, history in status.histories.copy().items() if key[0] == lane and history.latest}
-        if own and (history := own.get(min(own) if horizon is None else horizon)) and (forecast := history.latest):
+        if (
+            own
+            and (history := own.get(min(own, key=abs) if horizon is None else horizon))
+            and (forecast := history.latest)
+        ):
             return _headline(forecast, status.targets[lane]) | {
+                "transform": status.transform,
+                "cumulative": status.cumulative,
                 "horizons": sorted(own),
                 "levels": forecast.levels,
                 "density": forecast.density.to_dict(),
@@ -51,17 +56,18 @@ def to_json(document: Document) -> bytes:
         return json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None)).encode()
 
 
-def _pipeline(status: PipelineStatus, stale_after: float) -> Document:
-    shortest: dict[str, Forecast] = {}
-    for (lane, _), history in sorted(status.histories.copy().items()):
+def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
+    nearest: dict[str, Forecast] = {}
+    for (lane, _), history in sorted(status.histories.copy().items(), key=lambda item: (item[0][0], abs(item[0][1]))):
         if history.latest:
-            shortest.setdefault(lane, history.latest)
+            nearest.setdefault(lane, history.latest)
     quiet = time.time() - status.ticked_at
     return {
         "name": status.name,
         "state": status.state,
         "reason": status.reason,
-        "stale": status.state == "running" and quiet > stale_after,
+        "device": status.device,
+        "stale": status.state == "running" and quiet > worker.stale_after,
         "origin": None if status.origin == NEVER else to_iso(status.origin),
         "ticks": status.ticks,
         "seconds_since_tick": quiet if status.ticks else None,
@@ -71,7 +77,9 @@ def _pipeline(status: PipelineStatus, stale_after: float) -> Document:
         "set_aside": status.set_aside,
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
-        "forecasts": [_headline(forecast, status.targets[lane]) for lane, forecast in shortest.items()],
+        "forecasts": [
+            _headline(forecast, status.targets[lane]) for lane, forecast in worker.priority.politely(nearest.items())
+        ],
     }
 
 
@@ -87,7 +95,7 @@ def _headline(forecast: Forecast, target: str) -> Document:
 
 
 def _curve(forecast: Forecast) -> Document:
-    density: Density = forecast.density
+    density = forecast.density
     tail = min(_CURVE_TAIL, forecast.levels_used[0] / 2)
     points = np.linspace(density.quantile(tail), density.quantile(1.0 - _CURVE_TAIL), _CURVE_POINTS).tolist()
     # Point by point, with the kernel that scoring has compiled already: serving must never start the compiler.

@@ -1,17 +1,19 @@
 """A worker's status as samples. The config bounds every label: nothing from the feed becomes one."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tickcast.connectors.messages.wire import CAUSES
 from tickcast.connectors.prometheus import Metric, Sample
 from tickcast.engine.config import EVERY_SERIES, PUBLISHED
 from tickcast.engine.times import NEVER, SECOND
 from tickcast.live.monitor.history import History
+from tickcast.live.monitor.priority import Priority
 
 if TYPE_CHECKING:
     from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
@@ -39,11 +41,13 @@ def samples(worker: "WorkerStatus") -> Iterator[Sample]:
             target = status.targets[lane]
             groups[status.name, target if target in apart else EVERY_SERIES, horizon].append(history)
         for labels, histories in groups.items():
-            yield from _scores(labels, histories)
-            yield from _diagnostics(labels, histories)
+            yield from _scores(labels, histories, worker.priority)
+            yield from _diagnostics(labels, worker.priority.politely(histories))
 
 
 def _operations(status: "PipelineStatus") -> Iterator[Sample]:
+    if status.device:
+        yield Sample(Metric.PIPELINE_INFO, (status.name, status.device), 1)
     plain = {
         Metric.TARGETS: len(status.targets),
         Metric.TICKS_TOTAL: status.ticks,
@@ -57,7 +61,7 @@ def _operations(status: "PipelineStatus") -> Iterator[Sample]:
     yield from (Sample(metric, (status.name,), value) for metric, value in plain.items() if value is not None)
     for metric, tally in (
         (Metric.PIPELINE_STATE, {state: int(state == status.state) for state in _STATES}),
-        (Metric.REJECTED_MESSAGES_TOTAL, status.rejected.copy()),
+        (Metric.REJECTED_MESSAGES_TOTAL, dict.fromkeys(CAUSES, 0) | status.rejected),
         # The counts are part of the state, so a zero before the first recovery would look like a reset.
         (Metric.SET_ASIDE_TOTAL, {} if status.recovery_seconds is None else _USUAL_CAUSES | status.set_aside),
         (Metric.SNAPSHOTS_TOTAL, status.snapshots),
@@ -65,13 +69,13 @@ def _operations(status: "PipelineStatus") -> Iterator[Sample]:
         yield from (Sample(metric, (status.name, label), count) for label, count in tally.items())
 
 
-def _scores(labels: tuple[object, ...], histories: Sequence[History]) -> Iterator[Sample]:
+def _scores(labels: tuple[object, ...], histories: Sequence[History], priority: Priority) -> Iterator[Sample]:
     levels = histories[0].levels
     yield Sample(Metric.OUTCOMES_TOTAL, labels, sum(history.outcomes for history in histories))
     for place, level in enumerate(levels):
         yield Sample(Metric.VAR_HITS_TOTAL, (*labels, level), sum(history.hits[place] for history in histories))
     by_model = defaultdict(list)
-    for history in histories:
+    for history in priority.politely(histories):
         for model, rows in history.score_rows().items():
             by_model[model].append(rows)
     for model, windows in by_model.items():
@@ -84,7 +88,7 @@ def _scores(labels: tuple[object, ...], histories: Sequence[History]) -> Iterato
                 yield Sample(Metric.VAR_HIT_RATIO, (*labels, level), ratio)
 
 
-def _diagnostics(labels: tuple[object, ...], histories: Sequence[History]) -> Iterator[Sample]:
+def _diagnostics(labels: tuple[object, ...], histories: Iterable[History]) -> Iterator[Sample]:
     """Means over the targets."""
     values: dict[tuple[Metric, str], dict[tuple[str, ...], list[float]]] = defaultdict(lambda: defaultdict(list))
     for history in histories:

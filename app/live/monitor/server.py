@@ -5,8 +5,6 @@ import socket
 import socketserver
 import sys
 import threading
-import time
-from collections.abc import Callable
 from functools import cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -20,8 +18,6 @@ from tickcast.live.monitor.documents import forecast_document, status_document, 
 from tickcast.live.monitor.status import WorkerStatus
 
 _MOST_CONNECTIONS = 32
-_REST_RATIO = 9  # after each rendering the server rests this many times as long, so ticks keep 90% of the interpreter
-_LONGEST_REST = 2.0  # seconds: well within a scrape's timeout
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:"  # Plotly writes inline styles
 _ASSETS = {
     "/": (__package__, "page/index.html", "text/html; charset=utf-8"),
@@ -58,8 +54,6 @@ class MonitorServer(socketserver.ThreadingTCPServer):
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
         self._worker = worker
         self._connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
-        self._rendering = threading.Lock()
-        self._rested_at = 0.0
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.1,), name="monitor", daemon=True).start()
@@ -85,27 +79,18 @@ class MonitorServer(socketserver.ThreadingTCPServer):
     def answer(self, address: str) -> Reply:
         path, _, query = address.partition("?")
         worker = self._worker
-        match path:
-            case "/healthz":
-                return _verdict(worker.why_unhealthy())
-            case "/readyz":
-                return _verdict(worker.why_not_ready())
-            case "/metrics":
-                return self._sparingly(lambda: Reply(worker.exporter.text(), CONTENT_TYPE))
-            case "/status.json":
-                return self._sparingly(lambda: Reply(to_json(status_document(worker)), "application/json"))
-            case "/forecast.json":
-                return self._sparingly(lambda: _forecast(worker, dict(parse_qsl(query))))
-        return _asset(path) if path in _ASSETS else Reply(b"There is no such page.\n", code=HTTPStatus.NOT_FOUND)
-
-    def _sparingly(self, render: Callable[[], Reply]) -> Reply:
-        """However many ask, they wait for each other, and the ticks do not wait for them."""
-        with self._rendering:
-            time.sleep(max(self._rested_at - time.monotonic(), 0.0))
-            start = time.thread_time()
-            reply = render()
-            self._rested_at = time.monotonic() + min(_REST_RATIO * (time.thread_time() - start), _LONGEST_REST)
-        return reply
+        if path in _ASSETS:
+            return _asset(path)
+        if path in ("/healthz", "/readyz"):
+            return _verdict(worker.why_unhealthy() if path == "/healthz" else worker.why_not_ready())
+        with worker.priority.rendering():
+            if path == "/metrics":
+                return Reply(worker.exporter.text(), CONTENT_TYPE)
+            if path == "/status.json":
+                return Reply(to_json(status_document(worker)), "application/json")
+            if path == "/forecast.json":
+                return _forecast(worker, dict(parse_qsl(query)))
+        return Reply(b"There is no such page.\n", code=HTTPStatus.NOT_FOUND)
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -1,5 +1,6 @@
 """The monitor that keeps what it is told, for the metrics and the page to read."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +13,10 @@ from tickcast.engine.times import NEVER, SECOND, parse_duration
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.interface import Monitor
 from tickcast.live.monitor.metrics import samples
+from tickcast.live.monitor.priority import Priority
 from tickcast.live.monitor.settings import MonitorSettings
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -22,6 +26,7 @@ class PipelineStatus:
     name: str
     state: str = "released"
     reason: str = ""
+    device: str = ""
     last_beat: float = 0.0
     recovery_start: float = 0.0
     recovery_seconds: float | None = None
@@ -35,6 +40,8 @@ class PipelineStatus:
     snapshot_at: float = 0.0
     snapshots: dict[str, int] = field(default_factory=lambda: {"saved": 0, "failed": 0})
     snapshot_failing: bool = False
+    transform: str = "none"
+    cumulative: bool = False
     named_targets: tuple[str, ...] = ()
     targets: dict[str, str] = field(default_factory=dict)  # by the name that their forecasts carry
     histories: dict[tuple[str, int], History] = field(default_factory=dict)  # by that name and the horizon
@@ -56,8 +63,10 @@ class PipelineStatus:
 class StageClock:
     """A pipeline's `on_stage`."""
 
-    def __init__(self, timers: Mapping[str, Callable[[float], None]], status: PipelineStatus) -> None:
-        self._timers, self._status = timers, status
+    def __init__(
+        self, timers: Mapping[str, Callable[[float], None]], status: PipelineStatus, priority: Priority
+    ) -> None:
+        self._timers, self._status, self._priority = timers, status, priority
         self._stage: str | None = None
         self._start = 0.0
 
@@ -66,6 +75,8 @@ class StageClock:
         if self._stage is not None:
             self._timers[self._stage](now - self._start)
         self._stage, self._start = stage, now
+        if stage == STAGES[0]:
+            self._priority.tick_started(self._status.name)
         self._status.last_beat = time.monotonic()  # a long batch of ticks is no stall
 
 
@@ -74,6 +85,7 @@ class WorkerStatus(Monitor):
         self.stale_after = parse_duration(settings.stale_after) / SECOND
         self.stuck_after = parse_duration(settings.stuck_after) / SECOND
         self.exporter = Exporter(lambda: samples(self))
+        self.priority = Priority()
         self.is_member = False
         self.reconnects = 0
         self._reconnects_lock = threading.Lock()  # among the pipelines' threads; the server never takes it
@@ -114,25 +126,33 @@ class WorkerStatus(Monitor):
         if status.state != "recovering":  # retries belong to the one recovery
             status.recovery_start = status.last_beat
         status.state, status.reason, status.lag = "recovering", "", None
+        self.priority.tick_ended(name)
 
     def running(self, pipeline: Pipeline) -> None:
         name = pipeline.config.name
         status = self._status(name)
         status.last_beat = time.monotonic()
         status.recovery_seconds = status.last_beat - status.recovery_start
-        status.named_targets = pipeline.config.targets
+        status.named_targets, status.transform = pipeline.config.targets, pipeline.config.transform
+        status.cumulative = pipeline.config.cumulative
         status.read(pipeline)
         for forecast in pipeline.waiting():  # so that the page is not empty until the next tick
             status.history(forecast).add_forecast(forecast)
-        pipeline.on_stage = StageClock({stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status)
-        status.state = "running"
+        pipeline.on_stage = StageClock(
+            {stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status, self.priority
+        )
+        status.device, status.state = pipeline.device.name, "running"
+        message = "Running on %s from tick %d, after a recovery of %.2f s."
+        _log.info(message, status.device, pipeline.ticks, status.recovery_seconds, extra={"pipeline": name})
 
     def failed(self, name: str, reason: str) -> None:
         status = self._status(name)
         status.reason, status.state = reason, "failed"
+        self.priority.tick_ended(name)
 
     def released(self, name: str) -> None:
         self._status(name).state = "released"
+        self.priority.tick_ended(name)
 
     def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
         status = self._status(pipeline.config.name)
@@ -146,6 +166,7 @@ class WorkerStatus(Monitor):
                 status.history(forecast).add_forecast(forecast)
         if results:
             status.ticks, status.ticked_at = status.ticks + len(results), time.time()
+        self.priority.tick_ended(status.name)
 
     def rejected(self, name: str, cause: str) -> None:
         tally = self._status(name).rejected

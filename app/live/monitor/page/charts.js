@@ -1,7 +1,7 @@
 // The two charts. Plotly reads markup in its labels, so only numbers and times are ever given to it.
 
 const AXIS_LABELS = 5;
-const OPTIONS = { displayModeBar: false, responsive: true };
+const OPTIONS = { displayModeBar: false };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const faded = (name, opacity) => colour(name) + Math.round(255 * opacity).toString(16).padStart(2, "0");

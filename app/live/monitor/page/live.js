@@ -10,6 +10,7 @@ const BAR_GROUPS = {
   weight: "Weights", incompleteness: "Incompleteness", inclusion: "Inclusion probabilities",
   region_weight: "Weights by region",
 };
+const UNITS = { none: "level", log: "natural log", log_return: "percent log return" };
 const SINGLE_FIGURES = { ess: "Effective sample size", probability_negative: "Probability of a negative outcome" };
 
 const byId = (id) => document.getElementById(id);
@@ -120,7 +121,7 @@ function bars(items, group) {
   const full = group === "incompleteness" ? largest[0][1] : 1;
   return make("div", items.filter((item) => largest.includes(item)).flatMap(([name, value]) => [
     make("span", name, { title: name }),
-    make("div", [], { style: `width: ${100 * Math.min(value / full || 0, 1)}%` }),
+    make("div", [], { style: `--share: ${100 * Math.min(value / full || 0, 1)}%` }),
     make("span", group === "incompleteness" ? figure(value) : percent(value)),
   ]), { className: "bars" });
 }
@@ -155,7 +156,9 @@ function showForecast(forecast) {
   const { pipeline, horizon, horizons, outcome_time: outcomeTime } = forecast;
   const ahead = outcomeTime ? `for ${moment(outcomeTime)}` : `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
   byId("target").textContent = forecast.target;
-  byId("when").textContent = `${ahead}, from ${moment(forecast.origin)} · pipeline ${pipeline.split("/")[0]}`;
+  const units = (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);
+  const origin = moment(forecast.origin);
+  byId("when").textContent = `${units}, ${ahead}, as of ${origin} · pipeline ${pipeline.split("/")[0]}`;
   fill("horizon", horizons.map((one) => make("option", String(one))));
   byId("horizon").value = horizon;
   byId("horizon-choice").hidden = horizons.length < 2;
@@ -219,6 +222,10 @@ byId("horizon").addEventListener("change", ({ target }) => {
   location.hash = new URLSearchParams({ pipeline: choice().pipeline, horizon: target.value });
 });
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => { drawn = ""; });
+const resizer = new ResizeObserver((changes) => {
+  for (const { target } of changes) if (target.data && target.clientWidth) Plotly.Plots.resize(target);
+});
+document.querySelectorAll(".chart").forEach((chart) => resizer.observe(chart));
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();
