@@ -1,0 +1,30 @@
+"""The GPU as a `Device`. Importing this imports CuPy."""
+
+from typing import Any
+
+import cupy
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from tickcast.engine.arrays import DeviceArray
+from tickcast.engine.device import Device
+from tickcast.engine.kernels.cuda import memory
+
+
+class CudaDevice(Device):
+    """The first GPU that CUDA_VISIBLE_DEVICES leaves. The constructor raises CuPy's error if there is none."""
+
+    name = "cuda"
+
+    def __init__(self) -> None:
+        properties = cupy.cuda.runtime.getDeviceProperties(0)
+        self.description = f"{properties['name'].decode()}, {properties['totalGlobalMem'] / 1e9:.0f} GB"
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+        return memory.zeros(shape, dtype)
+
+    def write(self, destination: DeviceArray, array: NDArray[Any]) -> None:
+        destination.set(np.asarray(array, destination.dtype))
+
+    def download(self, array: DeviceArray) -> NDArray[Any]:
+        return memory.download(array)

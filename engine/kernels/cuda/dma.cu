@@ -1,0 +1,143 @@
+// One tick of a bank of Kalman filters, with a thread for each model: learn, temper, update, summarise.
+#include "kalman.cuh"
+#include "softmax.cuh"
+
+KERNEL start(const i64* row_start, const i64* triangle_start, double* covariance, int n, double prior_variance) {
+    FOR_GRID(m, n) {
+        const int block = m / LANES, size = row_start[block + 1] - row_start[block];
+        double* own = covariance + triangle_start[block] * LANES + m % LANES;
+        for (int i = 0; i < size; ++i) own[i * (i + 3) / 2 * LANES] = prior_variance;
+    }
+}
+
+// Less the constant that all models share.
+DEVICE double log_density(double error, double variance, double tail) {
+    const double surprise = error * error / variance;
+    const double fall = tail > 0.0 ? (1.0 / tail + 1.0) * log(1.0 + tail / (1.0 - 2.0 * tail) * surprise) : surprise;
+    return -0.5 * (log(variance) + fall);
+}
+
+// H moves after the gain is fixed, and before the perturbation.
+DEVICE void prepare_update(Column model, double error, double running_rate) {
+    const double square = error * error, least = model[LEAST_FORGETTING], most = model[MOST_FORGETTING];
+    const double shrink = 1.0 / (model[NOISE] + model[SPREAD]);
+    const double rate = model[KAPPA] < 1.0 ? 1.0 - model[KAPPA] : running_rate;
+    const double noise = fmax(model[NOISE] + rate * (square - model[NOISE]), LEAST_VARIANCE);
+    model[SHRINK] = shrink;
+    model[STEP] = error * shrink;
+    model[NOISE] = noise;
+    model[BUMP] = model[PERTURBATION] * fmax(floor(square / noise - 1.0), 0.0);
+    if (least < most) {
+        const double calm = exp2(-floor(model[SENSITIVITY] * square + 0.5));
+        model[INFLATION] = rsqrt(least + (most - least) * calm);
+    }
+}
+
+// Each model's likelihood, and the scalars of its update. `issued` (2, n) holds the forecasts of y.
+KERNEL learn(double* models, const double* issued, int n, int count, bool one_step, double tail, double evidence,
+             double memory, double y, i64 seen, double since_issue, double since_last_step, double* shares) {
+    const double running_rate = 1.0 / (seen + 2.0);
+    FOR_GRID(m, n) {
+        const Column model = {models + m, n};
+        if (isnan(y)) {
+            model[STEP] = model[SHRINK] = model[BUMP] = 0.0;
+            model[INFLATION] = rsqrt(model[MOST_FORGETTING]);
+            model[ISSUED_NOISE] *= since_last_step;
+            continue;
+        }
+        const double error = y - issued[m];
+        model[LOG_WEIGHT] += evidence * log_density(error, issued[n + m], tail);
+        if (!one_step) {
+            const double rate = fmax((1.0 - model[KAPPA]) / memory, running_rate);
+            const double old = model[ISSUED_NOISE] * since_last_step;
+            model[ISSUED_NOISE] = fmax(old + rate * (since_issue * error * error - old), LEAST_VARIANCE);
+        }
+        prepare_update(model, y - model[FIT], running_rate);
+    }
+    share_exponentials(models + LOG_WEIGHT * n, count, shares);
+}
+
+// w = p^alpha + floor, not yet normalised. `tempered` (blocks, 2) gets each block's sum and its largest.
+KERNEL temper(double* models, double* parts, int n, int count, double alpha, double floor, const double* shares,
+              double* tempered) {
+    const Exponentials all = all_exponentials(shares);
+    const double log_total = all.top + log(all.sum);
+    double total = 0.0, largest = 0.0;
+    FOR_GRID(m, count) {
+        const double log_weight = alpha * (models[LOG_WEIGHT * n + m] - log_total), weight = exp(log_weight) + floor;
+        models[LOG_WEIGHT * n + m] = floor > 0.0 ? log(weight) : log_weight;
+        parts[WEIGHT * n + m] = weight;
+        total += weight;
+        largest = fmax(largest, weight);
+    }
+    total = block_sum(total);
+    largest = block_max(largest);
+    if (THREAD == 0) {
+        tempered[2 * blockIdx.x] = total;
+        tempered[2 * blockIdx.x + 1] = largest;
+    }
+}
+
+// Adds the block's weight, and weight times theta, for each of k regressors to `sums` (k, 2).
+DEVICE void add_averages(const Filter& filter, double weight, int k, double* sums) {
+    constexpr int REGRESSORS = AT_ONCE / 2;
+    for (int first = 0, i = 0; first < k; first += REGRESSORS) {
+        double values[AT_ONCE] = {};
+#pragma unroll
+        for (int r = 0; r < REGRESSORS; ++r) {
+            if (i == filter.size || filter.regressor[i] != first + r) continue;
+            values[2 * r] = filter.has(i) ? weight : 0.0;
+            values[2 * r + 1] = weight * filter.theta[i++];
+        }
+        add_sums<AT_ONCE>(values, sums + 2 * first, 2 * (k - first));
+    }
+}
+
+// Updates the filters and issues their forecasts. `leaders` (blocks,) gets each block's first model of top weight.
+KERNEL update(const i64* row_start, const i64* triangle_start, const u8* regressor, const u8* mask, double* models,
+              double* theta, double* gain, double* covariance, double* issued, double* parts, const double* regressors,
+              int n, int k, bool one_step, bool forgets, double bound, const double* tempered, double* partials,
+              double* leaders) {
+    double total, largest = 0.0, leader = n;
+    double* sums = cleared_row(partials, 2 * k);
+    column_sums<1>(tempered, 2, &total);
+    FOR_BLOCK(block, int(gridDim.x)) largest = fmax(largest, tempered[2 * block + 1]);
+    const double share = 1.0 / total, nearly_top = block_max(largest) * share * NEAR_TIE;
+    FOR_TILES(m, n) {
+        Filter filter = {};
+        double weight = 0.0;
+        if (m < n) {
+            const int block = m / LANES, lane = m % LANES;
+            const i64 row = row_start[block];
+            filter = {int(row_start[block + 1] - row), lane, regressor + row, mask + row,
+                      {theta + row * LANES + lane, LANES}, {gain + row * LANES + lane, LANES},
+                      {covariance + triangle_start[block] * LANES + lane, LANES}};
+            const Column model = {models + m, n}, part = {parts + m, n};
+            issued[m] = part[MEAN] = update_filter(filter, model, regressors, regressors + k, forgets, bound);
+            issued[n + m] = one_step ? model[NOISE] + model[SPREAD] : model[ISSUED_NOISE];
+            part[SD] = sqrt(issued[n + m]);
+            weight = part[WEIGHT] *= share;
+            if (!(weight < nearly_top)) leader = fmin(leader, double(m));
+        }
+        add_averages(filter, weight, k, sums);
+    }
+    leader = -block_max(-leader);
+    if (THREAD == 0) leaders[blockIdx.x] = leader;
+}
+
+// One block.
+KERNEL summarise(const double* partials, const double* leaders, const double* parts, int blocks, int n, int k,
+                 double* summary) {
+    FOR_BLOCK(column, 2 * k) {
+        summary[SUMMARY_HEAD + column % 2 * k + column / 2] = column_sum(partials, blocks, 2 * k, column);
+    }
+    double leader = n - 1;
+    FOR_BLOCK(block, blocks) leader = fmin(leader, leaders[block]);
+    const int best = -block_max(-leader);
+    if (THREAD == 0) {
+        summary[BEST_MODEL] = best;
+        summary[BEST_WEIGHT] = parts[WEIGHT * n + best];
+        summary[BEST_MEAN] = parts[MEAN * n + best];
+        summary[BEST_SD] = parts[SD * n + best];
+    }
+}

@@ -1,0 +1,48 @@
+"""Small pipelines that run on a device and on the CPU, to show that the two agree."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tickcast.engine.checks import frames, sample_data
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.device import CPU, Device
+from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.results import TickResult
+
+TOLERANCE = 1e-6  # in standard deviations of the forecast; rounding alone gives far less on these samples
+TICKS = 160
+
+_PANEL = {"kind": "garch", "series": "panel", "window": 300, "minimum": 150, "refit_every": 7}
+_CLUSTERS = {"kind": "clusters", "inputs": ["panel"], "clusters": {"panel": 2}, "draws": 400, "ess_threshold": 1.0}
+SAMPLES: dict[str, dict[str, dict[str, Any]]] = {
+    "dma": {"combined": {"kind": "dma", "optional": [f"x{number}" for number in range(1, 8)]}},
+    "garch": {"combined": _PANEL | {"variance": "gjr", "distribution": "skewed_t"}},
+    "clusters": {
+        "combined": _CLUSTERS | {"within": "likelihood"},
+        "bootstrap": _CLUSTERS | {"filter": "bootstrap"},
+        "panel": _PANEL,
+    },
+}
+
+
+def gap_from_cpu(kind: str, device: Device) -> float:
+    """`largest_gap` on the sample of one kind of model."""
+    config, events = PipelineConfig.parse({"target": "y", "models": SAMPLES[kind]}), frames(sample_data(TICKS))
+    return largest_gap(Pipeline(config, device).feed(events), Pipeline(config, CPU).feed(events))
+
+
+def largest_gap(found: Iterable[TickResult], expected: Iterable[TickResult]) -> float:
+    """Between two runs' means, sds, quantiles and shortfalls, in sds. Infinite unless both made the same forecasts."""
+    ours, theirs = (
+        {(one.pipeline, one.model, one.horizon, one.origin): one for result in run for one in result.forecasts}
+        for run in (found, expected)
+    )
+    if not ours or ours.keys() != theirs.keys():
+        return math.inf
+    gaps = [
+        np.subtract(ours[key].summary_values(), one.summary_values()) / one.density.sd for key, one in theirs.items()
+    ]
+    return float(np.nan_to_num(np.abs(gaps), nan=math.inf).max())
