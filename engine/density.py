@@ -83,7 +83,10 @@ class Density:
             raise TickcastError(f"A density lacks {', '.join(missing)}.")
         parts = _checked_parts([fields[name] for name in _ROW_NAMES])
         if "regions" in fields:
-            return cls(parts, gates_from_dict(fields["regions"], parts.shape[1]))
+            density = cls(parts, gates_from_dict(fields["regions"], parts.shape[1]))
+            if not 1e-100 < density._mass < 1e100:
+                raise TickcastError("A density's regions must leave it a positive, finite mass.")
+            return density
         if abs(parts[WEIGHT].sum() - 1.0) > 1e-9:
             parts[WEIGHT] /= parts[WEIGHT].sum()
         return cls(parts)

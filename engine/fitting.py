@@ -17,6 +17,7 @@ FEWEST_DRAWS = 10
 MOST_DRAWS = 100_000
 MOST_QUANTILES = 199
 MOST_GIVEN_PARTS = 1024
+_MOST_STEPS = 4096
 _BLOCK_WIDTH = 0.3  # in Normal scores
 _KERNEL_TAIL = 1 / 8  # Normal kernels would give an outcome beyond the last draw almost no density
 _BASE_DOFS = (8.0, math.inf, 15.0, 5.0, 3.0)  # the first wins a tie, as when the quantiles are too few to tell
@@ -34,6 +35,10 @@ def density_from_spec(spec: Mapping[str, Any]) -> Density:
     if "mean" in keys and _numbers(spec["mean"], "means").size > MOST_GIVEN_PARTS:
         raise TickcastError(f"A density may have at most {MOST_GIVEN_PARTS:,} parts.")
     if "tail" in keys:
+        if isinstance(regions := spec.get("regions"), Mapping):
+            edges = _numbers(regions.get("edges", ()), "edges").size
+            if edges > MOST_QUANTILES or edges * np.size(spec.get("mean")) > _MOST_STEPS:
+                raise TickcastError(f"A density may have {MOST_QUANTILES} edges, and {_MOST_STEPS:,} steps in all.")
         return Density.from_dict(spec)
     if {"mean", "sd"} <= keys <= {"mean", "sd", "dof", "skew", "weight"}:
         given = {"weight": 1.0, "dof": math.inf, "skew": 0.0} | {key: _numbers(spec[key], key) for key in keys}

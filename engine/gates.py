@@ -19,10 +19,12 @@ def _assemble(edges: Floats, widths: Floats | float, steps: Floats) -> Floats:
 
 
 def region_gates(inner: Floats, weights: Floats, edges: Floats, smoothing: float) -> Floats:
-    """Gates that multiply part k by weights[k, s] on region s, on top of the parts' own `inner` gates."""
+    """Gates that multiply part k by weights[k, s] on region s, on top of the parts' own `inner` gates.
+
+    A product of logistic steps is no sum of them, so where there are inner gates every step becomes sharp.
+    """
     if inner.size:
-        if smoothing > 0.0 or inner[EDGE_WIDTH].any():
-            raise TickcastError("A generalised pool can feed another one only if neither of them is smoothed.")
+        smoothing = 0.0
         joint = np.union1d(edges, inner[EDGE, 1:])
         starts = np.concatenate(([-np.inf], joint))
         passed = (np.append(-np.inf, inner[EDGE, 1:])[:, None] <= starts).astype(float)

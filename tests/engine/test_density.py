@@ -95,8 +95,8 @@ def test_pools_by_region_can_be_pooled_again():
     np.testing.assert_allclose(
         doubled_above_zero.pdf(x), inner.pdf(x) * (1 + (x > 0)) / (2 - inner.cdf(0.0)), rtol=1e-8
     )
-    with pytest.raises(TickcastError, match="smoothed"):
-        Density.by_region([inner], np.array([[1.0, 2.0]]), np.array([0.0]), smoothing=0.1)
+    never_smoothed = Density.by_region([inner], np.array([[1.0, 2.0]]), np.array([0.0]), smoothing=0.1)
+    assert np.array_equal(never_smoothed.pdf(x), doubled_above_zero.pdf(x))
 
 
 @pytest.mark.parametrize(

@@ -39,12 +39,18 @@ def test_parameters_and_published_densities_are_taken_as_they_are():
         assert np.array_equal(density_from_spec(spec).parts, expected.parts)
 
 
+def with_regions(edges, steps):
+    return Density.normal(0, 1).to_dict() | {"regions": {"edges": edges, "widths": [0] * len(edges), "steps": steps}}
+
+
 @pytest.mark.parametrize(
     ("spec", "cause"),
     [
         ({"mean": 0, "variance": 1}, "not by mean, variance"),
         ({"mean": "high", "sd": 1}, "must be a number"),
         ({"mean": [0] * 2000, "sd": 1}, "at most 1,024 parts"),
+        (with_regions([0.0], [[-1.0, 0.5]]), "positive, finite mass"),
+        (with_regions(list(range(200)), [[1.0] * 201]), "199 edges"),
         ({"draws": [1, 2, 3]}, "from 10"),
         ({"draws": [1.0] * 20}, "not all the same"),
         ({"draws": [np.nan, *range(20)]}, "finite"),
