@@ -33,28 +33,29 @@ print(time.process_time() - start, int(peak.split()[1]) / 1024)
 def run() -> list[Figure]:
     path = shared_file(PANEL)
     ours = best_seconds(lambda: sum(1 for _ in open_files([str(path)], ReadOptions()).events()), 2)
-    theirs = best_seconds(lambda: pd.read_csv(path, index_col=0, parse_dates=True, float_precision="round_trip"), 2)
+    theirs = best_seconds(lambda: pd.read_csv(path, index_col=0, parse_dates=True), 2)
     figures = [
         Figure(
             "The 500-stock panel, from gzip to checked events",
             f"{ours:.2f} s",
-            f"pandas.read_csv with exact numbers: {theirs:.2f} s",
+            f"pandas.read_csv, which only parses: {theirs:.2f} s",
             f"{ours / theirs:.1f} times its time",
         )
     ]
     if sys.platform == "linux":
         panel = pd.read_csv(path, index_col=0)
         with tempfile.TemporaryDirectory() as folder:
-            figures += [_growth(panel, Path(folder) / "panel.csv", is_long) for is_long in (False, True)]
+            scratch = Path(folder) / "panel.csv"
+            figures += [_growth(panel, scratch, is_long=False), _growth(panel.iloc[:, :150], scratch, is_long=True)]
     return figures
 
 
 def _growth(panel: pd.DataFrame, path: Path, is_long: bool) -> Figure:
     (seconds, peak), (more_seconds, more_peak) = (_read(_write(panel, copies, path, is_long)) for copies in (1, TIMES))
     return Figure(
-        f"Ten times the panel's series, {'long and sorted by ticker' if is_long else 'wide'}",
+        f"{TIMES * panel.shape[1]:,} series of {len(panel):,} days, {'long and by ticker' if is_long else 'wide'}",
         f"{more_seconds:.1f} s, {more_peak:.0f} MB",
-        f"the panel itself: {seconds:.1f} s, {peak:.0f} MB",
+        f"a tenth of them: {seconds:.1f} s, {peak:.0f} MB",
         f"{more_seconds / seconds:.1f} times the time, {more_peak / peak:.1f} times the memory",
         "at most 13 and 1.5 times",
         more_seconds <= 13 * seconds and more_peak <= 1.5 * peak,

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tickcast.connectors.files.days import FIRST_YEAR, LAST_YEAR, read_day
-from tickcast.connectors.files.table import is_text
+from tickcast.connectors.files.table import Flags, is_text
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.times import DAY, NEVER, SECOND
 
@@ -78,7 +78,7 @@ def _serials(days: Floats) -> Ints:
     return (seconds * 1000).round().astype(np.int64) * 1000
 
 
-def _epochs(cells: pa.Array, numbers: Floats, valid: "np.typing.NDArray[np.bool_]") -> Ints:
+def _epochs(cells: pa.Array, numbers: Floats, valid: Flags) -> Ints:
     """The size tells the unit: cell by cell if all are recent, as feeds have changed unit, or else by the largest."""
     thousands = np.searchsorted([1e11, 1e14, 1e17], abs(numbers))
     seconds = numbers[valid] / 1000.0 ** thousands[valid]

@@ -4,9 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -61,7 +62,7 @@ def _find_separator(head: str) -> str:
     return next((one for one in _SEPARATORS[:-1] if 2 * sum(one in line for line in sample) > len(sample)), " ")
 
 
-def _reader(lines: "list[str] | io.StringIO", separator: str) -> "csv.Reader":
+def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 

@@ -15,7 +15,7 @@ _END_CELLS = 12  # the time is among a row's first or last cells
 
 
 def is_time(text: str) -> bool:
-    return bool(kind_of_number(text)) or (len(text) > 3 and is_written_time(text))
+    return bool(kind_of_number(text)) or is_written_time(text)
 
 
 def _near_the_ends(row: Sequence[str]) -> Iterator[tuple[int, str]]:

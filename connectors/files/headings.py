@@ -1,7 +1,6 @@
 """The names of a table's columns, from no header row, one, or several."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 from tickcast.connectors.files import words
 
@@ -73,5 +72,7 @@ def _may_own(row: Row, time: int) -> bool:
 
 def _spread(row: Row, time: int) -> Row:
     """A merged cell holds its text in its first column only."""
-    cells = ["" if index == time and not _is_time_word(cell) else cell for index, cell in enumerate(row)]
-    return list(accumulate(cells, lambda before, cell: cell or ("" if _is_time_word(before) else before)))
+    cells = ["" if index == time else cell for index, cell in enumerate(row)]
+    for index in range(1, len(cells)):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from tickcast.connectors.files.table import Flags
 from tickcast.engine.arrays import Ints
 from tickcast.engine.times import DAY
 
@@ -48,7 +49,7 @@ def _months_and_days(days: Ints) -> tuple[Ints, Ints]:
     return months.astype(np.int64), days - months.astype("datetime64[D]").astype(np.int64)
 
 
-def _is_weekend(days: Ints) -> "np.typing.NDArray[np.bool_]":
+def _is_weekend(days: Ints) -> Flags:
     return (days + 3) % 7 >= 5
 
 

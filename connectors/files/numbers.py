@@ -7,10 +7,9 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from tickcast.connectors.files.options import ReadOptions
-from tickcast.connectors.files.table import Batch, Table, is_text, shown
+from tickcast.connectors.files.table import Batch, Flags, Table, is_text, shown
 from tickcast.engine.arrays import Floats
 
 _MISSING = (
@@ -44,8 +43,6 @@ _LOOKS_NUMERIC = re.compile(
     rf"(?:\.|\s?(?:[%kKMBT-]|Mio\.?|Mrd\.?|[mb]n|{_CURRENCY})?\)?)"
 )
 _SURVEY_ROWS = 100
-
-Flags = NDArray[np.bool_]
 
 
 def looks_numeric(text: str) -> bool:

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from tickcast.connectors.files import mangled, words
 from tickcast.connectors.files.layout import Columns, Layout
-from tickcast.connectors.files.numbers import Flags, NumberReader
+from tickcast.connectors.files.numbers import NumberReader
 from tickcast.connectors.files.spool import Run, Spool
 from tickcast.connectors.files.stamps import TimeReader
 from tickcast.connectors.files.strays import Strays
-from tickcast.connectors.files.table import MOST_SERIES, Batch, shown
+from tickcast.connectors.files.table import MOST_SERIES, Batch, Flags, shown
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.errors import TickcastError
 from tickcast.engine.times import DAY, NEVER, SECOND, to_iso

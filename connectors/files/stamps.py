@@ -40,12 +40,12 @@ class _Written(NamedTuple):
 
 def is_written_time(text: str) -> bool:
     """Whether a cell is a date in some order, and no plain number."""
-    if len(text) > 80 or counted_times.NUMBER.fullmatch(text):
+    if not 3 < len(text) < 80 or text.isalpha() or counted_times.NUMBER.fullmatch(text):
         return False
     for pattern, replacement in _COMPACT:
         text = re.sub(pattern, replacement, text)
     match = _PARTS.match(text)
-    return bool(match) and any(read_day(match["day"], order) is not None for order in _ORDER_NAMES)  # type: ignore[index]
+    return match is not None and any(read_day(match["day"], order) is not None for order in _ORDER_NAMES)
 
 
 class TimeReader:

@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 
 from tickcast.connectors.files import words
 from tickcast.connectors.files.layout import Layout
-from tickcast.connectors.files.numbers import Flags, looks_numeric
-from tickcast.connectors.files.table import Batch, Table, is_text, shown
+from tickcast.connectors.files.numbers import looks_numeric
+from tickcast.connectors.files.table import Batch, Flags, Table, is_text, shown
+from tickcast.engine.arrays import Ints
 from tickcast.engine.errors import TickcastError
 
 _TOTALS = ("total", "sum", "subtotal", "grandtotal", "average", "mean", "gesamt", "totaal", "somme", "suma")
@@ -46,7 +47,7 @@ class Strays:
             notes.append(f"{name}: another table starts in row {self.second_table}. Only the first one is read.")
         return notes
 
-    def _not_blank(self, batch: Batch, places: "np.typing.NDArray[np.intp]") -> list[int]:
+    def _not_blank(self, batch: Batch, places: Ints) -> list[int]:
         if not places.size:
             return []
         filled = np.zeros(places.size, bool)

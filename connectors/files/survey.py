@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tickcast.connectors.files.merge import Window
+from tickcast.connectors.files.table import Flags
 from tickcast.connectors.files.words import listed
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.times import DAY, HOUR, NEVER, to_iso
@@ -82,9 +83,7 @@ class Survey:
         self._shared += self._by_series(series[gaps == 0])
         np.gcd.at(self._steps, series[short], gaps[short])
 
-    def _add_stale(
-        self, series: Ints, times: Ints, same: "np.typing.NDArray[np.bool_]", is_new: Ints, ends: Ints
-    ) -> None:
+    def _add_stale(self, series: Ints, times: Ints, same: Flags, is_new: Flags, ends: Ints) -> None:
         places = np.arange(series.size)
         starts = np.maximum.accumulate(np.where(np.append(False, same), 0, places))
         runs = places - starts + np.where(is_new[starts], 0, self._runs[series])
@@ -118,9 +117,11 @@ class Survey:
         for number in np.flatnonzero((self._gaps > 0) & ~self._has_known_at).tolist():
             shares, short = bool(self._shared[number]), int(self._short_gaps[number])
             if 2 * short > self._gaps[number]:
-                found[self.names[number]] = Spacing(int(self._steps[number]), self._short_spans[number] / short, shares)
+                found[self.names[number]] = Spacing(
+                    int(self._steps[number]), float(self._short_spans[number] / short), shares
+                )
             else:
-                found[self.names[number]] = Spacing(0, self._spans[number] / self._gaps[number], shares)
+                found[self.names[number]] = Spacing(0, float(self._spans[number] / self._gaps[number]), shares)
         return found
 
     def price_warnings(self, series: Collection[str]) -> list[str]:
@@ -138,10 +139,12 @@ class Survey:
             notes.append(f"Values that are given twice, and read once: {self.repeats:,}.")
         if self.conflicts:
             notes.append(f"Values that differ from another of the same time, and are left out: {self.conflicts:,}.")
-        gaps = {name: spacing.mean_gap for name, spacing in self.spacings().items()}
-        if (slow := [name for name, gap in gaps.items() if gap > 25 * DAY]) and min(gaps.values()) < 4 * DAY:
+        # 0 within a day, 1 for days and weeks, 2 for months or more
+        paces = {name: (not one.step) + (one.mean_gap > 25 * DAY) for name, one in self.spacings().items()}
+        fastest = min(paces.values(), default=0)
+        if slow := [name for name, pace in paces.items() if pace > fastest]:
             notes.append(
-                f"Warning: monthly or slower series stand beside faster ones with no known_at, so a daily clock takes "
-                f"them as known on their own dates, which may look ahead: {listed(slow)}."
+                "Warning: slower series stand beside faster ones with no known_at. A clock at the faster pace takes "
+                f"them as known from the start of their dates, which may look ahead: {listed(slow)}."
             )
         return notes

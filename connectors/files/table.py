@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from tickcast.engine.arrays import Ints
 from tickcast.engine.errors import TickcastError
 
 MOST_SERIES = 100_000  # and columns
 BATCH_CELLS = 400_000
+
+Flags = NDArray[np.bool_]
 
 
 class NoTableError(TickcastError):

@@ -46,7 +46,7 @@ def _hours_around(name: str, year: int) -> tuple[list[int], list[Hours]]:
     hours = []
     for day, session in exchange_calendars.get_calendar(name, first, last).schedule.iterrows():
         edges = [to_time(edge) for edge in session[["open", "break_start", "break_end", "close"]].dropna()]
-        hours += [Hours(*edges[place : place + 2], edges[0], to_time(day)) for place in range(0, len(edges), 2)]
+        hours += [Hours(start, end, edges[0], to_time(day)) for start, end in zip(edges[::2], edges[1::2], strict=True)]
     return [one.start for one in hours], hours
 
 

@@ -130,9 +130,11 @@ def test_splits_bad_prints_and_stale_runs_get_a_warning(window, monkeypatch):
     assert values(source, "print") == frame["print"].tolist()
 
 
-def test_monthly_values_beside_daily_ones_warn_of_look_ahead(tmp_path):
+def test_slow_values_beside_fast_ones_warn_of_look_ahead(tmp_path):
     text = "date,spx,cpi\n2024-01-01,1,3\n2024-01-02,1.01,\n2024-02-01,,3.1\n"
     assert "may look ahead: cpi" in said(read(tmp_path, text))
+    text = "time,spx,vix\n2024-01-02,,13\n2024-01-02 15:00,1,\n2024-01-02 15:01,1.01,\n2024-01-03,,14\n"
+    assert "may look ahead: vix" in said(read(tmp_path, text))
 
 
 def test_rows_in_any_order_stream_in_bounded_memory(tmp_path, monkeypatch):

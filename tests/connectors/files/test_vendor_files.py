@@ -57,6 +57,8 @@ def test_the_workbook_that_excel_mangled_is_refused(shared):
 
 def test_the_panel_equals_what_pandas_reads(shared):
     path = shared / "data/equity/sp500_2010_2021_yahoo.csv.gz"
-    source, expected = opened(path), pd.read_csv(path, index_col=0, float_precision="round_trip").sort_index(axis=1)
+    source, expected = opened(path), pd.read_csv(path, index_col=0, dtype=str).sort_index(axis=1)
     assert source.series == tuple(expected)
-    assert b"".join(frame.values.tobytes() for frame in source.events()) == expected.to_numpy().tobytes("C")
+    assert b"".join(frame.values.tobytes() for frame in source.events()) == expected.to_numpy(object).astype(
+        float
+    ).tobytes("C")
