@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 from fsspec.implementations.local import LocalFileSystem
 
+from tickcast.connectors.files.fitting import fit_to_data
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource, open_files, open_frame
 from tickcast.engine.config import PipelineConfig
@@ -61,21 +62,25 @@ class ReplayJob:
         self.source, self.window, self.store = source, window, store
         self.notes: list[str] = []
         self.interrupted = False
-        self.pipelines = [self._start(self._with_target(config), device) for config in configs]
+        self.pipelines = [self._start(self._fitted(config), device) for config in configs]
         self._driver = Driver(self.pipelines, window)
         self._checkpoints: list[Checkpoint] = []
         self._earlier_data: list[dict[str, str]] = []
         if store and isinstance(store.filesystem, LocalFileSystem):
             outputs.make_folder(store.root)
 
-    def _with_target(self, config: PipelineConfig) -> PipelineConfig:
-        if config.targets or config.targets_everything:
-            return config
-        target = self.source.default_target()
-        if target is None:
-            raise TickcastError(f"Name the series to forecast with --target. {suggestion('', self.source.series)}")
-        self._note(f"Forecasting '{target}'. Choose another series with --target.")
-        return PipelineConfig.parse(config.model_dump() | {"target": target})
+    def _fitted(self, config: PipelineConfig) -> PipelineConfig:
+        """With the target and the clock that the data implies."""
+        if not (config.targets or config.targets_everything):
+            target = self.source.default_target()
+            if target is None:
+                raise TickcastError(f"Name the series to forecast with --target. {suggestion('', self.source.series)}")
+            self._note(f"Forecasting '{target}'. Choose another series with --target.")
+            config = PipelineConfig.parse(config.model_dump() | {"target": target})
+        config, notes = fit_to_data(config, self.source)
+        for note in notes:
+            self._note(note)
+        return config
 
     def _start(self, config: PipelineConfig, device: Device) -> Pipeline:
         pipeline = self._resume(config, device) or Pipeline(config, device)
@@ -176,7 +181,7 @@ class ReplayJob:
         return run_record(self.pipelines, self.window, source.fingerprints, [*source.notes, *self.notes]) | {
             "interrupted": self.interrupted,
             "earlier_data": [data for data in self._earlier_data if data != source.fingerprints],
-            "reading": {},
+            "reading": source.options.model_dump(mode="json", exclude_unset=True),
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }
 

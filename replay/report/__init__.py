@@ -35,7 +35,9 @@ def write_report(
         if PUBLISHED in contest.entries
     ]
     cases.sort(key=lambda case: (case.subject.lane, case.horizon != 0))  # a nowcast comes first
-    page = Page(_title(cases, record), _subtitle(cases, record), [_verdict(cases, forecasts)], {}, provenance(record))
+    page = Page(
+        _title(cases, record), _subtitle(cases, record), [_verdict(cases, forecasts, scores)], {}, provenance(record)
+    )
     for reduction in _REDUCTIONS:
         page.tabs = _tabs(cases, forecasts, diagnostics, Detail().reduced(reduction * max(len(cases) / 8, 1) ** 0.5))
         if len(rendered := render(page)) <= _LARGEST_PAGE:
@@ -56,7 +58,11 @@ def _subtitle(cases: Sequence[Case], record: Mapping[str, Any]) -> str:
         parts += [quantities.pop()] * (len(quantities) == 1)
         parts += [cases[0].subject.ahead(cases[0].horizon)] * (len({case.horizon for case in cases}) == 1)
         parts.append(f"outcomes from {to_iso(first)} to {to_iso(last)}")
-    return " · ".join(filter(None, [*parts, "INTERRUPTED before the end of the data" * record["interrupted"]]))
+    if any("not_real_time" in own["set_aside"] for own in record["pipelines"].values()):
+        parts.append("some data is NOT REAL-TIME: see the notes")
+    if record["interrupted"]:
+        parts.append("INTERRUPTED before the end of the data")
+    return " · ".join(filter(None, parts))
 
 
 def _names(cases: Sequence[Case]) -> list[str]:
@@ -73,7 +79,7 @@ def _names(cases: Sequence[Case]) -> list[str]:
     ]
 
 
-def _verdict(cases: Sequence[Case], forecasts: pd.DataFrame) -> Section:
+def _verdict(cases: Sequence[Case], forecasts: pd.DataFrame, scores: pd.DataFrame) -> Section:
     if not cases:
         detail = "No combined forecast has met its outcome in the period scored."
         section = Section("", [Judgement(verdict.ACCURACY, "muted", "Nothing to judge yet", detail)])
@@ -90,6 +96,8 @@ def _verdict(cases: Sequence[Case], forecasts: pd.DataFrame) -> Section:
         else "cases"
     )
     accuracy = verdict.summarise([(name, case.accuracy) for name, case in named], noun)
+    if len(cases) > 1 and scores["dm_p_log_score"].notna().any():
+        accuracy = accuracy._replace(detail=verdict.record_against_rivals(scores))
     calibration = verdict.summarise([(name, case.calibration) for name, case in named], noun)
     section = Section("", [accuracy, calibration])
     if len(cases) > 1 and not _crowded(cases):

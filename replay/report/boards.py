@@ -1,5 +1,6 @@
 """The tables of a report."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,8 @@ def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
     caption = (
         f"A higher log score is better; for the other scores, lower is. The gap is a model's log score less that of "
         f"{reference}. Stars mark a difference from {reference} at 10%, 5% and 1% (Diebold-Mariano, two-sided). The "
-        "best set is the 90% model confidence set on log score: the models that cannot be ruled out as the best."
+        "best set is the 90% model confidence set on log score: the models that cannot be ruled out as the best. "
+        "One with very erratic scores can stay in it despite a poor mean."
     )
     if scores["n"].nunique() > 1:
         caption += " The models cover different dates, so compare by gap and stars, which use common dates only."
@@ -84,7 +86,10 @@ def latest_table(forecasts: pd.DataFrame, is_return: bool) -> Table:
     columns = {"mean": "Mean", "sd": "SD", "q05": "5% quantile", "q50": "Median", "q95": "95% quantile"}
     if is_return:
         columns |= {"var_05": "5% VaR", "var_01": "1% VaR", "es_05": "5% ES", "es_01": "1% ES"}
-    rows = [[Cell(row["model"]), *(Cell(figure(row[name])) for name in columns)] for row in newest.to_dict("records")]
+    form = f"z.{max(3 - math.floor(math.log10(newest['sd'].min())), 0)}f"  # the sd gets four digits
+    rows = [
+        [Cell(row["model"]), *(Cell(figure(row[name], form)) for name in columns)] for row in newest.to_dict("records")
+    ]
     rows.sort(key=lambda row: row[0].text != PUBLISHED)
     origin, due = (iso_times(newest[name].dropna()[:1]) for name in ("origin", "outcome_time"))
     caption = f"Made with the data of {origin[0]}" + (f", for {due[0]}." if len(due) else ".")

@@ -45,7 +45,7 @@ class Case:
         if len(contest.entries) > 1:
             accuracy.blocks.append(outcomes.cumulative_chart(contest, detail))
         if self.subject.by_release:
-            accuracy.blocks += outcomes.release_charts(forecasts, quantity)
+            accuracy.blocks += outcomes.release_charts(forecasts, self.subject)
         return [
             accuracy,
             self._calibration(contest, detail),

@@ -13,9 +13,14 @@ from tickcast.replay.report.plotting import Detail
 
 _NEGATIVE = "probability_negative"
 _LABELS = ("best_model",)  # numbers that name something, and have no meaningful mean
-_SHOWN_FIRST = ("target", "expected_size", "ess", "news")
+_SHOWN_FIRST = {
+    "target": "the target's last value",
+    "expected_size": "expected number of predictors",
+    "ess": "effective sample size",
+    "news": "news: the change in the mean",
+}
 _MOST_ITEMS = 24
-_MOST_MODELS = 4
+_MOST_MODELS = 8
 
 Views = dict[str, Figure]
 
@@ -37,7 +42,10 @@ def _together(table: pd.DataFrame) -> Views:
 def _one_by_one(table: pd.DataFrame) -> Views:
     """For items in unlike units."""
     names = sorted(_largest(table, _MOST_ITEMS), key=lambda name: name not in _SHOWN_FIRST)
-    return {name: plot.over_time(table.index, [plot.line(name, table[name], plot.BLUE)]) for name in names}
+    return {
+        _SHOWN_FIRST.get(name, name): plot.over_time(table.index, [plot.line(name, table[name], plot.BLUE)])
+        for name in names
+    }
 
 
 def _heat_map(table: pd.DataFrame) -> Views:
@@ -92,6 +100,8 @@ def insides(
     """From the rows of one pipeline and horizon. The published model comes first, and the others are folded."""
     by_model = dict(iter(diagnostics.groupby("model")))
     section = Section("Inside the models", [])
+    if len(by_model) > _MOST_MODELS:
+        section.text = f"{_MOST_MODELS} of {len(by_model)} models are shown. The diagnostics table holds all."
     for model in sorted(by_model, key=lambda name: name != PUBLISHED)[:_MOST_MODELS]:
         rows = by_model[model].drop_duplicates(["origin", "name"], keep="last")
         table = rows.pivot(index="origin", columns="name", values="value").replace([np.inf, -np.inf], np.nan)
@@ -108,7 +118,7 @@ def _charts(table: pd.DataFrame, detail: Detail) -> list[Chart]:
     if table.empty:
         return []
     charts = []
-    smooth = plot.averaged(table, detail.paths)
+    smooth = plot.averaged(table, detail.paths * 2 // 3)
     note = f" Each point is the mean of about {len(table) / len(smooth):.0f} ticks." * (len(table) >= 2 * len(smooth))
     groups = np.array([name.partition("/")[0] if "/" in name else "" for name in table])
     for group in dict.fromkeys([*(known for known in _FAMILIES if known and known in groups), *sorted(groups)[::-1]]):

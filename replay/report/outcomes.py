@@ -13,6 +13,7 @@ from tickcast.replay.report import plotting as plot
 from tickcast.replay.report.blocks import Chart, Figure
 from tickcast.replay.report.boards import SCORE_NAMES
 from tickcast.replay.report.plotting import Detail
+from tickcast.replay.report.subject import Subject
 
 _RECENT = 250
 _MOST_PATHS = 40
@@ -50,13 +51,13 @@ def var_chart(entry: Entry, quantity: str, adapted: bool, detail: Detail) -> Cha
         plot.line("1% VaR", -entry["var_01"][rows], plot.BLUE, 1),
         plot.line("1% ES", -entry["es_01"][rows], plot.GREY, 1, visible="legendonly"),
         plot.dots("5% hit", np.where((shallow & ~deep)[rows], actual, np.nan), plot.AMBER, size + 1.5),
-        plot.dots("1% hit", np.where(deep[rows], actual, np.nan), plot.RED, size + 3.5),
+        plot.dots("1% hit", np.where(deep[rows], actual, np.nan), plot.RED, _dot_size(8 * len(hits)) + 2.5),
     ]
     caption = "VaR is drawn as the loss it stands for, below zero."
     if adapted:
         raw = [np.mean(entry["actual"] < entry[name]) for name in ("q01", "q05")]
         caption += (
-            " Its level adapts to its own past hits, which steers their rate to the target. Without that, the "
+            " Unlike the benchmarks', its level adapts to past hits, which steers their rate. Without that, the "
             f"density's own 1% and 5% quantiles were passed {raw[0]:.1%} and {raw[1]:.1%} of the time."
         )
     caption += _thinned(len(rows), len(entry), ", chosen evenly and from the 1% hits")
@@ -117,22 +118,27 @@ def cumulative_chart(contest: Contest, detail: Detail, reference: str = PUBLISHE
     return Chart(f"Cumulative gain of {reference}", caption, views)
 
 
-def release_charts(forecasts: pd.DataFrame, quantity: str) -> list[Chart]:
+def release_charts(forecasts: pd.DataFrame, subject: Subject) -> list[Chart]:
     """How forecasts move and improve as releases come in, from one pipeline's rows at every horizon."""
     published = forecasts[forecasts["model"] == PUBLISHED].sort_values("origin")
     periods = list(published.groupby("outcome_time"))[-_MOST_PATHS:]
     periods.sort(key=lambda period: (period[1]["actual"].notna().any(), period[0]), reverse=True)
-    paths = {f"Period from {time:%Y-%m-%d}": _path(rows, quantity) for time, rows in periods}
+    paths = {subject.period_name(time): _path(rows, subject.quantity) for time, rows in periods}
     scored = forecasts.dropna(subset="actual")
     months = [scored[name].to_numpy("datetime64[M]").astype(int) for name in ("origin", "outcome_time")]
     crps = scored.assign(month=months[0] - months[1] + 1).pivot_table("crps", ["month", "origin"], "model").dropna()
     by_month = crps.groupby("month")
     means = by_month.mean()[by_month.size() >= by_month.size().max() / 4]  # a rare month's mean is mostly noise
     shown = means[sorted(means, key=lambda model: model != PUBLISHED)[: plot.MOST_LINES]]
-    x_axis = {"title": {"text": "month of the forecast (1 is the period's first)"}, "dtick": 1}
+    x_axis = {"title": {"text": f"month of the forecast (1 is the {subject.unit}'s first)"}, "dtick": 1}
     gains = {"data": plot.lines(shown, x=shown.index.to_numpy()), "layout": {"xaxis": x_axis}}
     return [
-        Chart("One period, release by release", "Each dot is a release that made a new forecast.", paths, half=True),
+        Chart(
+            f"One {subject.unit}, release by release",
+            "Each dot is a release that made a new forecast.",
+            paths,
+            half=True,
+        ),
         Chart("Accuracy as releases come in", "Mean CRPS; lower is better.", {"": gains}, half=True),
     ]
 

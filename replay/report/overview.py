@@ -79,4 +79,4 @@ def _targets(cases: Sequence[Case], shares: list[str], most_rows: int) -> Table:
         *map(names.__getitem__, shares),
     ]
     cut = f" These are {len(rows):,} of {len(cases):,}." * (len(rows) < len(cases))
-    return Table(headings, rows, f"The worst calibrated come first.{cut} scores.csv holds every figure.", labels=3)
+    return Table(headings, rows, f"Those that fail a test come first.{cut} scores.csv holds every figure.", labels=3)

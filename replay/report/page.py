@@ -2,13 +2,14 @@
 
 import base64
 import json
+from functools import cache
 from importlib import resources
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from tickcast.replay.outputs import whole_file
 from tickcast.replay.report.blocks import Chart, Page
@@ -16,11 +17,14 @@ from tickcast.replay.report.blocks import Chart, Page
 
 def render(page: Page) -> str:
     """The page without the charting library, which `write_page` adds."""
-    charts = _Charts()
+    return _template().render(page=page, charts=_Charts(), style=_asset("page.css"))
+
+
+@cache
+def _template() -> Template:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["kind"] = lambda block: type(block).__name__
-    template = environment.from_string(_asset("page.html"))
-    return template.render(page=page, charts=charts, style=_asset("page.css"))
+    return environment.from_string(_asset("page.html"))
 
 
 def write_page(rendered: str, path: Path) -> None:

@@ -77,9 +77,14 @@ def lines(table: pd.DataFrame, **more: Any) -> list[Trace]:
 def over_time(times: Any, traces: Sequence[Trace], **y_axis: Any) -> Figure:
     """Every trace has a value for each of `times`. Ticks within days are spaced evenly, which leaves out the nights."""
     moments = pd.DatetimeIndex(times)
-    labels = np.char.replace(np.asarray(iso_times(moments), str), "T", " ")
     intraday = len(moments) > 2 * moments.normalize().nunique()
-    x_axis = {"type": "category", "nticks": 5, "tickangle": 0} if intraday else {"type": "date"}
+    labels = np.array([moment.replace("T", "<br>" if intraday else " ") for moment in iso_times(moments)], str)
+    x_axis: dict[str, Any] = {"type": "category", "nticks": 5, "tickangle": 0} if intraday else {"type": "date"}
+    if intraday:
+        x_axis["range"] = [-0.01 * len(labels), 1.01 * len(labels) - 1]
+    elif len(labels) > 1:
+        margin = (moments[-1] - moments[0]) / 100
+        x_axis["range"] = [str(moments[0] - margin), str(moments[-1] + margin)]
     layout = {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(traces) > 1}
     return {"data": [{"x": labels, **trace} for trace in traces], "layout": layout}
 

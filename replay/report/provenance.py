@@ -20,7 +20,11 @@ def provenance(record: Record) -> list[Section]:
     versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
     section = Section("How to reproduce this", [Listing(command)], f"Made with {versions}; device: {devices}.")
     if files:
-        section.blocks.append(Table(["Data", "Fingerprint (for a file, its SHA-256)"], [list(map(Cell, pair)) for pair in files], labels=2))
+        section.blocks.append(
+            Table(
+                ["Data", "Fingerprint (for a file, its SHA-256)"], [list(map(Cell, pair)) for pair in files], labels=2
+            )
+        )
     section.blocks.append(Section("config.toml, with every default", [Listing(config_text(record))], folded=True))
     notes = Section("Notes on this run", [Table([], [[Cell(note)] for note in record["notes"]])])
     return [notes, section] if record["notes"] else [section]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tickcast.replay.evaluation.contest import Entry
 
@@ -43,6 +44,9 @@ class Subject:
         if self.by_release or self.unit in _SLOW_UNITS:
             words["log_return"] = "growth, %"
         return str(words.get(transform, transform))
+
+    def period_name(self, start: pd.Timestamp) -> str:
+        return f"{start.year} Q{start.quarter}" if self.unit == "quarter" else f"{start:%Y-%m-%d}"
 
     def ahead(self, horizon: int) -> str:
         if horizon <= 0:

@@ -1,5 +1,6 @@
 """The answers, in plain words, to the two questions that a report opens with."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,12 +9,13 @@ import pandas as pd
 from tickcast.engine.config import PUBLISHED
 from tickcast.replay.evaluation.contest import Entry
 from tickcast.replay.evaluation.coverage import BASEL_WINDOW, traffic_light
-from tickcast.replay.figures import SIGNIFICANCE
+from tickcast.replay.figures import SIGNIFICANCE, figure
 from tickcast.replay.report.blocks import Judgement, Tone
 
 ACCURACY = "Is the combined forecast better than the benchmarks?"
 _VAR = "Is its VaR calibrated?"
 _INTERVALS = "Are its intervals calibrated?"
+_JOINT_FAULT = "At {}, Christoffersen's joint test of the rate and the runs rejects it."
 _FEWEST_FOR_VAR = 100  # outcomes that do not overlap: below this, not even one 1% hit is expected
 _FEWEST_FOR_INTERVALS = 30
 _WORST_FIRST: tuple[Tone, ...] = ("bad", "caution", "muted", "neutral", "good")
@@ -67,17 +69,20 @@ def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
         f"({row['violations_01']:.1%}), and the 5% VaR {_times(int(entry.hits('05').sum()))} "
         f"({row['violations_05']:.1%})."
     )
+    if (deep := entry.hits("01")).any():
+        loss, expected = -entry["actual"][deep].mean(), entry["es_01"][deep].mean()
+        detail += f" The 1% hits lost {figure(loss, '#.3g')} on average, against an ES of {figure(expected, '#.3g')}."
     light = traffic_light(entry.hits("01")[entry.last], overlap)
     if light.zone:
         detail += f" The Basel light is {light.zone}, with {light.hits} in the last {BASEL_WINDOW}."
     faults = _var_faults(row, light.zone)
-    detail = " ".join([detail, *(sentence for _, _, sentence in faults)])
+    if len(entry.last) < _FEWEST_FOR_VAR * overlap and not any(tone == "bad" for tone, _, _ in faults):
+        return Judgement(_VAR, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
     if faults:
+        detail = " ".join(filter(None, [detail, *(sentence for _, _, sentence in faults)]))
         tone, headline, _ = min(faults, key=lambda fault: _WORST_FIRST.index(fault[0]))
         return Judgement(_VAR, tone, headline, detail)
-    if len(entry.last) < _FEWEST_FOR_VAR * overlap:
-        return Judgement(_VAR, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
-    return Judgement(_VAR, "good", "Yes: no backtest rejects it", detail)
+    return Judgement(_VAR, "good", "Yes: it passes every backtest", detail)
 
 
 def _var_faults(row: Row, zone: str | None) -> list[tuple[Tone, str, str]]:
@@ -93,17 +98,18 @@ def _var_faults(row: Row, zone: str | None) -> list[tuple[Tone, str, str]]:
     faults: list[tuple[object, Tone, str, str]] = [
         (failing("kupiec", 1), "bad", "No: it understates risk", "That is significantly too often at {}."),
         (zone == "red", "bad", "No: the Basel light is red", ""),
-        (failing("es"), "caution", "Partly: expected shortfall is too low", "At {}, hits go deeper than the ES says."),
+        (
+            failing("es"),
+            "caution",
+            "Partly: expected shortfall is too low",
+            "At {}, hits go significantly deeper than the ES.",
+        ),
         (failing("independence"), "caution", "Partly: hits come in runs", "At {}, one hit makes the next more likely."),
         (failing("kupiec", -1), "caution", "No: it overstates risk", "That is significantly too seldom at {}."),
         (zone == "yellow", "caution", "Partly: the Basel light is yellow", ""),
-        (
-            failing("christoffersen"),
-            "caution",
-            "Partly: one test rejects it",
-            "At {}, Christoffersen's joint test rejects it.",
-        ),
     ]
+    if not any(found for found, *_ in faults):
+        faults = [(failing("christoffersen"), "caution", "Partly: one test rejects it", _JOINT_FAULT)]
     return [(tone, headline, sentence.format(found)) for found, tone, headline, sentence in faults if found]
 
 
@@ -116,34 +122,58 @@ def judge_intervals(row: Row, entry: Entry, overlap: int) -> Judgement:
         f"above.{' The PIT test rejects the shape of the densities.' * misshapen} "
         "The target is no return, so VaR and the Basel light do not apply."
     )
-    if row["coverage_p_90"] < SIGNIFICANCE:
-        if row["coverage_90"] < 0.9:
-            return Judgement(_INTERVALS, "bad", "No: they are too narrow", detail)
+    wrong_width = row["coverage_p_90"] < SIGNIFICANCE
+    if wrong_width and row["coverage_90"] < 0.9:
+        return Judgement(_INTERVALS, "bad", "No: they are too narrow", detail)
+    if len(entry.last) < _FEWEST_FOR_INTERVALS * overlap and not misshapen:
+        return Judgement(_INTERVALS, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
+    if wrong_width:
         return Judgement(_INTERVALS, "caution", "No: they are too wide", detail)
     if misshapen:
-        return Judgement(_INTERVALS, "caution", "Partly: right width, wrong shape", detail)
-    if len(entry.last) < _FEWEST_FOR_INTERVALS * overlap:
-        return Judgement(_INTERVALS, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
-    return Judgement(_INTERVALS, "good", "Yes: no backtest rejects them", detail)
+        return Judgement(_INTERVALS, "caution", "Partly: the shape is off", detail)
+    return Judgement(_INTERVALS, "good", "Yes: they pass every backtest", detail)
 
 
 def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgement:
     """One answer for several cases, each with its name. `noun` says what they are: horizons, say."""
     if len(judgements) == 1:
         return judgements[0][1]
-    by_answer: dict[str, list[str]] = {}
+    by_headline: dict[str, list[str]] = {}
     for name, one in judgements:
-        by_answer.setdefault(one.headline.partition(":")[0], []).append(name)
+        by_headline.setdefault(one.headline, []).append(name)
     worst = min((one for _, one in judgements), key=lambda one: _WORST_FIRST.index(one.tone))
     question = worst.question if len({one.question for _, one in judgements}) == 1 else "Is it calibrated?"
-    if len({one.headline for _, one in judgements}) == 1:
-        return Judgement(question, worst.tone, worst.headline, f"This holds for all {len(judgements):,} {noun}.")
-    (usual, most), *rest = answers = sorted(by_answer.items(), key=lambda pair: -len(pair[1]))
-    counts = [f"{usual} for {len(most):,} of {len(judgements):,} {noun}"]
-    counts += [f"{answer.lower()} for {len(names):,}" for answer, names in rest]
-    detail = " ".join(f"{answer}: {listed(names)}." for answer, names in answers)
-    tone = "caution" if worst.tone == "bad" and len(by_answer) > 1 else worst.tone
-    return Judgement(question, tone, "; ".join(counts), detail)
+    total = f"{len(judgements):,} {noun}"
+    if len(by_headline) == 1:
+        return Judgement(question, worst.tone, worst.headline, f"This holds for all {total}.")
+    detail = " ".join(
+        f"{headline} ({listed(names) if len(names) <= 3 else f'{len(names):,} {noun}'})."
+        for headline, names in sorted(by_headline.items(), key=lambda pair: -len(pair[1]))[:_MOST_NAMES]
+    )
+    answers = Counter(one.headline.partition(":")[0] for _, one in judgements)
+    usual, count = answers.most_common(1)[0]
+    if len(answers) == 1:
+        return Judgement(question, worst.tone, f"{usual}, for all {total}", detail)
+    headline = f"{usual} for {count:,} of {total}"
+    if usual != "No" and answers["No"]:
+        headline += f"; no for {answers['No']:,}"
+    return Judgement(question, "caution" if worst.tone == "bad" and usual != "No" else worst.tone, headline, detail)
+
+
+def record_against_rivals(scores: pd.DataFrame) -> str:
+    """For the rows of several cases: how often the published model clearly beats each other one, and loses to it."""
+    rivals = scores[scores["model"] != PUBLISHED]
+    clear, cases = rivals["dm_p_log_score"] < SIGNIFICANCE, rivals["model"].value_counts()
+    findings = []
+    for side, word in ((-1, "better"), (1, "worse")):
+        counts = rivals["model"][clear & (side * rivals["gap_log_score"] > 0)].value_counts()
+        by_share: dict[str, list[str]] = {}
+        for model, count in counts.items():
+            share = "throughout" if count == cases[model] else f"in {count:,} of {cases[model]:,}"
+            by_share.setdefault(share, []).append(model)
+        found = "; than ".join(f"{listed(models)} {share}" for share, models in by_share.items())
+        findings.append(f"significantly {word} than {found}" if found else f"never significantly {word}")
+    return "On log score it is {}. It is {}.".format(*findings)
 
 
 def _times(count: int) -> str:
