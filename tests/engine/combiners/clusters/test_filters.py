@@ -94,3 +94,21 @@ def test_incompleteness_rises_when_every_cluster_is_too_narrow(name):
     assert incompleteness[50:100].mean() < 0.5
     assert incompleteness[150:].mean() == pytest.approx(15.0, rel=0.35)
     assert [one.density.sd**2 for one in forecasts] == pytest.approx(1.0 + incompleteness)
+
+
+@both_filters
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"weight_step": 10.0, "incompleteness_step": 10.0, "step_spread": 3.0, "reversion": 1.0},
+        {"weight_step": 1e-12, "incompleteness_step": 1e-12, "reversion": 0.0, "ess_threshold": 1.0},
+        {"link": "members", "weight_step": 10.0, "reversion": 1.0, "incompleteness": "none", "ess_threshold": 1.0},
+    ],
+)
+def test_stays_finite_at_the_ends_of_the_settings_with_wild_outcomes(name, settings):
+    experts = {f"e{number}": Density.normal(number - 12.0, 0.01 * 1.5**number) for number in range(24)}
+    outcomes = np.random.default_rng(4).standard_cauchy((30, 3)) ** 3
+    forecasts = run(experts, outcomes, ("y", "a", "b"), filter=name, joint=True, draws=200, **settings)
+    assert sum(path(forecasts, f"weight/{expert}") for expert in experts) == pytest.approx(1.0)
+    assert np.isfinite([list(forecast.diagnostics.values()) for forecast in forecasts]).all()
+    assert np.isfinite([forecast.summary_values() for forecast in forecasts[::10]]).all()

@@ -1,0 +1,108 @@
+"""The two filters of `clusters`, on one thread. The error is the share of weight on the wrong cluster, averaged over
+400 ticks whose sd switches between 1 and 3. Each bootstrap filter has the draws that fill the M-Filter's time.
+Vector instructions are counted in the compiled code, where each vector loop also has a scalar one for its remainder."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks import limits
+from benchmarks.measure import Figure, best_seconds
+from tests.engine.combiners.clusters.scripted import TWO_NORMALS, log_scores, path
+from tests.engine.combiners.clusters.scripted import run as run_over
+from tests.reference import grid_filter
+from tickcast.engine.arrays import Floats
+from tickcast.engine.combiners.clusters.m_filter import MFilter
+from tickcast.engine.combiners.clusters.mixtures import Mixture
+from tickcast.engine.combiners.clusters.settings import ClustersSettings
+from tickcast.engine.density import Density
+from tickcast.engine.device import CPU
+from tickcast.engine.kernels.cpu import cluster_link, particles
+from tickcast.engine.kernels.filter_layout import MOST_COMPONENTS, NODES
+
+TITLE = "The M-Filter and the bootstrap filter"
+OUTCOMES = grid_filter.regimes(400)
+SIX_NORMALS = {f"sd{sd}": Density.normal(0.0, sd) for sd in (0.6, 1.0, 1.5, 2.2, 3.0, 5.0)}
+DRAWS = (500, 2000, 10_000)
+EXP, LOG, NORMAL = 30, 26, 58  # floating-point operations in each
+
+
+def filtered(experts: dict[str, Density], **settings: Any) -> tuple[Floats, Floats, float]:
+    """The weights (clusters, ticks), the log scores, and the seconds a tick."""
+    start = time.perf_counter()
+    forecasts = run_over(experts, OUTCOMES, **settings)
+    seconds = (time.perf_counter() - start) / len(OUTCOMES)
+    return np.array([path(forecasts, f"weight/{name}") for name in experts]), log_scores(forecasts, OUTCOMES), seconds
+
+
+def accuracy(case: str, experts: dict[str, Density], weights: Floats, scores: Floats) -> list[Figure]:
+    def told(found: tuple[Floats, Floats, float]) -> str:
+        error, gap = 0.5 * abs(found[0] - weights).sum(axis=0).mean(), (found[1] - scores).mean()
+        return f"error {error:.3f}, log score {gap:+.4f}, {1e3 * found[2]:.2f} ms"
+
+    timed = (200, 20_000)
+    costs = [filtered(experts, filter="bootstrap", draws=draws)[2] for draws in timed]
+    figures = []
+    for draws in DRAWS:
+        ours = filtered(experts, draws=draws)
+        equal = int(round(np.interp(ours[2], costs, timed), -2))
+        theirs = f"bootstrap, {equal:,} draws: {told(filtered(experts, filter='bootstrap', draws=equal))}"
+        figures.append(Figure(f"{case}: M-Filter, {draws:,} draws", told(ours), theirs))
+    return figures
+
+
+def against_limit(work: str, flops: int, call: Callable[[], object], hot: Any) -> Figure:
+    rate, peak = 20 * flops / best_seconds(lambda: [call() for _ in range(20)], 10), limits.peak_flops()
+    result = f"{rate / peak:.0%} of the limit; {limits.vector_share(hot):.0%} of its arithmetic instructions are vector"
+    return Figure(work, f"{rate / 1e9:.0f} Gflop/s", f"{peak / 1e9:.0f} Gflop/s", result)
+
+
+def kernels(clusters: int = 4) -> list[Figure]:
+    """At the paper's size: four clusters with stochastic incompleteness, four components, 10,000 draws."""
+    own = MFilter(ClustersSettings(inputs=("a",), draws=10_000), clusters, CPU, int)
+    draws, work, logs, weights, link = own.draws, own.work, own.log_weights, own.weights, own.dynamics.link
+    (rows, n), k, random = draws.shape, MOST_COMPONENTS, np.random.default_rng(0)
+    mixture = Mixture.normal(np.full(k, 1 / k), random.normal(size=(k, rows)), np.tile(np.eye(rows), (k, 1, 1)))
+    ends, whitened, table = mixture.allot(n).cumsum(), mixture.whitened(), random.normal(size=(clusters, NODES))
+    offsets, slopes, decay, triangle = np.zeros(clusters), np.ones(clusters), np.zeros(rows), rows * (rows + 1)
+    weights[:] = 1.0 / n
+    return [
+        against_limit(
+            "Drawing; the generator's integer work is not counted",
+            n * (rows * NORMAL + triangle + 7 * rows) // 2,
+            lambda: particles.draw(1, mixture.means, mixture.scales, mixture.dofs, ends, decay, draws, draws, work),
+            particles.draw,
+        ),
+        against_limit(
+            "The likelihood",
+            n * (clusters * (2 * EXP + 17) + LOG + 4),
+            lambda: cluster_link.add_log_likelihood(draws, link, offsets, slopes, table, logs, work),
+            cluster_link.add_log_likelihood,
+        ),
+        against_limit(
+            "The mixture's density",
+            n * (k * (triangle + 2 * rows + EXP + 5) + LOG + 4),
+            lambda: particles.add_log_density(draws, *whitened, 0.0, logs, work),
+            particles.add_log_density,
+        ),
+        against_limit(
+            "The sums of an EM step",
+            n * ((triangle // 2 + rows) * (1 + 2 * k) + 12 * k),
+            lambda: particles.moments(draws, weights, weights, False, mixture.dofs, work),
+            particles.moments,
+        ),
+    ]
+
+
+def run() -> list[Figure]:
+    run_over(TWO_NORMALS, OUTCOMES[:120], ess_threshold=0.9)
+    starts = [0.1 * (OUTCOMES[:t].var() if t >= 20 else 1.0) for t in range(len(OUTCOMES))]
+    first, scores = grid_filter.exact_with_incompleteness(OUTCOMES, starts)
+    reference = filtered(SIX_NORMALS, filter="bootstrap", draws=100_000)[:2]
+    return [
+        *accuracy("Two clusters, against the exact filter", TWO_NORMALS, np.array([first, 1.0 - first]), scores),
+        *accuracy("Six clusters, against 100,000 particles", SIX_NORMALS, *reference),
+        *kernels(),
+    ]
