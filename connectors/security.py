@@ -40,7 +40,7 @@ class ConnectionFailure(logging.Handler):
     _SOURCE = logging.getLogger("kafka.net.manager")
 
     def __init__(self) -> None:
-        super().__init__(logging.ERROR)
+        super().__init__(logging.WARNING)
         self.cause = ""
 
     def __enter__(self) -> Self:
@@ -51,8 +51,12 @@ class ConnectionFailure(logging.Handler):
         self._SOURCE.removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self.cause:  # the first, since the last is the timeout
-            self.cause = record.getMessage().partition("failed: ")[2]
+        error = next((item for item in record.args or () if isinstance(item, Exception)), None)
+        if error is None or self.cause:  # the first counts, since the last is the timeout
+            return
+        self.cause = str(error)
+        if "disconnected" in self.cause:  # the client drops a refusal that arrives together with the hang-up
+            self.cause = "it hung up, as it does on a wrong password, client certificate or protocol"
 
 
 def client_options(environment: Mapping[str, str] = os.environ) -> dict[str, Any]:

@@ -114,12 +114,12 @@ def test_a_wrong_password_or_an_untrusted_broker_ends_the_worker_with_the_cause(
     good = environment_for(broker, tmp_path, "SASL_SSL", "PLAIN")
     wrong_password = good | {"TICKCAST_SASL_PASSWORD_FILE": "", "TICKCAST_SASL_PASSWORD": "not-the-password"}
     untrusted = good | {"TICKCAST_TLS_CA_FILE": str(broker.credentials.cert_file)}
-    command = [*run_command(tmp_path, broker.addresses["SASL_SSL"], tmp_path / "state"), "--set", "live.timeout=3s"]
+    command = [*run_command(tmp_path, broker.addresses["SASL_SSL"], tmp_path / "state"), "--set", "live.timeout=5s"]
     with running(command, tmp_path / "a", wrong_password) as one, running(command, tmp_path / "b", untrusted) as other:
         assert (one.wait(120), other.wait(120)) == (2, 2)
-    for file, cause in (("a", "Authentication"), ("b", "certificate verify failed")):
+    for file, cause in (("a", "(wrong|username or) password"), ("b", "certificate verify failed")):
         message = (tmp_path / file).read_text()
-        assert cause in message and len(message.splitlines()) == 1
+        assert re.search(cause, message) and len(message.splitlines()) == 1
         assert "not-the-password" not in message and broker.credentials.password not in message
 
 

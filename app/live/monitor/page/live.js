@@ -154,7 +154,7 @@ function figures(forecast) {
 
 function showForecast(forecast) {
   const { pipeline, horizon, horizons, outcome_time: outcomeTime } = forecast;
-  const ahead = outcomeTime ? `for ${moment(outcomeTime)}` : `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
+  const ahead = outcomeTime ? `for the period from ${moment(outcomeTime)}` : `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
   byId("target").textContent = forecast.target;
   const units = (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);
   const origin = moment(forecast.origin);
