@@ -14,6 +14,7 @@ from tickcast.engine.simulation import density_from_paths
 
 
 class EwmaSettings(ReturnsSettings):
+    minimum: int = Field(60, ge=5)
     decay: float = Field(0.94, ge=0.5, lt=1.0)
     dof: float | None = Field(None, gt=2.0)
 

@@ -60,8 +60,8 @@ def test_shocks_have_their_density(dof, skew):
 
 
 def test_ewma_is_the_weighted_mean_of_squares_and_its_ten_day_tails_are_simulated():
-    values, model = RETURNS[:300], EWMA | {"dof": 6}
-    expected = pd.Series(values**2).ewm(alpha=0.06).mean()[59:]
+    values, model = RETURNS[:300], EWMA | {"dof": 6, "minimum": 5}
+    expected = pd.Series(values**2).ewm(alpha=0.06).mean()[4:]
     np.testing.assert_allclose([one.density.sd**2 for one in forecasts_of(model, {"y": values})], expected)
     draws = naive_garch.simulate(expected.iloc[-1], (0, 0, 0.06, 0, 0.94, 6, 0), False, 10, 300_000).sum(axis=0)
     assert_same_tails(last_density(model, values, horizons=[10], cumulative=True), draws)
