@@ -1,4 +1,4 @@
-"""The `returns` preset on the S&P 500, with its four benchmark and input models scored too, and how long the commands
+"""The `returns` preset on the S&P 500, with four other models scored beside the published one, and how long the commands
 take to start with a warm compile cache."""
 
 import subprocess
