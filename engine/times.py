@@ -14,7 +14,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = -(2**62)  # earlier than any time
 
-TimeLike = int | str | date | datetime | np.datetime64
+TimeLike = int | np.integer | str | date | datetime | np.datetime64
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_MONDAY = 4 * DAY
@@ -25,7 +25,9 @@ _SPAN = re.compile(r"(\d+)\s*([a-z]+)")
 
 def to_time(moment: TimeLike) -> int:
     """Microseconds since the epoch. Text is ISO 8601, and a time without a zone is UTC."""
-    if isinstance(moment, int | np.integer):
+    if isinstance(moment, int):
+        return moment
+    if isinstance(moment, np.integer):
         return int(moment)
     if isinstance(moment, np.datetime64):
         return int(moment.astype("datetime64[us]").astype(np.int64))
