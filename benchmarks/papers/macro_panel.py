@@ -16,11 +16,11 @@ SCHEMES = {
         "clusters": {"bank": count},
         "joint": scope == "M",
         "within": "equal" if within == "EW" else "likelihood",
-        "link": "members",
         "incompleteness": "constant",
     }
     for count, within, scope in product((5, 7), ("EW", "LS"), "UM")
 }
+OTHER_LINK = "MDCLS7-2019-link"
 # RMSE and log score at horizon 1, then the CRPS at each horizon.
 PAPER = {
     "GDPC1": {
@@ -54,13 +54,14 @@ PAPER = {
 
 
 def section() -> str:
-    config = {"preset": "macro", "horizons": HORIZONS, "models": SCHEMES}
+    models = SCHEMES | {OTHER_LINK: SCHEMES["MDCLS7"] | {"link": "members"}}
+    config = {"preset": "macro", "horizons": HORIZONS, "models": models}
     data = shared_file("data/macro/fred_qd_2025.csv")
     scores = tickcast.backtest(config, data, start="1985-01-01", until="2011-06-30").scores
     scores = scores.set_index(["pipeline", "model", "horizon"]).sort_index()
     rows = []
     for target, title in TARGETS.items():
-        for model, paper in (PAPER[target] | {"combined": ()}).items():
+        for model, paper in (PAPER[target] | {OTHER_LINK: (), "combined": ()}).items():
             own = scores.loc[f"macro/{target}", model]
             ours = [own["rmse"][1], own["log_score"][1], *own["crps"]]
             cells = [f"{figure:.3f}" + (f" ({paper[at]:.3f})" if paper else "") for at, figure in enumerate(ours)]
@@ -68,15 +69,17 @@ def section() -> str:
     header = ["Target", "Model", "RMSE, h=1", "Log score, h=1", *(f"CRPS, h={horizon}" for horizon in HORIZONS)]
     return f"""## A large macro panel (Casarin, Grassi, Ravazzolo and van Dijk, 2019, Table 3)
 
-1985Q1 to 2011Q2, on revised data. The paper's figures are in brackets. In its names, U is one target at a time and M all
-four jointly, EW and LS are equal and log-score weights within clusters, and the digit counts the clusters. For the last
-three targets only its best scheme is shown.
+1985Q1 to 2011Q2, on revised data. The paper's figures are in brackets. In its names, U is one target at a time and M
+all four jointly, EW and LS are equal and log-score weights within clusters, and the digit counts the clusters. For the
+last three targets only its best scheme is shown.
 
 {markdown_table(header, rows)}
 
-We use FRED-QD's 245 series and the paper used 142, so only GDP is on a like scale for certain. Our factor benchmark is a
-regression on principal components, and the paper's a Bayesian dynamic factor model. The paper fixes the clusters from
-the whole sample; ours, and all scaling, use the past alone. Its gains over the AR are not reproduced. Much of them comes
-from an AR density that is too wide: its AR has a log score near -1 for every target, as a density with an sd near 1
-would, even for the deflator, whose RMSE is 0.22.
+We use FRED-QD's 245 series and the paper used 142, so the targets may differ in scale, as employment plainly does. Our
+factor benchmark is a regression on principal components, and the paper's a Bayesian dynamic factor model. The paper
+fixes the clusters from the whole sample; ours, and all scaling, use the past alone. Our schemes weigh clusters by the
+2022 link, since with this many members the 2019 link stays close to an equal pool.
+
+The paper's gains over the AR are not reproduced. Its AR density looks too wide: the log score is near -1 for every
+target, as it would be with an sd near 1, even for the deflator, whose RMSE is 0.22.
 """

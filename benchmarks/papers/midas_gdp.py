@@ -112,14 +112,15 @@ def section() -> str:
     return f"""## Nowcasts of US GDP growth (Aastveit, Foroni and Ravazzolo, 2014, Table 5)
 
 Quarterly percent growth, 1985Q2 to 2013Q2, forecast on the 20th of each month from the Philadelphia Fed's vintages and
-scored against the second quarterly vintage. The paper's figures are in brackets. The first row is our preset. The others
-follow the paper: estimation from 1970 with equal weights and a constant variance.
+scored against the second quarterly vintage. The paper's figures are in brackets. The first row is our preset. The
+others follow the paper: estimation from 1970 with equal weights and a constant variance.
 
 {markdown_table(header, rows)}
 
 Where we differ: we have one vintage of CFNAI and of the Philadelphia Fed's survey, so those rows are not real-time. We
 take CFNAI to cover the month before its release, where the paper's Table 1 says the current month. We lack the PMI.
+Our GDP vintages date from the middle of each quarter, so the second one is later than the second monthly estimate.
 The paper does not state its numbers of lags; ours are 12, or up to 12 by BIC. Our ADL sees complete quarters only, as
-the paper says that its own does, so within the quarter it is little better than the AR. We do not reproduce the paper's
-ADL figures there.
+the paper says that its own does, so within the quarter it stays close to the AR. We do not reproduce the paper's ADL
+figures there.
 """

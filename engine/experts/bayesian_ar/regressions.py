@@ -29,7 +29,7 @@ class DirectRegressions(Learner):
     """y_t+h = a + b x_t + e for each series x, where y is the same series, or else the one named `outcome`.
 
     Both are standardised by their past moments. (a, b) ~ N(0, 100 s^2 I), and s^2 is inverse-gamma with 2 degrees of
-    freedom and scale 1, so the predictive density is Student-t (Koop, 2003, chapter 3).
+    freedom and scale 1, so the predictive density is Student-t.
     """
 
     state_fields = ("sums",)

@@ -92,7 +92,7 @@ class Almon(Estimate):
         means = np.einsum("in,n->i", table[:, :-1], weights)
         table -= means[:, None]
         gram = np.einsum("in,jn->ij", table[:, :-1] * weights, table[:, :-1])
-        (xx, zx), (xz, zz) = (np.split(half, 2) for half in np.split(gram[2:, 2:], 2, axis=1))
+        (xx, xz), (zx, zz) = gram[2:, 2:].reshape(2, len(x), 2, len(x)).swapaxes(1, 2)
         self._grams, self._now, self._lag_now = np.array([xx, xz + zx, zz]), table[2:, -1], lagged[0, -1]
         starts = np.vstack([_STARTS, np.zeros(_STARTS.shape[1])])
         found = self._solve(np.repeat(gram[:2, :, None], starts.shape[1], axis=2), starts, _FIT_TOLERANCE)

@@ -12,6 +12,9 @@ from tickcast.engine.experts.midas.settings import MidasSettings
 from tickcast.engine.times import Period
 
 _FEWEST_ROWS = 20
+# Where a nonlinear loss is flat, the last bits of the data decide which minimum a replication finds. They change with
+# the units or the base year, so standardised data is rounded to one part in this many.
+_GRID = 2.0**26
 _MONTH = Period(months=1)
 
 
@@ -68,6 +71,8 @@ def build_sample(target: View, indicators: Sequence[View], due: int, settings: M
     for block in x:
         x_centre, x_scale = _moments(block[0, places[:-1]], weights)
         block[:] = (block - x_centre) / (x_scale or math.inf)
+    if settings.is_almon:
+        y, x = (np.rint(values * _GRID) / _GRID for values in (y, x))
     row_of = np.full(y.size, -1)
     row_of[places[:-1][used]] = np.flatnonzero(used)
     earlier_x = x.take(x_places[1], axis=2) if with_earlier else None

@@ -30,7 +30,7 @@ def midasr(shared):
 
 def check_fit(sample, estimate, theirs):
     assert sample.y.size == theirs["nobs"]
-    assert sample.scale**2 * ((sample.y - estimate.fitted[:-1]) ** 2).sum() == pytest.approx(theirs["ssr"], rel=1e-12)
+    assert sample.scale**2 * ((sample.y - estimate.fitted[:-1]) ** 2).sum() == pytest.approx(theirs["ssr"], rel=1e-8)
     assert estimate.slopes[0] == pytest.approx(theirs["y"], abs=1e-7)
     assert sample.centre + sample.scale * estimate.fitted[-1] == pytest.approx(theirs["forecast_q201"], abs=1e-7)
 

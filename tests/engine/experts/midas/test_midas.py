@@ -22,7 +22,6 @@ from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.times import DAY, to_iso, to_time
 
 EVENTS = made_up_vintages(2)
-ROUNDING = 2e-3  # of an sd: where the loss is flat, rounding can send a replication to another minimum
 VARIANTS = {form: {"combined": midas(form)} for form in ("midas", "ar_midas", "umidas", "adl", "ar", "random_walk")}
 VARIANTS["pooled"] = {
     "one": midas("ar_midas", forgetting=0.97, variance_memory=0.9),
@@ -55,7 +54,7 @@ def test_the_checks_of_every_model(models):
     expected = moments(forecasts_of(config, EVENTS[:24]))
     for factor in (100.0, 0.01):
         scaled = moments(forecasts_of(config, altered(EVENTS[:24], lambda one, factor=factor: factor * one.values)))
-        assert (abs(scaled / factor - expected) / expected[:, 1:]).max() < ROUNDING
+        assert (abs(scaled / factor - expected) / expected[:, 1:]).max() < 1e-6
 
 
 @pytest.mark.parametrize("form", ["midas", "ar_midas", "umidas", "ar_umidas"])
@@ -87,7 +86,7 @@ def test_a_release_that_a_model_does_not_read_is_no_news_to_it():
 def test_a_new_base_year_changes_no_forecast_and_no_outcome():
     rebased = altered(EVENTS, lambda one: one.values * (1.7 if one.known_at > to_time("1990-11-01") else 1.0))
     plain, changed = (results_of(release_config(midas("ar_midas")), events) for events in (EVENTS, rebased))
-    np.testing.assert_allclose(moments(published(changed)), moments(published(plain)), atol=ROUNDING)
+    np.testing.assert_allclose(moments(published(changed)), moments(published(plain)), atol=1e-6)
     outcomes = [[score.actual for result in run for score in result.scores] for run in (plain, changed)]
     np.testing.assert_allclose(*outcomes, atol=1e-9)
 
@@ -200,7 +199,7 @@ def test_another_clock_is_refused():
 
 
 def test_the_pattern_of_the_papers_monte_carlo_table():
-    low, high = ({form: row[1] for form, row in experiment(persistence, 4).items()} for persistence in (0.1, 0.9))
+    low, high = ({form: row[1] for form, row in experiment(persistence, 3).items()} for persistence in (0.1, 0.9))
     forms = [low[form] for form in ("midas", "ar_midas", "umidas", "ar_umidas")]
     assert max(forms) < 1.1 * min(forms) < 0.5 * low["ar"] < 0.5 * low["random_walk"]
     assert high["ar_umidas"] < high["ar"] < min(high["midas"], high["umidas"])
