@@ -8,7 +8,7 @@ import numpy as np
 
 from tickcast.connectors.macro_files.rows import VINTAGE_SUFFIX, Rows, numbers
 from tickcast.engine.errors import TickcastError
-from tickcast.engine.events import Data, Vintage
+from tickcast.engine.events import Data, Vintage, arrival
 from tickcast.engine.times import to_datetime, to_iso, to_time
 
 _COLUMN = re.compile(rf"(\w+?)({VINTAGE_SUFFIX})", re.IGNORECASE)
@@ -36,7 +36,7 @@ def read_vintages(rows: Rows) -> list[Data]:
             vintages.append(Vintage(match[1], times[present], column[present], known_at))
     if not vintages:
         raise TickcastError("the table of vintages holds no values.")
-    return sorted(vintages, key=lambda vintage: vintage.known_at)
+    return sorted(vintages, key=arrival)
 
 
 def _period_start(cell: Any) -> int:

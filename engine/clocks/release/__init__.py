@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -112,14 +113,21 @@ class ReleaseClock(Clock):
         return series in self.histories
 
     def input_series(self) -> set[str]:
+        # A lag may be left over from a model that was removed, so only one that looks misspelt is refused.
         for series in sorted(self.lags.keys() - self.histories.keys()):
-            raise TickcastError(f"clock.lags: no model reads '{series}'. {suggestion(series, self.histories)}")
+            if near := get_close_matches(
+                series.casefold(), map(str.casefold, self.histories.keys() - self.lags), 1, 0.8
+            ):
+                raise TickcastError(f"clock.lags: no model reads '{series}'. {suggestion(near[0], self.histories)}")
         return super().input_series()
 
     def _view(self, series: str, steps: tuple[str, ...], averaged: bool) -> View:
         if series not in self.histories:
             self.histories[series] = History(self.period, self.lags.get(series), self.is_target(series))
         return self._views.setdefault((series, steps, averaged), View(self.histories[series], steps, averaged))
+
+    def _end_of_period(self, time: int) -> int:
+        return self.period.end(self.period.number(time))
 
     def _overdue(self, due: int, tick: Tick) -> bool:
         return tick.time >= self.period.start(due + 2 * STALE_AFTER)
@@ -144,7 +152,10 @@ class ReleaseClock(Clock):
         if vintage.known_at < history.known_at:
             self.counts.add("superseded", vintage.series)
             return
-        times, values = vintage.times[usable], vintage.values[usable]
+        early = usable & (vintage.times >= self._end_of_period(vintage.known_at))
+        if early.any():
+            self.counts.add("future_period", vintage.series, int(early.sum()))
+        times, values = vintage.times[usable & ~early], vintage.values[usable & ~early]
         if history.is_target:
             numbers, last = np.unique(period_numbers(self.period, times[::-1].copy()), return_index=True)
             if numbers.size < times.size:
@@ -159,7 +170,9 @@ class ReleaseClock(Clock):
             time = self.period.start(self.period.number(time))
         before = history.held.get(time, history.value_at(time))
         if known_at is not None:
-            if known_at < history.known_at and before not in (None, value):
+            if time >= self._end_of_period(known_at):
+                self.counts.add("future_period", series)
+            elif known_at < history.known_at and before not in (None, value):
                 self.counts.add("superseded", series)
             elif history.put(time, value, known_at):
                 self._join_tick(series, known_at, False)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickcast.engine.arrays import Floats
 from tickcast.engine.clock import Tick
@@ -17,7 +18,7 @@ _PRIOR_DOF = 2.0
 class Posterior(NamedTuple):
     """Each is (series,), in sds of the outcome from its mean. Where `ready` is False they are finite filler."""
 
-    ready: Floats
+    ready: NDArray[np.bool_]
     mean: Floats
     sd: Floats
     dof: Floats

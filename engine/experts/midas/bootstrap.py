@@ -39,7 +39,8 @@ def draw_outcomes(sample: Sample, estimate: Estimate, replications: int, memory:
     )
     # Replications are independent, so giving each shock its exact share of them only removes noise.
     spread_evenly = np.sort(shocks)[(2 * np.arange(count) + 1) * shocks.size // (2 * count)]
-    return sample.centre + sample.scale * (estimate.forecasts(products) + sds[-1] * spread_evenly)
+    draws: Floats = estimate.forecasts(products) + sds[-1] * spread_evenly
+    return sample.centre + sample.scale * draws
 
 
 def _is_stable(slopes: Floats) -> bool:

@@ -77,7 +77,7 @@ class Unrestricted(Estimate):
         for lag in range(1, own):
             factors = gram[lag] / np.where(gram[lag, lag] > 1e-12, gram[lag, lag], math.inf)
             now, gram = now - factors * now[lag], gram - factors[:, None] * gram[lag]
-        return np.negative(now[0])
+        return -now[0, :]
 
 
 class Almon(Estimate):

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.clocks.release.view import View, period_starts
 from tickcast.engine.experts.midas.settings import MidasSettings
 from tickcast.engine.times import Period
+
+Flags: TypeAlias = NDArray[np.bool_]
 
 _FEWEST_ROWS = 20
 # Where a nonlinear loss is flat, the last bits of the data decide which minimum a replication finds. They change with
@@ -52,7 +56,7 @@ def build_sample(target: View, indicators: Sequence[View], due: int, settings: M
         odd_x |= odd
     with_earlier = settings.form == "ar_midas" and settings.common_factor
     x_places = np.array([places, places - gap] if with_earlier else [places])
-    whole = ~(np.isnan(y[lag_places]).any(axis=0) | np.isnan(x).any(axis=(0, 1))[x_places].any(axis=0))
+    whole = ~(np.isnan(y[lag_places]).any(axis=0) | np.isnan(x.sum(axis=(0, 1))[x_places]).any(axis=0))
     whole[:-1] &= ~np.isnan(y[places[:-1]])
     if not whole[-1]:
         return None
@@ -80,7 +84,7 @@ def build_sample(target: View, indicators: Sequence[View], due: int, settings: M
     return Sample(y[places[:-1]], weights, y[lag_places], parents, x.take(places, axis=2), earlier_x, centre, scale)
 
 
-def _lags_by_period(view: View, period: Period, due: int, count: int, settings: MidasSettings) -> tuple[Floats, Floats]:
+def _lags_by_period(view: View, period: Period, due: int, count: int, settings: MidasSettings) -> tuple[Floats, Flags]:
     """(lags, count) for the periods that end with `due`, NaN before the data; and which periods hold an outlier."""
     now = min(int(view.times[-1]), period.end(due) - 1)
     back = np.arange(1 - count, 1)
@@ -101,7 +105,7 @@ def _lags_by_period(view: View, period: Period, due: int, count: int, settings: 
     return values[places], odd[places].any(axis=0)
 
 
-def _is_outlier(values: Floats, reference: Floats, ranges: float) -> Floats:
+def _is_outlier(values: Floats, reference: Floats, ranges: float) -> Flags:
     """Whether each value lies more than `ranges` interquartile ranges from the median of `reference`."""
     ordered = np.sort(reference[~np.isnan(reference)])
     low, middle, high = ordered[np.arange(1, 4) * ordered.size // 4].tolist() if ordered.size else (0.0, 0.0, 0.0)

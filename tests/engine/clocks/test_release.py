@@ -152,6 +152,19 @@ def test_bad_values_are_counted_and_growth_does_not_span_a_gap():
     assert len(published(results)) == 2
 
 
+def test_a_value_for_a_period_after_its_release_is_skipped():
+    first, ahead = EVENTS[2], to_time("2030-01-01")
+    longer = Vintage("gdp", np.append(first.times, ahead), np.append(first.values, 1.0), first.known_at)
+    pipeline = Pipeline(BOTH)
+    results = pipeline.feed([*EVENTS[:2], longer, Observation("ip", ahead, 1.0, first.known_at), *EVENTS[3:6], Idle()])
+    assert fingerprint(results) == fingerprint(results_of(BOTH, EVENTS[:6]))
+    assert pipeline.counts.by_cause == {"future_period": {"gdp": 1, "ip": 1}}
+
+
+def test_a_lag_that_is_left_over_from_a_removed_model_is_no_mistake():
+    assert Pipeline(release_config(clock={"lags": {"survey": "1d"}})).clock.input_series() == {"gdp", "ip"}
+
+
 def test_a_target_that_is_faster_than_the_clock_is_flagged():
     pipeline = Pipeline(release_config(midas("ar")))
     pipeline.feed([Vintage("gdp", months(90), np.arange(1.0, 91.0), MONTH.start(91))])
