@@ -40,6 +40,7 @@ _WEEK = re.compile(r"(\d{4})-?w(\d\d)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 _OPEN_ORDER = re.compile(r"\d\d?[\s./-]+\d\d?[\s./-]+(\d\d|\d{4})\.?")
 _EPOCH = date(1970, 1, 1).toordinal()
+_ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1600, 2199
 
 
@@ -61,7 +62,7 @@ def read_day(text: str, order: str) -> int | None:
     """Days since 1970, or None. `order`, such as `dmy`, applies where the text leaves it open."""
     try:
         day = _date(unaccented(text).strip(), order) if len(text) < 50 else None
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return day.toordinal() - _EPOCH if day and FIRST_YEAR <= day.year <= LAST_YEAR else None
 
@@ -82,9 +83,6 @@ def possible_orders(texts: Iterable[str]) -> tuple[list[str], list[str]]:
         del spans["ymd"]
     monthly = [order for order in spans if len(open_ones) >= 24 and all(to_date(day).day == 1 for day in days[order])]
     return open_ones, monthly or list(spans)
-
-
-_ORDERS = ("dmy", "mdy", "ymd")
 
 
 def _is_short(text: str) -> bool:

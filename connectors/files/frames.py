@@ -25,7 +25,8 @@ def flattened(frame: pd.DataFrame) -> pd.DataFrame:
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         return frame
     names = ["" if name is None else name for name in frame.index.names]
-    return frame.reset_index(names=names, allow_duplicates=True)
+    # A copy joins the columns' blocks. Without it, pandas warns that a wide frame is fragmented.
+    return frame.copy().reset_index(names=names, allow_duplicates=True)
 
 
 def header_of(frame: pd.DataFrame) -> list[list[str]]:

@@ -159,7 +159,7 @@ class Columns:
             return [main, *self._parts_of_year(every)]
         for index in every:
             sample = self.samples[index]
-            is_named = self.keys[index] in words.CLOCK and index not in timelike and all(map(str.isdigit, sample))
+            is_named = self.keys[index] in words.CLOCK and index not in timelike and all(map(str.isdecimal, sample))
             if index != main and sample and (is_named or 2 * sum(map(_is_clock, sample)) > len(sample)):
                 return [main, index]
         return [main]
@@ -212,7 +212,7 @@ class Columns:
 
     def _numbers_rows(self, index: int) -> bool:
         sample = self.samples[index]
-        if self.keys[index] not in ("", *words.ROW_NUMBER) or not sample or not all(map(str.isdigit, sample)):
+        if self.keys[index] not in ("", *words.ROW_NUMBER) or not sample or not all(map(str.isdecimal, sample)):
             return False
         steps = set(np.diff([float(cell) for cell in sample]).tolist())
         is_spare = index == 0 and any(self.names) and len(self.names) > 2 and self.keys[index] != "index"
@@ -288,4 +288,4 @@ def _is_clock(cell: str) -> bool:
 def _sample(array: pa.Array) -> list[str]:
     """The first cells that say something."""
     cells = [text for cell in array[:_SAMPLE].to_pylist() if cell is not None and (text := str(cell).strip())]
-    return [text for text in cells if text.lower() not in ("null", "nan", "n/a", "#n/a", ".", "-")]
+    return [text for text in cells if words.key(text) not in words.MISSING]

@@ -69,8 +69,11 @@ class Strays:
         cells = [words.tidy(batch.cell(place, column.index)) for column in self.layout.values]
         is_same = list(map(words.key, cells)) == [words.key(self.names[column.index]) for column in self.layout.values]
         has_numbers = not is_same and any(map(looks_numeric, cells))
-        is_header = is_same or (not has_numbers and 2 * sum(bool(words.key(cell)) for cell in cells) > len(cells))
-        if is_header and (not time or words.key(time) in words.TIME) and (self._title_row or not is_same):
+        headings = {words.key(cell) for cell in cells}.difference(words.MISSING)
+        is_header = is_same or (not has_numbers and 2 * len(headings) > len(cells))
+        follows_gap = place > 0 and row > batch.rows[place - 1] + 1
+        is_new = self._title_row or (not is_same and (time or follows_gap))
+        if is_header and is_new and (not time or words.key(time) in words.TIME):
             self.second_table = self._title_row or row
             return
         if has_numbers and not self.skip and not time.startswith("#") and not words.key(time).startswith(_TOTALS):
@@ -79,7 +82,7 @@ class Strays:
             if time[:1].isdigit() or not is_text(batch.columns[self.layout.time[0]]):
                 raise mistake
             self._suspect = self._suspect or mistake
-        if not is_same and not time.startswith("#"):
+        if time and not is_same and not time.startswith("#"):
             self._title_row = self._title_row or row
         self.count += 1
         self.first = self.first or f"row {row} ({shown(' '.join([time, *cells[:5]]).strip())})"

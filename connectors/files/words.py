@@ -31,6 +31,7 @@ SYMBOL_IF_TEXT = _words(
     "instrument security asset stock pair ric isin wkn tscode code key simbolo symbole valeur titel company country "
     "variable indicator name"
 )
+MISSING = ("", "na", "nan", "nd", "null", "none")
 ROW_NUMBER = _words("index id row unnamed0 level0 tradeid")
 
 _FIELDS = {

@@ -89,6 +89,7 @@ FORMS = {
     "one unit for all": lines(HEAD, ",USD,USD", *BODY),
     "footers": WIDE + "Total,14213.62,195.45\n\nSource: a bank, 2024, and others, all rights reserved\n",
     "blank rows and a repeated header": lines(HEAD, BODY[0], "  ", "", HEAD, *BODY[1:]),
+    "undated rows without numbers": lines(HEAD, BODY[0], ",NA,NA", ",market,closed", *BODY[1:]),
     "a second table": WIDE + "\nEqual weights\n" + lines(HEAD, "2024-01-02,1,2"),
     "a column of remarks": lines(HEAD + ",Remarks", *(line + ',"seen,\nand checked"' for line in BODY)),
     "a repeated row": WIDE + BODY[0],
@@ -172,6 +173,12 @@ def test_a_series_of_quarters_or_of_zoned_times():
     assert rows(open_frame(bars, ReadOptions())) == [("Close", "2024-07-01T13:30:00", 5.0)]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_wide_frame_straight_from_read_csv_gives_no_warning():
+    text = lines("date," + ",".join(f"s{number}" for number in range(150)), "2024-01-02" + ",1.5" * 150)
+    assert len(open_frame(pd.read_csv(io.StringIO(text), index_col=0), ReadOptions()).series) == 150
+
+
 def test_a_frame_without_times_is_refused():
     with pytest.raises(TickcastError, match="no column holds dates"):
         open_frame(pd.DataFrame({"price": [2000.0, 2001.0], "volume": [1, 2]}), ReadOptions())
@@ -207,6 +214,7 @@ def test_revisions_come_when_they_became_known(tmp_path):
         (WIDE.replace("01-03", "02-30"), "row 3: '2024-02-30' is not a date"),
         (WIDE.replace("01-02", "13-45"), "row 2: '2024-13-45' is not a date"),
         (WIDE.replace("01-16", "01-32"), "row 4: '2024-01-32' is not a date"),
+        (WIDE.replace("2024-01-03", "9" * 30 + "-Jan-24"), "row 3: '999"),
         (WIDE.replace("2024-01-03", ""), "row 3: there are values but no time"),
         (WIDE.replace("4742", '"4742'), "row 2: a quote is not closed"),
         (WIDE + "2024-01-02,4000,\n", r"row 5: 'SPX' at 2024-01-02 is 4000.0, but 4742.83 in row 2.*data\.duplicates"),

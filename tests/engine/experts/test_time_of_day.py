@@ -27,7 +27,7 @@ def test_it_refuses_a_longer_horizon():
 def test_it_learns_a_busy_half_hour_and_the_night(calendar):
     stamps = pd.date_range("2024-04-01", "2024-05-24", freq="5min", tz="America/New_York")
     stamps = stamps[stamps.indexer_between_time("09:30", "15:55")]
-    stamps = stamps[stamps.dayofweek < 5]
+    stamps = stamps[stamps.day_of_week < 5]
     clocks = stamps.strftime("%H:%M")
     sds = np.where(clocks == "09:30", 8.0, np.where((clocks >= "14:00") & (clocks < "14:30"), 3.0, 1.0))
     returns = sds * np.random.default_rng(0).standard_t(5, sds.size) * np.sqrt(3 / 5)
