@@ -24,7 +24,7 @@ from tickcast.live.settings import LiveSettings
 from tickcast.state.store import CheckpointStore
 
 FIRST_DAY = to_time("2020-01-01")
-# Cheap, yet with weights that learn and forecasts that wait, so that one lost or repeated input changes all that follows.
+# Cheap, yet with weights that learn and forecasts that wait, so one lost or repeated input changes all after it.
 MODELS = {
     "early": {"kind": "white_noise", "warm_up": 2, "report": False},
     "late": {"kind": "white_noise", "warm_up": 6, "report": False},
@@ -154,7 +154,7 @@ class Rig:
         self.config, self.settings = config or config_of(), LiveSettings(**settings)
         self.topics, self.host, self.reports = self.settings.topics, ManualHost(), Reports()
         self.log, self.store = HastyLog(self.host, most), CheckpointStore(folder)
-        self.log.create(dict.fromkeys(self.topics.inputs, {}), partitions)
+        self.log.create({topic: {} for topic in self.topics.inputs}, partitions)
         self.log.create(self.topics.to_create([self.config.name]))
         self.journal = (self.topics.journal(self.config.name), 0)
         self.runner = self.new_runner()

@@ -1,7 +1,8 @@
 """Reads a pipeline's input partitions, and merges them by event time."""
 
+import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tickcast.connectors.log import LogError, Offsets, Partition, Record
@@ -23,16 +24,10 @@ class Round:
 
     arrival: int
     offset: int
-    events: list[Data] = field(default_factory=list)
-    messages: list[bytes] = field(default_factory=list)
-    dead: list[DeadLetter] = field(default_factory=list)
+    events: list[Data]
+    messages: list[bytes]
+    dead: list[DeadLetter]
     size: int = 0
-
-    def absorb(self, other: "Round") -> None:
-        self.events += other.events
-        self.messages += other.messages
-        self.dead += other.dead
-        self.size += other.size
 
 
 @dataclass(slots=True)
@@ -43,6 +38,23 @@ class _Queue:
     size: int = 0
     end: int = 0
     is_behind: bool = False
+
+    def pop(self) -> Round:
+        first = self.rounds.popleft()
+        self.size -= first.size
+        return first
+
+
+def _pop_together(queues: Sequence[_Queue]) -> Round:
+    merged = queues[0].pop()
+    for queue in queues[1:]:
+        if merged.size < LARGEST_INPUT:
+            other = queue.pop()
+            merged.events += other.events
+            merged.messages += other.messages
+            merged.dead += other.dead
+            merged.size += other.size
+    return merged
 
 
 class Intake:
@@ -74,22 +86,25 @@ class Intake:
         for partition, queue in self._queues.items():
             queue.is_behind = self._reader.position(partition) < queue.end
 
-    def next_round(self) -> Round | None:
-        earliest = min((queue.rounds[0].arrival for queue in self._queues.values() if queue.rounds), default=None)
-        if earliest is None or any(self._may_hold_more(queue, earliest) for queue in self._queues.values()):
+    def rounds(self) -> Iterator[Round]:
+        """Those that are ready. Each is handed out only as it is asked for."""
+        while (turn := self._next_turn()) is not None:
+            queues, rival = turn
+            if len(queues) > 1:
+                yield _pop_together(queues)
+                continue
+            [queue] = queues
+            spare = int(queue.is_behind)  # its last round may go on in what is unread
+            while len(queue.rounds) > spare and queue.rounds[0].arrival < rival:
+                yield queue.pop()
+
+    def _next_turn(self) -> tuple[list[_Queue], float] | None:
+        """The queues whose first round is the earliest, and the arrival of the next queue's."""
+        heads = sorted({queue.rounds[0].arrival for queue in self._queues.values() if queue.rounds})
+        if not heads or any(self._may_hold_more(queue, heads[0]) for queue in self._queues.values()):
             return None
-        merged = None
-        for queue in self._queues.values():
-            if queue.rounds and queue.rounds[0].arrival == earliest:
-                if merged is not None and merged.size >= LARGEST_INPUT:
-                    break
-                own = queue.rounds.popleft()
-                queue.size -= own.size
-                if merged is None:
-                    merged = own
-                else:
-                    merged.absorb(own)
-        return merged
+        first = [queue for queue in self._queues.values() if queue.rounds and queue.rounds[0].arrival == heads[0]]
+        return first, heads[1] if len(heads) > 1 else math.inf
 
     @property
     def is_behind(self) -> bool:
@@ -130,14 +145,14 @@ class Intake:
                 event = decode_event(raw, latest)
             except RejectedError as error:
                 if last is None or last.size >= LARGEST_INPUT:
-                    queue.rounds.append(last := Round(last.arrival if last else NEVER, record.offset))
+                    queue.rounds.append(last := Round(last.arrival if last else NEVER, record.offset, [], [], []))
                 last.dead.append(letter := DeadLetter.of(partition, record.offset, error.cause, str(error), raw))
                 size = len(letter.head) + _OVERHEAD
             else:
                 assert raw is not None
                 arrived = arrival(event)
                 if last is None or last.arrival != arrived or last.size >= LARGEST_INPUT:
-                    queue.rounds.append(last := Round(arrived, record.offset))
+                    queue.rounds.append(last := Round(arrived, record.offset, [], [], []))
                 last.events.append(event)
                 last.messages.append(raw)
                 size = len(raw) + _OVERHEAD

@@ -63,24 +63,23 @@ class Entry:
                 yield from as_frames([decode_event(raw) for raw in step])
 
 
-def as_frames(events: Sequence[Data]) -> Iterator[Data]:
+def as_frames(events: Sequence[Data]) -> Sequence[Data]:
     """Neighbouring observations of different series at one time become one frame, as they do in a replay."""
+    if len(events) == 1:
+        return events
+    joined: list[Data] = []
     values: dict[str, float] = {}
     time, known_at = NEVER, None
     for event in events:
         if isinstance(event, Observation):
-            if event.time != time or event.known_at != known_at or event.series in values:
-                if values:
-                    yield _frame(values, time, known_at)
-                values, time, known_at = {}, event.time, event.known_at
-            values[event.series] = event.value
-            continue
-        if values:
-            yield _frame(values, time, known_at)
+            if values and (event.time != time or event.known_at != known_at or event.series in values):
+                joined.append(_frame(values, time, known_at))
+                values = {}
+            values[event.series], time, known_at = event.value, event.time, event.known_at
+        else:
+            joined += [_frame(values, time, known_at), event] if values else [event]
             values = {}
-        yield event
-    if values:
-        yield _frame(values, time, known_at)
+    return [*joined, _frame(values, time, known_at)] if values else joined
 
 
 def _frame(values: dict[str, float], time: int, known_at: int | None) -> Frame:

@@ -22,7 +22,7 @@ from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, Event, Frame, Idle
 from tickcast.engine.results import TickResult
 from tickcast.engine.times import NEVER, to_iso
-from tickcast.live.intake import Intake, Round
+from tickcast.live.intake import Intake
 from tickcast.live.journal import Entry, Step, as_frames
 from tickcast.live.positions import reconcile
 from tickcast.live.recovery import Recovery
@@ -127,24 +127,27 @@ class Session:
                 return
             self._intake.fill(_BACKLOG_POLL)
 
-    def _feed_rounds(self, started: float) -> bool:
+    def _feed_rounds(self, since: float) -> bool:
         """True if it stopped because the batch should be committed, and False if no round is ready."""
-        while (arrived := self._intake.next_round()) is not None:
-            batch = self._take(arrived)
-            if batch.is_full or self._elapsed() - started >= _LONGEST_BATCH:
-                return True
-        return False
-
-    def _take(self, arrived: Round) -> _Batch:
-        batch = self._open_batch()
-        batch.inputs += len(arrived.events) + len(arrived.dead)
-        batch.input_bytes += arrived.size
-        self._add_dead(arrived.dead)
-        if arrived.events and self._is_news(arrived.arrival):
-            self._feed(arrived.messages, as_frames(arrived.events))
-            if any(map(self._matters, arrived.events)):
-                self._heard_at = self._elapsed()
-        return batch
+        started = now = self._elapsed()
+        is_heard = is_due = False
+        for arrived in self._intake.rounds():
+            batch = self._batch or self._open_batch()
+            batch.inputs += len(arrived.events)
+            batch.input_bytes += arrived.size
+            if arrived.dead:
+                batch.inputs += len(arrived.dead)
+                self._add_dead(arrived.dead)
+            if arrived.events and self._is_news(arrived.arrival):
+                self._feed(batch, arrived.messages, as_frames(arrived.events))
+                is_heard = is_heard or any(map(self._matters, arrived.events))
+            now = self._elapsed()
+            if is_due := batch.is_full or now - since >= _LONGEST_BATCH:
+                break
+        self._snapshots.work_seconds += now - started
+        if is_heard:
+            self._heard_at = now
+        return is_due
 
     def _is_news(self, arrival: int) -> bool:
         """After a warm start, the input may repeat what the replay had."""
@@ -161,13 +164,10 @@ class Session:
     def _matters(self, event: Data) -> bool:
         return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
 
-    def _feed(self, step: Step, events: Iterable[Event]) -> None:
-        batch, started = self._open_batch(), self._elapsed()
+    def _feed(self, batch: _Batch, step: Step, events: Iterable[Event]) -> None:
         batch.steps.append(step)
-        results = self.pipeline.feed(events)
-        computed = self._elapsed()
-        self._snapshots.work_seconds += computed - started
-        if results:
+        if results := self.pipeline.feed(events):
+            computed = self._elapsed()
             messages = [message for result in results for message in self._outputs.of_tick(result)]
             batch.results += results
             batch.outputs += messages
@@ -184,7 +184,7 @@ class Session:
         quiet = self._elapsed() - self._heard_at >= self._idle_seconds
         if quiet and self.pipeline.clock.is_waiting and not self._intake.is_behind and not self._intake.lag():
             now = self.services.host.now()
-            self._feed(now, (Idle(now),))
+            self._feed(self._open_batch(), now, (Idle(now),))
             self._heard_at = self._elapsed()
 
     def _open_batch(self) -> _Batch:

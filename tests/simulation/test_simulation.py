@@ -83,7 +83,14 @@ def without_checksums_before_pruning(patch):
 
 
 def without_the_merge_by_event_time(patch):
-    patch.setattr(Intake, "_may_hold_more", lambda *_: False)
+    real = Intake.fill
+
+    def fill(intake, wait):
+        real(intake, wait)
+        for queue in intake._queues.values():
+            queue.is_behind = False
+
+    patch.setattr(Intake, "fill", fill)
 
 
 def without_asking_for_input_before_the_idle_timer(patch):

@@ -35,7 +35,7 @@ class World:
             timeout="2s",
         )
         self.log, self.store = FaultyLog(self), FaultyStore(self)
-        self.log.create(dict.fromkeys(self.settings.inputs, {}), self.random.randint(1, 3))
+        self.log.create({topic: {} for topic in self.settings.inputs}, self.random.randint(1, 3))
         self.log.create(self.settings.topics.to_create(CONFIGS))
         self.faults, self.chores, self.active, self.depth = Counter(), [], None, 0
         self.processes = [Process(self) for _ in range(3)]

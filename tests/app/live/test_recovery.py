@@ -142,7 +142,7 @@ def test_a_position_lost_to_retention_stops_the_pipeline_until_the_gap_is_accept
     rig = started(tmp_path)
     rig.send(DATA[40:])
     rig.log.trim(INPUT, 45)
-    with pytest.raises(TickcastError, match="'tickcast.input' lost offsets 40 to 44"):
+    with pytest.raises(TickcastError, match=r"'tickcast.input' lost offsets 40 to 44"):
         rig.run(10)
     rig.restart(accept_gaps=True)
     rig.run()
@@ -157,7 +157,7 @@ def test_an_input_topic_that_is_made_again_is_noticed_even_if_it_has_outgrown_th
     rig = started(tmp_path, 10)
     remake(rig.log, INPUT[0])
     rig.send(DATA[10:])
-    with pytest.raises(TickcastError, match="deleted and made again.*offset 10"):
+    with pytest.raises(TickcastError, match=r"deleted and made again.*offset 10"):
         rig.run(10)
     rig.assert_published(DATA[:10])
     rig.restart(accept_gaps=True)

@@ -48,7 +48,7 @@ def test_a_send_that_meets_a_sequence_error_fails_the_write_and_ends_the_writer(
 @pytest.mark.parametrize("size", [LARGEST_OUTPUT, 2**21], ids=["for the client", "for the topic"])
 def test_a_message_that_is_too_large_commits_nothing(log, size):
     topic = new_topic(log)
-    with log.writer(topic) as writer, pytest.raises(TickcastError, match="max.message.bytes"):
+    with log.writer(topic) as writer, pytest.raises(TickcastError, match=r"max.message.bytes"):
         writer.write(say(topic, b"half a transaction", bytes(size)))
     with log.writer(topic) as writer:
         writer.write(say(topic, b"whole"))
@@ -60,7 +60,7 @@ def test_a_commit_that_hangs_is_given_up(log, broker):
     with log.writer(topic) as writer:
         writer._connection = Connection(broker.address, timeout=1)
         writer._producer.commit_transaction = release.wait
-        with pytest.raises(LogError, match="more than 1 s|Timeout"):
+        with pytest.raises(LogError, match=r"more than 1 s|Timeout"):
             writer.write(say(topic, b"stuck"))
     release.set()
 
