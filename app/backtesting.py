@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 from fsspec.implementations.local import LocalFileSystem
 
-from tickcast.connectors.files.fitting import fit_to_data
+from tickcast.connectors.files.fitting import fit_to_data, price_warnings
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource, open_files, open_frame
 from tickcast.engine.config import PipelineConfig
@@ -39,6 +39,7 @@ _CAUSES = {
     "outside_session": "values were skipped, as they lie outside the trading session",
     "superseded": "releases were skipped, as a later one of their series had already come",
     "shared_period": "values of the target replaced another of the same period (is clock.period longer than its step?)",
+    "outside_own_range": "prices lay outside their own high and low (an adjusted close?), which were then not used",
     "bad_print": "prices were skipped as bad prints",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
@@ -90,7 +91,10 @@ class ReplayJob:
             for series in sorted(required - present, key=lambda name: (name not in config.targets, name)):
                 role = "the target" if series in config.targets else f"which '{config.name}' reads"
                 raise TickcastError(f"The data has no series '{series}', {role}. {suggestion(series, present)}")
-        if absent := sorted((pipeline.features.series | required) - present):
+        for warning in price_warnings(pipeline, self.source):
+            self._note(warning)
+        optional = pipeline.features.series - pipeline.features.required
+        if absent := sorted((optional | required) - present):
             self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
         return pipeline
 

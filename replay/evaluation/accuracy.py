@@ -103,7 +103,7 @@ def _resampled_means(centred: Floats, block: int, draws: int, generator: np.rand
     blocks = n // block
     running = np.cumsum(np.concatenate([centred, centred[:block]]).T, axis=1)
     starts = generator.integers(n, size=(draws, blocks))
-    totals = np.array([(own[block:] - own[:-block])[starts].sum(axis=1) for own in running])
+    totals: Floats = np.array([(own[block:] - own[:-block])[starts].sum(axis=1) for own in running])
     # Centring takes block / n of the variance out of a block's sum, which matters when the blocks are few.
     return totals / math.sqrt(blocks * block * (n - block))
 

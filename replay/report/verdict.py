@@ -1,21 +1,20 @@
 """The answers, in plain words, to the two questions that a report opens with."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from tickcast.engine.config import PUBLISHED
 from tickcast.replay.evaluation.contest import Entry
-from tickcast.replay.evaluation.coverage import BASEL_WINDOW, traffic_light
+from tickcast.replay.evaluation.coverage import BASEL_WINDOW, Hits, traffic_light
 from tickcast.replay.figures import SIGNIFICANCE, figure
 from tickcast.replay.report.blocks import Judgement, Tone
 
 ACCURACY = "Is the combined forecast better than the benchmarks?"
 _VAR = "Is its VaR calibrated?"
 _INTERVALS = "Are its intervals calibrated?"
-_JOINT_FAULT = "At {}, Christoffersen's joint test of the rate and the runs rejects it."
 _FEWEST_FOR_VAR = 100  # outcomes that do not overlap: below this, not even one 1% hit is expected
 _FEWEST_FOR_INTERVALS = 30
 _WORST_FIRST: tuple[Tone, ...] = ("bad", "caution", "muted", "neutral", "good")
@@ -75,7 +74,7 @@ def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
     light = traffic_light(entry.hits("01")[entry.last], overlap)
     if light.zone:
         detail += f" The Basel light is {light.zone}, with {light.hits} in the last {BASEL_WINDOW}."
-    faults = _var_faults(row, light.zone)
+    faults = _var_faults(row, entry, overlap, light.zone)
     if len(entry.last) < _FEWEST_FOR_VAR * overlap and not any(tone == "bad" for tone, _, _ in faults):
         return Judgement(_VAR, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
     if faults:
@@ -85,32 +84,49 @@ def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
     return Judgement(_VAR, "good", "Yes: it passes every backtest", detail)
 
 
-def _var_faults(row: Row, zone: str | None) -> list[tuple[Tone, str, str]]:
+def _var_faults(row: Row, entry: Entry, overlap: int, zone: str | None) -> list[tuple[Tone, str, str]]:
     """Each fault's tone, headline and sentence."""
 
-    def failing(test: str, side: int = 0) -> str:
+    def failing(test: str, holds: Callable[[Hits, float], object] = lambda *_: True) -> str:
         return listed(
             f"{level:.0%}"
             for label, level in (("01", 0.01), ("05", 0.05))
-            if row[f"{test}_p_{label}"] < SIGNIFICANCE and side * (row[f"violations_{label}"] - level) >= 0
+            if row[f"{test}_p_{label}"] < SIGNIFICANCE and holds(entry.hits(label), level)
         )
 
+    often = failing("kupiec", lambda hits, level: hits.mean() > level)
+    seldom = failing("kupiec", lambda hits, level: hits.mean() <= level)
+    # The test also rejects hits that keep apart, as those of an adaptive VaR can.
+    runs = failing("independence", lambda hits, _: (hits[overlap:] & hits[:-overlap]).mean() > hits.mean() ** 2)
     faults: list[tuple[object, Tone, str, str]] = [
-        (failing("kupiec", 1), "bad", "No: it understates risk", "That is significantly too often at {}."),
+        (often, "bad", "No: it understates risk", "At {}, the hits are significantly too many."),
         (zone == "red", "bad", "No: the Basel light is red", ""),
         (
             failing("es"),
             "caution",
             "Partly: expected shortfall is too low",
-            "At {}, hits go significantly deeper than the ES.",
+            "At {}, hits go significantly past the ES.",
         ),
-        (failing("independence"), "caution", "Partly: hits come in runs", "At {}, one hit makes the next more likely."),
-        (failing("kupiec", -1), "caution", "No: it overstates risk", "That is significantly too seldom at {}."),
+        (runs, "caution", "Partly: hits come in runs", "At {}, one hit makes the next more likely."),
+        (seldom, "caution", "No: it overstates risk", "At {}, the hits are significantly too few."),
         (zone == "yellow", "caution", "Partly: the Basel light is yellow", ""),
     ]
-    if not any(found for found, *_ in faults):
-        faults = [(failing("christoffersen"), "caution", "Partly: one test rejects it", _JOINT_FAULT)]
-    return [(tone, headline, sentence.format(found)) for found, tone, headline, sentence in faults if found]
+    lesser: list[tuple[object, Tone, str, str]] = [
+        (
+            failing("independence"),
+            "neutral",
+            "Mostly: hits keep oddly apart",
+            "At {}, a hit makes the next less likely.",
+        ),
+        (
+            failing("christoffersen"),
+            "caution",
+            "Partly: one test rejects it",
+            "At {}, the rate and the runs fail jointly.",
+        ),
+    ]
+    found = [fault for fault in faults if fault[0]] or [fault for fault in lesser if fault[0]][:1]
+    return [(tone, headline, sentence.format(levels)) for levels, tone, headline, sentence in found]
 
 
 def judge_intervals(row: Row, entry: Entry, overlap: int) -> Judgement:

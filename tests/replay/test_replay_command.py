@@ -194,6 +194,17 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(run):
     os.close(theirs)
 
 
+def test_what_looks_wrong_in_the_data_is_told_and_recorded(run):
+    faulty = prices(names=("a", "b", "unread"))
+    faulty.iloc[200:] /= 4
+    faulty.iloc[100, 1] = 0.0
+    faulty.to_csv("prices.csv")
+    notes = run(f"{SMALL} --target b --out out").err.splitlines()
+    assert notes == json.loads(Path("out/run.json").read_text())["notes"]
+    assert any("split" in note and "a (2020-10-07)" in note and "unread" not in note for note in notes)
+    assert any("zero or less" in note for note in notes)
+
+
 def test_odd_names_stay_text_in_a_csv(tmp_path):
     write_table(pd.DataFrame({"model": ["=1+1", 'a,"b"\nc'], "value": [-1.0, 2.0]}), tmp_path, "odd")
     assert read_table(tmp_path, "odd").to_dict("list") == {"model": ["'=1+1", 'a,"b"\nc'], "value": [-1.0, 2.0]}

@@ -21,8 +21,8 @@ from tickcast.replay.recessions import recession_spans
 from tickcast.replay.report import verdict, write_report
 
 ODD = "</script><img src=x onerror=alert(1)><b>{{7*7}}"
-# Each run of 250 holds the same evenly spread Normal quantiles, so that a right forecast passes by construction.
-SHOCKS = np.random.default_rng(0).permuted([stats.norm.ppf((np.arange(250) + 0.5) / 250)] * 4, axis=1).ravel()
+# Each run of 250 holds the same evenly spread Normal quantiles, so that a right forecast has the right hit rates.
+SHOCKS = np.random.default_rng(1).permuted([stats.norm.ppf((np.arange(250) + 0.5) / 250)] * 4, axis=1).ravel()
 MOODS = np.repeat([0.5, 2.0] * 10, 50)
 
 
@@ -68,6 +68,8 @@ def test_the_verdict_on_accuracy(sds, headline):
         (SHOCKS, 1.4, "No: it overstates risk", "No: they are too wide"),
         (np.where(SHOCKS < -2.33, 2 * SHOCKS, SHOCKS), 1.0, "Partly: expected shortfall is too low", "Yes"),
         (np.where(abs(SHOCKS) < 1, 0.0, SHOCKS), 1.0, "Yes", "Partly: the shape is off"),
+        (np.sort(SHOCKS[:250]).tolist() * 4, 1.0, "Partly: hits come in runs", "Yes"),
+        (np.sort(SHOCKS[:250])[np.arange(2000) * 19 % 250], 1.0, "Mostly: hits keep oddly apart", "Yes"),
         (SHOCKS[:20], 1.0, "Too few outcomes to tell", "Too few outcomes to tell"),
     ],
 )
