@@ -2,7 +2,6 @@
 the stocks' refits alone in arch, each started from its fit of 21 days before. It is estimated from a random sample of
 those refits, timed in this run."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,18 +17,21 @@ from tickcast.engine.experts.garch.settings import GarchSettings
 
 TITLE = "The index replay"
 SAMPLE = 60  # windows, each fitted with both distributions
+# A process inherits its parent's peak memory, so a small one in between does the measuring.
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
-def replay(data: Path, *options: str) -> tuple[float, int]:
-    """The seconds it takes, and its peak memory in bytes."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "tickcast", "replay", "index", str(data), "--target", "SPX", "--out", folder]
-        start = time.perf_counter()
-        with subprocess.Popen([*command, "--device", "cpu", *options], stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError("the replay failed")
-        return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def replay(data: Path, folder: Path, *options: str) -> tuple[float, float]:
+    """The seconds that the command takes, and its peak memory in bytes."""
+    arguments = ["replay", "index", str(data), "--target", "SPX", "--out", str(folder), "--device", "cpu", *options]
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "tickcast", *arguments]
+    seconds, peak = map(float, subprocess.check_output(command).split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def refits_in_arch(data: Path) -> tuple[int, float]:
@@ -54,8 +56,9 @@ def refits_in_arch(data: Path) -> tuple[int, float]:
 
 def run() -> list[Figure]:
     data = shared_file("data/equity/sp500_2010_2021_yahoo.csv.gz")
-    replay(data, "--until", "2011-06-30")  # compiles
-    seconds, memory = replay(data, "--from", "2019-01-02")
+    with tempfile.TemporaryDirectory() as folder:
+        replay(data, Path(folder, "compiling"), "--until", "2011-06-30")
+        seconds, memory = replay(data, Path(folder, "whole"), "--from", "2019-01-02")
     count, peer = refits_in_arch(data)
     baseline, ratio = f"arch: {peer / 60:.0f} minutes for {count:,} refits", peer / seconds
     return [

@@ -1,9 +1,6 @@
 """The preset `index` on real panels."""
 
-import os
 import re
-import subprocess
-import sys
 import tomllib
 
 import numpy as np
@@ -11,17 +8,15 @@ import pandas as pd
 import pytest
 
 import tickcast
+from benchmarks.bench_index import replay
 from tickcast.engine.checks import frames, published, sample_data
 from tickcast.presets import preset_text
 
 
 def test_beats_every_benchmark_on_the_sp500_from_2019_in_under_a_gigabyte(shared, tmp_path):
     data = shared / "data/equity/sp500_2010_2021_yahoo.csv.gz"
-    arguments = ["replay", "index", data, "--target", "SPX", "--from", "2019-01-02", "--out", tmp_path]
-    with subprocess.Popen([sys.executable, "-m", "tickcast", *arguments]) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    assert usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) < 1e9
+    _, peak_memory = replay(data, tmp_path, "--from", "2019-01-02")
+    assert peak_memory < 1e9
     scores = pd.read_csv(tmp_path / "scores.csv", index_col="model")
     combined = scores.loc["combined"]
     assert set(scores.index) == {"combined", "white_noise", "garch_normal", "garch_t", "gjr_t", "equal_pool"}
