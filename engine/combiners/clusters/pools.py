@@ -56,7 +56,8 @@ class Pools:
             if density is not None:
                 table[j] = max(density.logpdf(outcome), -1e300)
         below = table.max() - table
-        return -np.minimum(below, _FAR * (1.0 + np.log(np.maximum(below / _FAR, 1.0))))
+        compressed: Floats = np.minimum(below, _FAR * (1.0 + np.log(np.maximum(below / _FAR, 1.0))))
+        return -compressed
 
     def _log_parts(self, outcome: float) -> Floats:
         """(parts, nodes). Widening a part is the same as moving the outcome toward its mean."""
