@@ -1,6 +1,7 @@
 """Short ways to run live pipelines in tests, and to say what they should have published."""
 
 import http.client
+import itertools
 import subprocess
 import sys
 import time
@@ -58,12 +59,15 @@ def expected(config, events, settings=None, pipeline=None):
 def values_in(log, topic):
     """The committed messages of a topic, as bytes."""
     partitions = partitions_of(log.describe([topic]))
+    if isinstance(log, MemoryLog):
+        entries = [entry for partition in partitions for entry in list(log.stored[partition].entries)]
+        settled = itertools.takewhile(lambda entry: entry.status != "open", entries)
+        return [entry.value for entry in settled if entry.status == "visible"]
     values, ends, deadline = [], log.ends(partitions), time.monotonic() + 60
     with log.reader(log.starts(partitions)) as reader:
         while any(reader.position(partition) < end for partition, end in ends.items()):
             assert time.monotonic() < deadline, f"{topic} cannot be read to its end"
-            wait = 0 if isinstance(log, MemoryLog) else 0.02
-            values += [record.value for records in reader.poll(wait).values() for record in records]
+            values += [record.value for records in reader.poll(0.02).values() for record in records]
     return values
 
 

@@ -39,10 +39,12 @@ def command(
         events = with_progress(source.events(), "Feeding", source.event_count)
         before_end = itertools.takewhile(lambda event: arrival(event) < window.end, events)
         feeder = Feeder(log, loaded.live)
-        with on_interrupt(feeder.stop):
-            unsent = feeder.publish((one for one in before_end if arrival(one) >= window.start), speed or math.inf)
-    if feeder.sent:
-        print(f"Sent {feeder.sent:,} messages to {feeder.topic}, up to {to_iso(feeder.last)}.")
+        try:
+            with on_interrupt(feeder.stop):
+                unsent = feeder.publish((one for one in before_end if arrival(one) >= window.start), speed or math.inf)
+        finally:
+            if feeder.sent:
+                print(f"Sent {feeder.sent:,} messages to {feeder.topic}, up to {to_iso(feeder.last)}.")
     if unsent is not None:
         print(f"Interrupted. Go on with --from {to_iso(unsent)}.", file=sys.stderr)
         raise Exit(INTERRUPTED)

@@ -37,10 +37,10 @@ def command(
     store.prepare()
     with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
         chosen = choose_device(device, loaded.pipelines)
-        for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
-            warm_up(pipeline, chosen)
-        gc.collect()
-        gc.freeze()  # or each full collection would walk all that numba has loaded, in the middle of a tick
         worker = Worker(Services(log, store, loaded.live, monitor, chosen), loaded.pipelines)
         with on_interrupt(worker.stop):
+            for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
+                warm_up(pipeline, chosen, lambda: worker.stop_wanted)
+            gc.collect()
+            gc.freeze()  # or each full collection would walk all that numba has loaded, in the middle of a tick
             worker.run()

@@ -1,6 +1,6 @@
 """A pipeline's journal: what it was fed, in order. Its state is a function of the committed journal alone."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -33,6 +33,9 @@ class Cursor:
     topic_ids: dict[str, str] = field(default_factory=dict)
     positions: Offsets = field(default_factory=dict)
     had_until: int = NEVER
+
+    def positions_in(self, topics: Collection[str]) -> Offsets:
+        return {partition: offset for partition, offset in self.positions.items() if partition[0] in topics}
 
     def to_fields(self) -> dict[str, Any]:
         return vars(self) | {"positions": [[*partition, offset] for partition, offset in self.positions.items()]}

@@ -1,12 +1,15 @@
-"""Holds a pipeline's recorded input positions against what the topics have now."""
+"""A pipeline's input positions: held against what the topics have now, and shown to lag tools."""
 
+import logging
 from dataclasses import replace
 
-from tickcast.connectors.log import partitions_of
+from tickcast.connectors.log import LogError, Offsets, partitions_of
 from tickcast.connectors.messages.outputs import DeadLetter
 from tickcast.engine.errors import TickcastError
-from tickcast.live.journal import Cursor
-from tickcast.live.services import Services
+from tickcast.live.journal import Cursor, Journal
+from tickcast.live.services import Chore, Services
+
+_log = logging.getLogger(__name__)
 
 
 def reconcile(cursor: Cursor, services: Services) -> tuple[Cursor, list[DeadLetter]]:
@@ -38,3 +41,33 @@ def reconcile(cursor: Cursor, services: Services) -> tuple[Cursor, list[DeadLett
         raise TickcastError(f"{gaps[0].detail} To go on without that input, run once with --set live.accept_gaps=true.")
     topic_ids = cursor.topic_ids | {name: topic.id for name, topic in topics.items()}
     return replace(cursor, topic_ids=topic_ids, positions=positions), gaps
+
+
+def check_topics(cursor: Cursor, journal: Journal, services: Services) -> None:
+    """A reader cannot tell that its topic was made again, or has grown. The recovery that follows this error can."""
+    topics = services.log.describe([*services.settings.topics.inputs, journal.topic])
+    same = topics.pop(journal.topic) == (journal.id, 1)
+    same &= all(topic.id == cursor.topic_ids[name] for name, topic in topics.items())
+    if not (same and cursor.positions.keys() >= set(partitions_of(topics))):
+        raise LogError("A topic was made again, or has more partitions.")
+
+
+class LagGroup:
+    """Tells lag tools how far the input is read. Nothing depends on it."""
+
+    def __init__(self, services: Services, pipeline: str) -> None:
+        self._log, self._topics, self._pipeline = services.log, services.settings.topics, pipeline
+        self._chore = Chore(services.host)
+        self._marked: Offsets = {}
+
+    def mark_in_background(self, cursor: Cursor) -> None:
+        if not self._chore.is_busy:
+            self._chore.start(lambda: self.mark(cursor))
+
+    def mark(self, cursor: Cursor) -> None:
+        if (positions := cursor.positions_in(self._topics.inputs)) != self._marked:
+            self._marked = positions
+            try:
+                self._log.mark(self._topics.lag_group(self._pipeline), positions)
+            except (OSError, TickcastError) as error:
+                _log.warning("Lag tools will be out of date: %s", error, extra={"pipeline": self._pipeline})

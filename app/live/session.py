@@ -4,7 +4,7 @@ The order of a commit:
 
 1. Input is fed to the pipeline in memory. Nothing is visible yet.
 2. One transaction holds the journal record, with the input positions after it, and every message that came of it.
-3. Only then do the monitor hear of it, the refits run, and a snapshot get taken.
+3. Only then come the report to the monitor, the refits, and perhaps a snapshot.
 
 After any failure the session is thrown away, since the journal alone can say whether the last commit took place.
 """
@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
-from tickcast.connectors.log import LogError, Message, Offsets, partitions_of
+from tickcast.connectors.log import Message
 from tickcast.connectors.messages.outputs import DeadLetter, Outputs
 from tickcast.connectors.messages.wire import LARGEST_INPUT
 from tickcast.engine.config import PipelineConfig
@@ -23,10 +23,10 @@ from tickcast.engine.events import Data, Event, Frame, Idle
 from tickcast.engine.results import TickResult
 from tickcast.engine.times import NEVER, to_iso
 from tickcast.live.intake import Intake
-from tickcast.live.journal import Entry, Step, as_frames
-from tickcast.live.positions import reconcile
+from tickcast.live.journal import Cursor, Entry, Step, as_frames
+from tickcast.live.positions import LagGroup, check_topics, reconcile
 from tickcast.live.recovery import Recovery
-from tickcast.live.services import Chore, Services
+from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 from tickcast.live.snapshots import Snapshots
 
@@ -70,23 +70,21 @@ class Session:
         self._idle_seconds = seconds(services.settings.idle)
         # Fencing comes first: once it returns, no earlier owner can add to the journal that is about to be read.
         self._writer = clients.enter_context(services.log.writer(self._topics.journal(config.name)))
-        self._recover(config, proceed)
-        recorded = self.cursor
+        recorded = self._recover(config, proceed)
         with self._journal.while_unchanged():
             self.cursor, gaps = reconcile(recorded, services)
-        positions = {key: offset for key, offset in self.cursor.positions.items() if key[0] in self._topics.inputs}
-        self._intake = Intake(services, positions)
+        self._intake = Intake(services, self.cursor.positions_in(self._topics.inputs))
         clients.callback(self._intake.close)
         self._batch: _Batch | None = None
-        self._marking = Chore(services.host)
-        self._marked: Offsets = {}
+        self._lag_group = LagGroup(services, config.name)
         self._heard_at = self._reviewed_at = self._elapsed()
         self._awaits_overlap = self.cursor.had_until == self.pipeline.last_arrival != NEVER
+        self._awaits_own_series = self.pipeline.last_arrival == NEVER
         if self.cursor != recorded:
             self._add_dead(gaps)
             self._commit()
 
-    def _recover(self, config: PipelineConfig, proceed: Callable[[], None]) -> None:
+    def _recover(self, config: PipelineConfig, proceed: Callable[[], None]) -> Cursor:
         recovery = Recovery(self.services, config, itertools.chain(self.services.store.valid(config.name), [None]))
         self.pipeline, self._journal = recovery.pipeline, recovery.journal
         self._snapshots = Snapshots(self.services, recovery)
@@ -96,7 +94,8 @@ class Session:
             proceed()
         self.pipeline.settle()
         self._snapshots.work_seconds = self._elapsed() - started
-        self.offset, self.cursor = recovery.offset, recovery.cursor
+        self.offset = recovery.offset
+        return recovery.cursor
 
     def step(self, wait: float) -> None:
         """Waits at most `wait` seconds for input, feeds what there is, and commits if it is time."""
@@ -118,7 +117,7 @@ class Session:
         if self._batch:
             self._commit()
         self._snapshots.take_last(self.offset, self.cursor)
-        self._mark()
+        self._lag_group.mark(self.cursor)
 
     def _feed_backlog(self) -> None:
         started = self._elapsed()
@@ -146,11 +145,11 @@ class Session:
                 break
         self._snapshots.work_seconds += now - started
         if is_heard:
-            self._heard_at = now
+            self._heard_at, self._awaits_own_series = now, False
         return is_due
 
     def _is_news(self, arrival: int) -> bool:
-        """After a warm start, the input may repeat what the replay had."""
+        """After a warm start, the input may begin by repeating what the replay had. Later on, old data is just late."""
         had_until = self.cursor.had_until
         if self._awaits_overlap:
             self._awaits_overlap = False
@@ -159,7 +158,7 @@ class Session:
                 _log.info("%s Input up to then is skipped.", both, extra=self._extra)
             else:
                 _log.warning("%s Check that no data lies between.", both, extra=self._extra)
-        return arrival > had_until
+        return arrival > had_until or self.pipeline.last_arrival > had_until
 
     def _matters(self, event: Data) -> bool:
         return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
@@ -194,7 +193,7 @@ class Session:
 
     def _commit(self) -> None:
         batch, started = self._open_batch(), self._elapsed()
-        self._check_topics()
+        check_topics(self.cursor, self._journal, self.services)
         positions = self.cursor.positions | self._intake.positions()
         cursor = replace(self.cursor, records=self.cursor.records + 1, positions=positions)
         identity = None if self.cursor.records else self.pipeline.config.identity()
@@ -214,27 +213,12 @@ class Session:
         if batch.dead:  # one line a commit, however many
             _log.warning("Dead letters: %d. The first: %s", len(batch.dead), batch.dead[0].detail, extra=self._extra)
 
-    def _check_topics(self) -> None:
-        """A reader cannot tell that its topic was made again, or has grown. The recovery that follows can."""
-        topics = self.services.log.describe([*self._topics.inputs, self._journal.topic])
-        same = topics.pop(self._journal.topic) == (self._journal.id, 1)
-        same &= all(topic.id == self.cursor.topic_ids[name] for name, topic in topics.items())
-        if not (same and self.cursor.positions.keys() >= set(partitions_of(topics))):
-            raise LogError("A topic was made again, or has more partitions.")
-
     def _review(self) -> None:
         self._reviewed_at = self._elapsed()
-        self._check_topics()
+        check_topics(self.cursor, self._journal, self.services)
         self.services.monitor.lag(self.name, self._intake.lag())
-        if not self._marking.is_busy:
-            self._marking.start(self._mark)
-
-    def _mark(self) -> None:
-        """Tells lag tools how far the input is read. Nothing depends on it."""
-        positions = {key: offset for key, offset in self.cursor.positions.items() if key[0] in self._topics.inputs}
-        if positions != self._marked:
-            self._marked = positions
-            try:
-                self.services.log.mark(self._topics.lag_group(self.name), positions)
-            except (OSError, ValueError) as error:
-                _log.warning("Lag tools will be out of date: %s", error, extra=self._extra)
+        self._lag_group.mark_in_background(self.cursor)
+        if self._awaits_own_series and self.pipeline.last_arrival != NEVER:
+            self._awaits_own_series = False
+            wanted = ", ".join(sorted(self.pipeline.clock.input_series()))
+            _log.warning("Input is coming, but so far none of its series: %s.", wanted, extra=self._extra)

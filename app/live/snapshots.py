@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 
+from tickcast.engine.errors import TickcastError
 from tickcast.engine.times import parse_duration
 from tickcast.live.journal import Cursor
 from tickcast.live.recovery import Recovery
@@ -57,7 +58,7 @@ class Snapshots:
         milestones = self._milestones_with(checkpoint.journal_offset)
         try:
             services.store.save(replace(checkpoint, notes=checkpoint.notes | {"milestones": milestones}))
-        except OSError as error:
+        except Exception as error:  # nobody else would hear of it on this thread
             _log.error("A snapshot could not be saved, and the feed goes on without it: %s", error, extra=extra)
             services.monitor.snapshot(self._name, saved=False)
             return
@@ -65,7 +66,7 @@ class Snapshots:
         services.monitor.snapshot(self._name, saved=True)
         try:
             self._prune([offset for offset, _ in milestones])
-        except (OSError, ValueError) as error:
+        except (OSError, TickcastError) as error:
             _log.warning("Old snapshots and journal records could not be deleted: %s", error, extra=extra)
 
     def _milestones_with(self, offset: int) -> list[list[int]]:

@@ -3,7 +3,8 @@
 import itertools
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,16 +27,17 @@ _SLOWEST_TICK = 0.1  # seconds; what a step takes beyond this is compilation, an
 _log = logging.getLogger(__name__)
 
 
-def warm_up(config: PipelineConfig, device: Device) -> None:
+def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], bool] = lambda: False) -> None:
     """Raises TickcastError if the config cannot be built."""
     pipeline = Pipeline(config, device)
+    _log.info("Warming up. The first start on a machine compiles, and takes longer.", extra={"pipeline": config.name})
     try:
-        _rehearse(pipeline)
+        _rehearse(pipeline, is_cancelled)
     except Exception:  # the real data may well suit a model better
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
 
 
-def _rehearse(pipeline: Pipeline) -> None:
+def _rehearse(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
     outputs = Outputs(Topics("", ()), "msgpack")
     unscored = {name for name, model in pipeline.config.model_components.items() if model.reported}
     spent, limit, enough = 0.0, _MOST_SECONDS, None
@@ -47,7 +49,7 @@ def _rehearse(pipeline: Pipeline) -> None:
         spent += min(time.thread_time() - started, _SLOWEST_TICK)
         if enough is None and not unscored:
             limit, enough = spent + _ENOUGH_SECONDS, pipeline.ticks + _ENOUGH_TICKS
-        if spent > limit or (enough is not None and pipeline.ticks >= enough):
+        if is_cancelled() or spent > limit or (enough is not None and pipeline.ticks >= enough):
             break
     pipeline.state()
 
@@ -60,7 +62,8 @@ def _made_up(pipeline: Pipeline) -> Iterator[list[Data]]:
     period = Period.parse(getattr(config.clock_component.settings, "period", "1d"))
     period, prints = (Period(months=1), 1) if period.months else (period, _PRINTS)
     random, logs = np.random.default_rng(0), np.zeros(len(series))
-    specs = itertools.cycle(({"draws": random.normal(size=50)}, {"levels": [0.1, 0.5, 0.9], "quantiles": [-1, 0, 1]}))
+    forms: list[dict[str, Any]] = [{"draws": random.normal(size=50)}, {"levels": [0.1, 0.9], "quantiles": [-1, 1]}]
+    specs = itertools.cycle(forms)
     for number in range(period.number(_START), period.number(_START) + _MOST_PERIODS):
         start, step = period.start(number), period.length // prints
         events: list[Data] = [

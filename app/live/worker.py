@@ -22,11 +22,11 @@ class Worker:
         self.runners: dict[str, Runner] = {}
         self._configs = {services.settings.topics.journal(config.name): config for config in pipelines}
         self._threads: dict[str, threading.Thread] = {}
-        self._stop_wanted = False
+        self.stop_wanted = False
 
     def stop(self) -> None:
         """Makes `run` commit, save and return. Safe in a signal handler or another thread."""
-        self._stop_wanted = True
+        self.stop_wanted = True
 
     def run(self) -> None:
         """Makes the topics that are absent, and works until `stop`. If every pipeline has failed, it raises."""
@@ -34,7 +34,7 @@ class Worker:
         log.create(topics.to_create(config.name for config in self._configs.values()))
         with log.join(topics.worker_group, self._configs) as membership:
             try:
-                while not self._stop_wanted:
+                while not self.stop_wanted:
                     assigned = membership.assigned()
                     self.services.monitor.joined(assigned is not None)
                     self._follow([self._configs[topic] for topic in sorted(assigned or ())])

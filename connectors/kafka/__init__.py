@@ -93,8 +93,9 @@ class KafkaLog(Log):
             raise
 
     def _drop(self, admin: KafkaAdminClient | None) -> None:
-        if admin is not None and admin is self._admin:
+        if admin is self._admin:
             self._admin = None
+        if admin is not None:
             quietly_close(admin.close)
 
 

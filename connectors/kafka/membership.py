@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Collection
+from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
@@ -23,9 +24,9 @@ class _Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
 
     assigned: frozenset[str] | None = None
 
-    def on_assignment(self, assignment: object, generation: int) -> None:
+    def on_assignment(self, assignment: Any, generation: int) -> None:
         super().on_assignment(assignment, generation)
-        self.assigned = frozenset(partition.topic for partition in self.member_assignment)
+        self.assigned = frozenset(partition.topic for partition in assignment.partitions())
 
     def forget(self) -> None:
         """A claim to what was lost would keep the group from giving it to anyone else."""

@@ -19,6 +19,7 @@ def simulate(seed):
     world = World(seed)
     try:
         world.run()
+        assert not world.failures
         outputs = _outputs_by_pipeline(world)
         for name in CONFIGS:
             steps = _journal_steps(world, name)
@@ -61,15 +62,16 @@ def _equals_an_unbroken_run(world, name, steps, outputs):
 
 def _accounts_for_every_input(world, name, steps, dead):
     """Each was fed once, became one dead letter, or was part of the replay that the run started from."""
-    had_until, to_feed, to_reject = world.start_of(name).last_arrival, Counter(), []
+    had_until, to_feed, old, to_reject = world.start_of(name).last_arrival, Counter(), Counter(), []
     for (topic, number), stored in world.log.stored.items():
         for entry in stored.entries if topic in world.settings.inputs else ():
             if entry.status == "visible":
                 try:
-                    to_feed[entry.value] += decode_event(entry.value).time > had_until
+                    (to_feed if decode_event(entry.value).time > had_until else old)[entry.value] += 1
                 except RejectedError:
                     to_reject.append((topic, number, entry.offset))
-    fed = Counter(raw for step in steps if isinstance(step, list) for raw in step)
-    assert fed == to_feed, f"{name} lost or repeated input"
+    fed = [raw for step in steps if isinstance(step, list) for raw in step]
+    assert to_feed <= Counter(fed) <= to_feed + old, f"{name} lost or repeated input"
+    assert fed[0] not in old, f"{name} began by feeding what the replay had"
     letters = [(letter["topic"], letter["partition"], letter["offset"]) for letter in map(unpack, dead)]
     assert sorted(letters) == sorted(to_reject), f"{name} lost or repeated a dead letter"

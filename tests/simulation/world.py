@@ -46,7 +46,7 @@ class World:
             for day in days(_DAYS, "xyz", seed)
         ]
         self.unsent = self.days[_REPLAYED - _OVERLAP if self.warm else 0 :]
-        self.delayed = []
+        self.delayed, self.failures = [], []
 
     def odds(self, probability):
         return self.random.random() < probability
@@ -125,7 +125,8 @@ class World:
                 runner.step(0.3)
             elif runner is not None:
                 process.runners.pop(name).finish()
-            assert runner is None or runner.failure is None, f"{name} failed: {runner.failure!r}"
+            if runner and runner.failure:
+                self.failures.append(runner.failure)
 
     def _rebalance(self):
         """A process that is paused, or slow to hear, goes on believing in what it had."""

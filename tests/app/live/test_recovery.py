@@ -205,6 +205,13 @@ def test_a_warm_start_has_no_gap_and_no_double_count(tmp_path, fed_from):
     fails(rig, "began from a checkpoint at 20 ticks")
 
 
+def test_old_data_that_comes_after_the_overlap_is_not_skipped_but_late(tmp_path):
+    rig = Rig(tmp_path)
+    warm(rig, 20)
+    trickle(rig, [*DATA[15:25], DATA[3]])
+    assert rig.runner.session.pipeline.counts.total("late") == 1
+
+
 def test_a_warm_start_warns_if_the_input_does_not_reach_back_to_it(tmp_path, caplog):
     rig = Rig(tmp_path)
     warm(rig, 20)

@@ -91,6 +91,14 @@ def test_the_idle_timer_waits_for_input_that_has_not_been_fetched(tmp_path):
     rig.assert_published(PAIRS)
 
 
+@pytest.mark.parametrize(("series", "warnings"), [("Y", 1), ("y", 0)])
+def test_input_that_lacks_the_pipelines_series_is_pointed_out_once(tmp_path, caplog, series, warnings):
+    rig = Rig(tmp_path)
+    rig.send(days(5, series))
+    rig.run(10)
+    assert caplog.text.count("none of its series: y.") == warnings
+
+
 def test_a_reader_that_is_stuck_is_replaced(tmp_path):
     rig = Rig(tmp_path)
     rig.run(1)
