@@ -40,6 +40,7 @@ _CAUSES = {
     "superseded": "releases were skipped, as a later one of their series had already come",
     "shared_period": "values of the target replaced another of the same period (is clock.period longer than its step?)",
     "outside_own_range": "prices lay outside their own high and low (an adjusted close?), which were then not used",
+    "future_period": "values were skipped, as they describe a period after the one in which they were released",
     "bad_print": "prices were skipped as bad prints",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
