@@ -1,6 +1,7 @@
 """The presets `gdp` and `macro` on the files as published, and vintages through Kafka."""
 
 import threading
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,19 +26,22 @@ def workbooks(shared):
     return [shared / f"data/macro/{name}.xlsx" for name in WORKBOOKS]
 
 
-def crisis(shared):
-    """A year of vintages, from mid-2008."""
-    events = tickcast.read_events(workbooks(shared))
-    return [one for one in events if to_time("2008-07-01") < one.known_at < to_time("2009-07-01")]
+@cache
+def vintages(shared):
+    return list(tickcast.read_events(workbooks(shared)))
+
+
+def crisis(shared, start="2008-07-01", end="2009-07-01"):
+    return [one for one in vintages(shared) if to_time(start) < one.known_at < to_time(end)]
 
 
 def test_gdp_meets_its_target_and_recovers_from_2020(shared, cli, tmp_path):
-    cli("replay", "gdp", *workbooks(shared), "--from", "1985-04-01", "--out", tmp_path)
+    cli("replay", "gdp", *workbooks(shared), "--from", "1985-04-01", "--set", "horizons=[0]", "--out", tmp_path)
     table = pd.read_csv(tmp_path / "forecasts.csv")
-    assert not table.duplicated(["model", "horizon", "origin"]).any()
+    assert not table.duplicated(["model", "origin"]).any()
     assert np.isfinite(table[["mean", "sd", "q01", "q99"]]).all(axis=None)
     assert np.isfinite(table.dropna(subset="actual")[["log_score", "crps"]]).all(axis=None)
-    last = table[table["horizon"] == 0].groupby(["model", "outcome_time"]).last()
+    last = table.groupby(["model", "outcome_time"]).last()
     combined, scored = last.loc["combined"], slice("1985-04-01", "2013-04-01")
     assert combined["crps"][scored].count() == 113
     assert combined["crps"][scored].mean() <= 0.245 < last.loc["ar", "crps"][scored].mean()
@@ -46,6 +50,13 @@ def test_gdp_meets_its_target_and_recovers_from_2020(shared, cli, tmp_path):
     assert width["2020-04-01"] > 5 * usual
     assert width["2021-01-01":].max() < 2.5 * usual
     assert width.iloc[-1] < 1.5 * usual
+
+
+def test_every_model_and_horizon_stays_finite_through_2020(shared):
+    results = tickcast.create_pipeline("gdp").feed(crisis(shared, "2020-02-01", "2021-06-01"))
+    scores = [score for result in results for score in result.scores]
+    assert {score.forecast.horizon for score in scores} == {-1, 0, 1}
+    assert np.isfinite([[score.log_score, score.crps, *score.forecast.summary_values()] for score in scores]).all()
 
 
 def test_altering_a_later_vintage_changes_no_earlier_forecast(shared):
