@@ -19,10 +19,26 @@ _RETRY_SECONDS = 1
 _log = logging.getLogger(__name__)
 
 
+class _EveryTopic:
+    """Stands in for the leader's metadata, which lacks a topic that only a new member names. Each has one partition."""
+
+    def __init__(self, members: Collection[Any]) -> None:
+        self._topics = {topic for member in members for topic in member.metadata.topics}
+
+    def topics(self) -> set[str]:
+        return self._topics
+
+    def partitions_for_topic(self, _topic: str) -> set[int]:
+        return {0}
+
+
 class _Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
     """Moves only the pipelines that must move. It hears of every finished join, which a listener does not."""
 
     assigned: frozenset[str] | None = None
+
+    def assign(self, _cluster: Any, members: Collection[Any]) -> Any:
+        return super().assign(_EveryTopic(members), members)
 
     def on_assignment(self, assignment: Any, generation: int) -> None:
         super().on_assignment(assignment, generation)
