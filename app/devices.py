@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _CHOICES = ("auto", "cpu", "cuda")
 # By kind, a setting and the size from which `auto` takes a GPU. There a tick costs the CPU a millisecond or more, which
 # is well above the fixed cost of the launches and waits.
-_LARGE = {"dma": ("model_count", 2**16), "clusters": ("draws", 20_000)}
+LARGE = {"dma": ("model_count", 2**16), "clusters": ("draws", 20_000)}
 _INSTALL = "pip install 'tickcast[cuda12]', or 'tickcast[cuda13]' if nvidia-smi shows CUDA 13"
 _log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def choose_device(choice: str, pipelines: Sequence[PipelineConfig]) -> Device:
 
 @cache
 def open_gpu() -> "CudaDevice":
-    """Raises TickcastError, with the cure, if there is no GPU that CuPy can reach."""
+    """Raises NoGpuError, with the cure, if there is no GPU that CuPy can reach."""
     if find_spec("cupy") is None:
         raise NoGpuError(f"A GPU needs CuPy: {_INSTALL}. Or use --device cpu.")
     if not _has_driver():
@@ -66,7 +66,7 @@ def open_gpu() -> "CudaDevice":
 
         return CudaDevice()
     except (ImportError, RuntimeError) as error:
-        raise TickcastError(
+        raise NoGpuError(
             f"CuPy cannot reach a GPU ({_brief(error)}). Check that nvidia-smi lists one, that CUDA_VISIBLE_DEVICES "
             f"leaves it, and that CuPy suits the driver: {_INSTALL}. Or use --device cpu."
         ) from None
@@ -78,9 +78,7 @@ def _cpu(reason: str, level: int = logging.INFO) -> Device:
 
 
 def _is_large(config: PipelineConfig) -> bool:
-    sized = (
-        (model.settings, *_LARGE[model.kind]) for model in config.model_components.values() if model.kind in _LARGE
-    )
+    sized = ((model.settings, *LARGE[model.kind]) for model in config.model_components.values() if model.kind in LARGE)
     return any(getattr(settings, name) >= least for settings, name, least in sized)
 
 

@@ -78,7 +78,7 @@ def combiner_seconds(members: int = 2 * SERIES, draws: int = DRAWS, device: Devi
     """The combiner alone, over banks that stand still."""
     random = np.random.default_rng(0)
     sds, dofs = random.lognormal(0.5, 0.3, members // 2), random.uniform(4.0, 20.0, members // 2)
-    banks = {"normal": bank(sds), "t": bank(sds, dofs)}
+    banks = {"normal": bank(sds, device=device), "t": bank(sds, dofs, device=device)}
     pipeline = pipeline_over(banks, device=device, clusters={"normal": 2, "t": 2}, draws=draws, **settings)
     return float(np.median(tick_seconds(pipeline, frames(returns(60, 0), ["y"]))[:, 1]))
 

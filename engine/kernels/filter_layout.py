@@ -14,6 +14,7 @@ import numpy as np
 TILE = 32  # draws; a tile comes from one component, and its second half has its first half's noise with the other sign
 MOST_COMPONENTS = 4
 MOST_CLUSTERS = 24  # a draw costs the square of this, and importance sampling fails in many more dimensions
+NO_DENSITY = -1e300  # stands for log 0 in a table of log densities, whose differences must stay finite
 LEAST_LOG_WEIGHT = -400.0  # of a member under the members' link, so that its cluster never weighs nothing
 
 # The grid of log incompleteness variances, measured from the starting one. Beyond it a draw counts as at its end.

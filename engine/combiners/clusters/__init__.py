@@ -63,7 +63,8 @@ class Clusters(Combiner):
 
     def update(self, horizon: int, memo: State, outcome: float) -> None:
         pools = Pools(*memo["pools"])
-        self.learning.add(horizon, memo["origin"], Evidence(pools.offsets, pools.slopes, pools.tabulate(outcome)))
+        table = pools.tabulate(outcome, self.device)
+        self.learning.add(horizon, memo["origin"], Evidence(pools.offsets, pools.slopes, table))
         for bank, parts in memo["issued"].items():
             self.banks[bank].record(parts, outcome)
         self.outcomes[horizon](outcome)

@@ -6,8 +6,9 @@ import numpy as np
 
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.density import Density
-from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
-from tickcast.engine.parts import MEAN, SD, WEIGHT
+from tickcast.engine.device import Device
+from tickcast.engine.kernels.filter_layout import NO_DENSITY
+from tickcast.engine.parts import SD, WEIGHT
 
 _REDUCE_ABOVE = 16  # parts
 _FAR = 1000.0  # log ratios beyond it are compressed, in order, so that sums of logs keep their small terms
@@ -43,28 +44,13 @@ class Pools:
         densities, weights = zip(*weighted, strict=True)
         return Density.pool(densities, weights) if len(densities) > 1 else densities[0]
 
-    def tabulate(self, outcome: float) -> Floats:
+    def tabulate(self, outcome: float, device: Device) -> Floats:
         """(clusters, nodes): each cluster's log density at the outcome, less the largest entry."""
-        table = np.full((self.offsets.size, self.variances.size), -1e300)
-        if self.groups.size:
-            logs = self._log_parts(outcome)
-            starts = np.flatnonzero(np.diff(self.groups, prepend=-1))
-            filled = self.groups[starts]
-            table[filled] = np.maximum.reduceat(logs, starts)
-            table[filled] += np.log(np.add.reduceat(np.exp(logs - table[self.groups]), starts))
+        ends = self.groups.searchsorted(np.arange(self.offsets.size), side="right")
+        table = device.kernels("cluster_members").tabulate(self.parts, ends, self.variances, outcome)
         for j, density in enumerate(self.whole):
             if density is not None:
-                table[j] = max(density.logpdf(outcome), -1e300)
+                table[j] = max(density.logpdf(outcome), NO_DENSITY)
         below = table.max() - table
         compressed: Floats = np.minimum(below, _FAR * (1.0 + np.log(np.maximum(below / _FAR, 1.0))))
         return -compressed
-
-    def _log_parts(self, outcome: float) -> Floats:
-        """(parts, nodes). Widening a part is the same as moving the outcome toward its mean."""
-        shapes, mean = shapes_of(self.parts)[:, :, None], self.parts[MEAN, :, None]
-        narrowing = 1.0 / np.sqrt(1.0 + self.variances / self.parts[SD, :, None] ** 2)
-        past_mode = mean - shapes[MODE] + (outcome - mean) * narrowing
-        squares = np.minimum(abs(past_mode) * np.where(past_mode < 0.0, shapes[LEFT], shapes[RIGHT]), 1e150) ** 2
-        falls = np.where(shapes[POWER] == 0.0, squares, shapes[POWER] * np.log(1.0 + squares))
-        logs: Floats = shapes[LOG_HEIGHT] + np.log(narrowing) - falls
-        return logs

@@ -1,4 +1,4 @@
-"""A bank's members: their features, their clusters and their weights within those.
+"""A bank's members: their features, their clusters, their weights within those, and the clusters' densities.
 
 `parts` (5, n), `features` (n, d), `labels` (n,) and `records` (2, n) are on the device. A label is -1 until a member is
 first placed, and stays while it is absent. A record is a discounted sum of the member's density at past outcomes, and
@@ -11,13 +11,14 @@ import numpy as np
 
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import kernel
+from tickcast.engine.kernels.cpu.jit import inlined, kernel
 from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
-from tickcast.engine.kernels.filter_layout import LEAST_LOG_WEIGHT
-from tickcast.engine.parts import PART_ROWS, SD, TAIL, WEIGHT
+from tickcast.engine.kernels.filter_layout import LEAST_LOG_WEIGHT, NO_DENSITY
+from tickcast.engine.parts import MEAN, PART_ROWS, SD, TAIL, WEIGHT
 
 MOST_DOF = 100.0  # beyond it, members are as good as Normal and count as alike
 LEAST_LIKELIHOOD = 1e-200
+FARTHEST = 1e150  # from a part's mode, in its own units, so that the square is finite
 
 
 @kernel
@@ -86,13 +87,40 @@ def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: b
     return sums
 
 
+@inlined
+def _log_density(shapes: Floats, i: int, x: float) -> float:
+    u = min(abs(x - shapes[MODE, i]) * (shapes[LEFT, i] if x < shapes[MODE, i] else shapes[RIGHT, i]), FARTHEST)
+    fall: float = u * u if shapes[POWER, i] == 0.0 else shapes[POWER, i] * log(1.0 + u * u)
+    return float(shapes[LOG_HEIGHT, i] - fall)
+
+
 @kernel
 def record(parts: Floats, outcome: float, discount: float, records: Floats) -> None:
     """Adds the density at `outcome` to the record of each member present in `parts`, the forecasts as issued."""
     shapes = shapes_of(parts)
     for i in range(parts.shape[1]):
         if parts[WEIGHT, i] > 0.0:
-            u = (outcome - shapes[MODE, i]) * (shapes[LEFT, i] if outcome < shapes[MODE, i] else shapes[RIGHT, i])
-            fall = u * u if shapes[POWER, i] == 0.0 else shapes[POWER, i] * log(1.0 + u * u)
-            records[0, i] = discount * records[0, i] + max(exp(shapes[LOG_HEIGHT, i] - fall), LEAST_LIKELIHOOD)
+            records[0, i] = discount * records[0, i] + max(exp(_log_density(shapes, i, outcome)), LEAST_LIKELIHOOD)
             records[1, i] = discount * records[1, i] + 1.0
+
+
+@kernel
+def tabulate(pooled: Floats, ends: Ints, variances: Floats, outcome: float) -> Floats:
+    """(clusters, nodes): each cluster's log density at `outcome`, with its parts widened by each of `variances`.
+
+    Cluster j has the columns of the host array `pooled` (5, k) up to `ends[j]`. One with none gets NO_DENSITY.
+    """
+    shapes, logs, table = shapes_of(pooled), np.empty(pooled.shape[1]), np.empty((ends.size, variances.size))
+    for node in range(variances.size):
+        for i in range(logs.size):
+            # Widening a part is the same as moving the outcome toward its mean.
+            mean, narrowing = pooled[MEAN, i], 1.0 / math.sqrt(1.0 + variances[node] / pooled[SD, i] ** 2)
+            logs[i] = _log_density(shapes, i, mean + (outcome - mean) * narrowing) + log(narrowing)
+        for j in range(ends.size):
+            first, top, total = ends[j - 1] if j else 0, NO_DENSITY, 0.0
+            for i in range(first, ends[j]):
+                top = max(top, logs[i])
+            for i in range(first, ends[j]):
+                total += exp(logs[i] - top)
+            table[j, node] = top + log(total) if total else NO_DENSITY
+    return table

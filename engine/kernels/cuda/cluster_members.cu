@@ -1,4 +1,5 @@
 // A bank's members, with a thread for each: their features, their clusters and their weights within those.
+// The clusters' densities have a block for each entry of their table.
 #include "student.cuh"
 
 // Each block looks at every member for itself, which costs less than a launch at the sizes that a panel has.
@@ -77,21 +78,39 @@ KERNEL weigh(const double* parts, const i64* labels, const double* records, int 
     }
 }
 
-// A part's density, times its weight.
-DEVICE double density(Column part, double x) {
+// Of a part, times its weight.
+DEVICE double log_density(Column part, double x) {
     const double tail = part[TAIL], skew = part[SKEW];
     const Hansen shape = hansen(tail, skew);
     const double past_mode = shape.b * (x - part[MEAN]) / part[SD] + shape.a;
-    const double u = past_mode / (past_mode < 0.0 ? 1.0 - skew : 1.0 + skew);
-    const double power = 0.5 * (1.0 / tail + 1.0), stretch = tail / (1.0 - 2.0 * tail);
-    const double fall = tail < NORMAL_BELOW ? 0.5 * u * u : power * log(1.0 + stretch * u * u);
-    return exp(log(part[WEIGHT] * shape.b / part[SD]) + shape.log_c - fall);
+    const double stretch = sqrt(tail < NORMAL_BELOW ? 0.5 : tail / (1.0 - 2.0 * tail));
+    const double u = fmin(fabs(past_mode) * stretch / (past_mode < 0.0 ? 1.0 - skew : 1.0 + skew), FARTHEST);
+    const double fall = tail < NORMAL_BELOW ? u * u : 0.5 * (1.0 / tail + 1.0) * log(1.0 + u * u);
+    return log(part[WEIGHT] * shape.b / part[SD]) + shape.log_c - fall;
 }
 
 KERNEL record(double* parts, int n, double outcome, double discount, double* records) {
     FOR_GRID(i, n) {
         if (!(parts[WEIGHT * n + i] > 0.0)) continue;
-        records[i] = discount * records[i] + fmax(density({parts + i, n}, outcome), LEAST_LIKELIHOOD);
+        records[i] = discount * records[i] + fmax(exp(log_density({parts + i, n}, outcome)), LEAST_LIKELIHOOD);
         records[n + i] = discount * records[n + i] + 1.0;
     }
+}
+
+// The grid is clusters times nodes. Widening a part is the same as moving the outcome toward its mean.
+KERNEL tabulate(double* pooled, int k, const double* ends, const double* variances, int nodes, double outcome,
+                double* table) {
+    const int j = blockIdx.x / nodes, first = j ? ends[j - 1] : 0;
+    double top = NO_DENSITY, total = 0.0;  // this thread's sum is total exp(top)
+    FOR_BLOCK(i, int(ends[j]) - first) {
+        const Column part = {pooled + first + i, k};
+        const double narrowing = rsqrt(1.0 + variances[blockIdx.x % nodes] / (part[SD] * part[SD]));
+        const double term = log_density(part, part[MEAN] + (outcome - part[MEAN]) * narrowing) + log(narrowing);
+        const double higher = fmax(top, term);
+        total = total * exp(top - higher) + exp(term - higher);
+        top = higher;
+    }
+    const double highest = block_max(top);
+    total = block_sum(total * exp(top - highest));
+    if (THREAD == 0) table[blockIdx.x] = total > 0.0 ? highest + log(total) : NO_DENSITY;
 }

@@ -1,10 +1,10 @@
 """`kernels.cpu.cluster_members` on a GPU."""
 
-from tickcast.engine.arrays import DeviceArray, Floats
+from tickcast.engine.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.kernels import filter_layout
 from tickcast.engine.kernels.cpu import cluster_members as twin
 from tickcast.engine.kernels.cpu import pdf
-from tickcast.engine.kernels.cuda.memory import scratch
+from tickcast.engine.kernels.cuda.memory import download, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 
 PROGRAM = Program("cluster_members", filter_layout, pdf, twin)
@@ -37,3 +37,10 @@ def record(parts: DeviceArray, outcome: float, discount: float, records: DeviceA
     n = parts.shape[1]
     arguments = {"parts": parts, "n": n, "outcome": outcome, "discount": discount, "records": records}
     PROGRAM.launch("record", blocks_for(n), arguments)
+
+
+def tabulate(pooled: Floats, ends: Ints, variances: Floats, outcome: float) -> Floats:
+    table = scratch("summary", ends.size * variances.size)
+    arguments = {"pooled": pooled, "k": pooled.shape[1], "ends": ends, "variances": variances, "nodes": variances.size}
+    PROGRAM.launch("tabulate", table.size, arguments | {"outcome": outcome, "table": table})
+    return download(table).reshape(ends.size, -1)

@@ -34,7 +34,8 @@ KERNEL advance(double* table, int n, double* history, int window, const double* 
 
 KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumulative, int target, bool rescale,
                 double* parts) {
-    const double wanted = rescale && target >= 0 ? table[SQUARES * n + target] / table[SQUARES_WEIGHT * n + target] : 0.0;
+    const bool has_target = rescale && target >= 0;
+    const double wanted = has_target ? table[SQUARES * n + target] / table[SQUARES_WEIGHT * n + target] : 0.0;
     FOR_GRID(i, n) {
         const Column series = {table + i, n}, part = {parts + i, n};
         const double persistence = series[MEMORY] + (exponential ? 0.0 : series[ALPHA] * (1.0 - series[MEMORY]));
@@ -94,7 +95,11 @@ DEVICE void warm_start(Column series, Units units, bool exponential, Vector thet
     FOR_PARAMETERS(p) theta[p] = series[p];
     const double ratio = series[SCALE] / units.scale;
     theta[DRIFT] = theta[DRIFT] * ratio + (series[CENTRE] - units.centre) / units.scale;
-    theta[OMEGA] = exponential ? theta[OMEGA] + 2.0 * (1.0 - theta[MEMORY]) * log(ratio) : theta[OMEGA] * (ratio * ratio);
+    if (exponential) {
+        theta[OMEGA] += 2.0 * (1.0 - theta[MEMORY]) * log(ratio);
+    } else {
+        theta[OMEGA] *= ratio * ratio;
+    }
 }
 
 DEVICE void cold_start(int number, bool exponential, Vector theta) {

@@ -70,8 +70,9 @@ DEVICE Term term_of(double e, double h) {
     const double by_u = -(dof + 1.0) * per_excess * u / base, pull = by_u * side;
     const double by_dof =
         errors.peak_by_dof - 0.5 * (by_u * u * per_excess + log_base) + pull * (errors.b_by_dof * z + errors.a_by_dof);
+    const double by_skew = errors.peak_by_skew + pull * (errors.b_by_skew * z + errors.shape.a_by_skew - fabs(u));
     return {height - 0.5 * (dof + 1.0) * log_base, -0.5 * (1.0 + pull * b * z) * per_sd * per_sd, -pull * b * per_sd,
-            -dof * dof * by_dof, errors.peak_by_skew + pull * (errors.b_by_skew * z + errors.shape.a_by_skew - fabs(u))};
+            -dof * dof * by_dof, by_skew};
 }
 
 // A GARCH level is linear in the one before. So each thread runs its days from zero, and then one joins up the runs.
@@ -101,7 +102,7 @@ DEVICE void walk_runs(const Recursion& model, const Window& window) {
     Level level = model.start(window.first);
     for (int thread = 0; window.days_of(thread); ++thread) {
         run_starts[thread] = level;
-        for (int k = 0; k < window.days_of(thread); ++k) level = model.next_log(level, window.at(thread, k) - model.drift);
+        for (int k = 0; k < window.days_of(thread); ++k) level = model.next(level, window.at(thread, k));
     }
 }
 

@@ -53,16 +53,16 @@ DEVICE int slot_of(i64 key, i64* slots, int* numbers, i64* keys, int* count) {
     return -1;
 }
 
-// `groups` may be null. `places` (n,) gets each part's slot, or -1.
-KERNEL find_cells(double* parts, const i64* groups, int n, double coarseness, const double* reference, i64* slots,
-                  int* numbers, i64* keys, int* count, int* places, double* centre) {
+// `groups` is read only if `grouped`. `places` (n,) gets each part's slot, or -1.
+KERNEL find_cells(double* parts, const i64* groups, bool grouped, int n, double coarseness, const double* reference,
+                  i64* slots, int* numbers, i64* keys, int* count, int* places, double* centre) {
     double sums[3];
     column_sums<3>(reference, 3, sums);
     const double light_below = LIGHT_WEIGHT * sums[0] / n, mean = sums[1] / sums[0], scale = sums[2] / sums[0];
     FOR_GRID(i, 1) *centre = mean;
     FOR_GRID(i, n) {
         const Column part = {parts + i, n};
-        const i64 group = groups ? groups[i] : 0;
+        const i64 group = grouped ? groups[i] : 0;
         places[i] = -1;
         if (!(part[WEIGHT] > NO_WEIGHT) || group < 0) continue;
         const i64 key = key_of(part, part[WEIGHT] < light_below, mean, 1.0 / scale, coarseness);

@@ -41,10 +41,11 @@ def _cells(parts: DeviceArray, groups: DeviceArray | None, work: Workspace, coar
     """(cells, _CELL) in any order, or None if there are too many."""
     n = parts.shape[1]
     grid, most = blocks_for(n), min(n, MOST_PARTS)
-    cells = scratch("cells", 1 + _CELL * most)
+    cells, keys = scratch("cells", 1 + _CELL * most), scratch("keys", most, np.int64)
     arguments = {
         "parts": parts,
-        "groups": groups,
+        "groups": keys if groups is None else groups,  # CuPy does not turn None into a null pointer
+        "grouped": groups is not None,
         "n": n,
         "blocks": grid,
         "coarseness": coarseness,
@@ -53,7 +54,7 @@ def _cells(parts: DeviceArray, groups: DeviceArray | None, work: Workspace, coar
         "centre": scratch("centre", 1),
         "slots": scratch("slots", SLOTS, np.int64),
         "numbers": scratch("numbers", SLOTS, np.int32),
-        "keys": scratch("keys", most, np.int64),
+        "keys": keys,
         "count": scratch("count", 1, np.int32),
         "partials": scratch("partials", grid * most * SUMS),
         "cells": cells,

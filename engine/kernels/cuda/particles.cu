@@ -137,7 +137,9 @@ KERNEL moments(const double* draws, int rows, int n, const double* weights, cons
     }
 }
 
-KERNEL sum_exponentials(const double* log_weights, int n, double* shares) { share_exponentials(log_weights, n, shares); }
+KERNEL sum_exponentials(const double* log_weights, int n, double* shares) {
+    share_exponentials(log_weights, n, shares);
+}
 
 KERNEL normalise(const double* log_weights, int n, const double* shares, double* weights, double* ess) {
     const Exponentials all = all_exponentials(shares);

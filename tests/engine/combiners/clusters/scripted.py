@@ -6,6 +6,7 @@ from tests.reference.grid_filter import SDS
 from tickcast.engine.checks import frames, published
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.density import Density
+from tickcast.engine.device import CPU
 from tickcast.engine.model import Expert, Members, Prediction
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.registry import register
@@ -24,19 +25,20 @@ register("scripted", Scripted)
 TWO_NORMALS = {"narrow": Density.normal(0.0, SDS[0]), "wide": Density.normal(0.0, SDS[1])}
 
 
-def bank(sds, dofs=np.inf, means=0.0, present=1.0, features=None):
+def bank(sds, dofs=np.inf, means=0.0, present=1.0, features=None, device=CPU):
     parts = Density.mixture(1.0, means, sds, dofs).parts
     parts[0] = present
     pooled = Density.mixture(parts[0] + 1e-9, means, sds, dofs)
-    return Prediction(pooled, members=Members(parts, None if features is None else np.array(features, float)))
+    described = None if features is None else device.upload(np.array(features, float))
+    return Prediction(pooled, members=Members(device.upload(parts), described))
 
 
-def pipeline_over(scripts, targets=("y",), horizon=1, device=None, **settings):
+def pipeline_over(scripts, targets=("y",), horizon=1, device=CPU, **settings):
     """A script is a Density, a Prediction, or a function of the tick's number and the target that gives one or None."""
     models = {name: {"kind": "scripted", "report": False} for name in scripts}
     models["combined"] = {"kind": "clusters", "inputs": list(scripts), **settings}
     config = PipelineConfig.parse({"target": targets, "horizons": [horizon], "models": models})
-    pipeline = Pipeline(config, device) if device else Pipeline(config)
+    pipeline = Pipeline(config, device)
     for lane in pipeline.lanes.values():
         for name, script in scripts.items():
             lane.models[name].script = script

@@ -89,7 +89,7 @@ def test_the_filter_learns_from_the_density_that_is_published():
     pools = Pools(parts, np.array([0, 0, 1]), [None, None, gated], np.zeros(3), np.ones(3), np.array([0.1, 2.0]))
     for outcome in (-2.5, 0.2, 40.0):
         logs = np.array([pools.mix(masses.reshape(3, 2)).logpdf(outcome) for masses in np.eye(6)])
-        assert pools.tabulate(outcome).ravel() == pytest.approx(logs - logs.max(), abs=1e-8)
+        assert pools.tabulate(outcome, CPU).ravel() == pytest.approx(logs - logs.max(), abs=1e-8)
 
 
 def test_an_input_with_regions_keeps_them():
