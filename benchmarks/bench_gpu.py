@@ -1,0 +1,67 @@
+"""The work of the DMA, GARCH and index benchmarks on a GPU. The baseline is the CPU back end on one thread. Every tick
+ends by waiting for its results, so no queued work escapes the clock."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks import bench_clusters, bench_dma, bench_garch
+from benchmarks.measure import Figure, UnavailableError
+from tickcast import devices
+from tickcast.engine.device import CPU, Device
+from tickcast.engine.kernels.cuda.self_check import SAMPLES, TOLERANCE, gap_from_cpu
+
+TITLE = "The GPU"
+
+
+def dma_update(models: int, device: Device) -> float:
+    return bench_dma.kernel_seconds(models.bit_length() - 1, device)[0]
+
+
+def dma_tick(models: int, device: Device) -> float:
+    return float(np.median(bench_dma.tick_seconds(models.bit_length() - 1, 30, device)))
+
+
+def garch_tick(series: int, device: Device) -> float:
+    window = bench_garch.WINDOW
+    values = bench_clusters.returns(window + bench_garch.TIMED, series - 1)
+    return float(bench_garch.tick_seconds(values, device, minimum=window)[0][window:].mean())
+
+
+def index_tick(series: int, device: Device) -> float:
+    return float(bench_clusters.whole_ticks(series, device)[:, 1].mean())
+
+
+def combiner_tick(draws: int, device: Device) -> float:
+    return bench_clusters.combiner_seconds(2 * bench_clusters.SERIES, draws, device=device)
+
+
+_MODELS, _DRAWS = (devices.LARGE[kind][1] for kind in ("dma", "clusters"))
+WORK: list[tuple[str, Callable[[int, Device], float], int]] = [
+    ("DMA's update alone, {:,} models", dma_update, 2**12),
+    ("A whole DMA tick, {:,} models", dma_tick, 2**12),
+    ("The same, {:,} models, where `auto` takes a GPU", dma_tick, _MODELS),
+    ("The same, {:,} models", dma_tick, 2**20),
+    ("A tick of {:,} GARCH-t models, with refits", garch_tick, bench_clusters.SERIES),
+    ("A whole index tick, {:,} series, with refits", index_tick, bench_clusters.SERIES),
+    ("The combiner alone, {:,} draws, where `auto` takes a GPU", combiner_tick, _DRAWS),
+    ("The same, {:,} draws", combiner_tick, 10 * _DRAWS),
+]
+
+
+def run() -> list[Figure]:
+    try:
+        gpu = devices.open_gpu()
+    except devices.NoGpuError:
+        raise UnavailableError("it needs a GPU") from None
+    gap = max(gap_from_cpu(kind, gpu) for kind in SAMPLES)  # which compiles, too
+    figures = [
+        Figure(
+            f"The self-check on {gpu.description}", f"{gap:.0e} sd", target=f"{TOLERANCE:.0e} sd", met=gap <= TOLERANCE
+        )
+    ]
+    for work, seconds, size in WORK:
+        ours, baseline = seconds(size, gpu), seconds(size, CPU)
+        times = (f"{1e3 * each:,.2f} ms" for each in (ours, baseline))
+        figures.append(Figure(work.format(size), *times, f"{baseline / ours:.1f} times"))
+    return figures

@@ -1,0 +1,1 @@
+from tests.cuda_host.fixtures import cuda, host  # noqa: F401

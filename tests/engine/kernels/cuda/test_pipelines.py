@@ -1,0 +1,62 @@
+"""Whole presets on real data, through the public interface."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import tickcast
+from tests.cuda_host.fixtures import ONE_WORKER
+from tests.cuda_host.real_data import INDEX, VOLATILITY, index_data, volatility_data
+from tickcast.engine.checks import fingerprint, published
+from tickcast.engine.kernels.cuda.self_check import largest_gap
+
+pytestmark = [ONE_WORKER, pytest.mark.usefixtures("cuda")]
+
+PAPER = {"incompleteness": "stochastic", "within": "likelihood", "link": "members", "ess_threshold": 0.8, "draws": 300}
+# With the largest gap allowed, in sds. Rounding can change where a GARCH fit stops, within the fit's own tolerance.
+RUNS = {
+    "volatility": (VOLATILITY, volatility_data, {}, 1e-9),
+    "index": (INDEX, index_data, {}, 1e-3),
+    "index with MitISEM": (INDEX, partial(index_data, stocks=12), PAPER, 1e-3),
+    "index with particles": (
+        INDEX,
+        partial(index_data, stocks=12),
+        {"filter": "bootstrap", "ess_threshold": 0.97},
+        1e-3,
+    ),
+}
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_preset_agrees_with_the_cpu_and_checkpoints_cross_over(run, shared, tmp_path):
+    preset, data, combined, tolerance = RUNS[run]
+    events, cut = list(tickcast.read_events(data(shared))), -25
+    settings = {f"models.combined.{key}": value for key, value in combined.items()}
+
+    def start(device, state=None):
+        pipeline = tickcast.create_pipeline(**preset, settings=settings, device=device, state=state)
+        assert pipeline.device.name == device
+        return pipeline
+
+    early, late = {}, {}
+    for device in ("cpu", "cuda"):
+        pipeline = start(device)
+        early[device] = pipeline.feed(events[:cut])
+        tickcast.save_checkpoint(pipeline, tmp_path / device)
+        late[device] = pipeline.feed(events[cut:])
+    found, expected = (early[device] + late[device] for device in ("cuda", "cpu"))
+    assert largest_gap(found, expected) < tolerance
+    assert (
+        np.median([largest_gap([one], [other]) for one, other in zip(found[cut:], expected[cut:], strict=True)]) < 1e-9
+    )
+    for one, other in zip(found[-1].forecasts, expected[-1].forecasts, strict=True):
+        assert one.diagnostics == pytest.approx(other.diagnostics, rel=tolerance, abs=tolerance)
+
+    if "ess_threshold" in combined:  # the filter did refit or resample
+        sizes = [one.diagnostics["ess"] for one in published(found)]
+        assert min(sizes) < combined["ess_threshold"] * sizes[0]
+
+    for writer, reader in (("cpu", "cuda"), ("cuda", "cpu")):
+        assert largest_gap(start(reader, tmp_path / writer).feed(events[cut:]), late[writer]) < tolerance
+    assert fingerprint(start("cuda", tmp_path / "cuda").feed(events[cut:])) == fingerprint(late["cuda"])
