@@ -1,0 +1,102 @@
+"""The runs whose state is kept for each format version. `python -m tests.formats.samples` adds a new version."""
+
+import gzip
+import tempfile
+from pathlib import Path
+
+import msgpack
+import numpy as np
+
+from tests.living import Rig, days
+from tests.vintages import made_up_vintages
+from tickcast import Density, Frame, Observation, OutsideForecast, Pipeline
+from tickcast.config import load_config
+from tickcast.engine.checks import frames, sample_data
+from tickcast.engine.times import MINUTE, Period
+from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.format import VERSION, encode
+
+HERE = Path(__file__).parent
+TO_COME = 6  # the events of each run that its checkpoint has not had
+LIVE_DAYS = days(40)
+
+
+def prices(*names):
+    return frames(100 * np.exp(np.nan_to_num(sample_data(270))[:, : len(names)].cumsum(axis=0) / 100), names)
+
+
+def quarters(*names):
+    rows = np.nan_to_num(sample_data(70))
+    return [Frame(names, Period(months=3).start(number), row) for number, row in enumerate(rows)]
+
+
+def with_outside_forecasts(events):
+    return [one for at in events for one in (OutsideForecast("desk", "y", at.time, 1, Density.normal(0, 1)), at)]
+
+
+OTHER_KINDS = {
+    "desk": {"kind": "outside"},
+    "historical": {"kind": "historical", "window": 100},
+    "egarch": {"kind": "garch", "variance": "egarch", "window": 250},
+    "clusters": {"kind": "clusters", "inputs": ["historical", "egarch"], "filter": "bootstrap", "draws": 200},
+    "combined": {"kind": "generalised_pool", "inputs": ["desk", "clusters"], "window": 20},
+}
+# A preset's sample keeps its settings, so that a change to them shows here. Only the largest are made smaller.
+RUNS = {
+    "returns": ("returns", {"target": "y"}, lambda: prices("y")),
+    "index": ("index", {"target": "y"}, lambda: prices("y", "a", "b", "c")),
+    "risk": ("risk", {"target": "y"}, lambda: prices("y", "rv5", "vix")),
+    "volatility": ("volatility", {"target": "y", "models.combined.optional": ["vix?"]}, lambda: prices("y", "vix")),
+    "intraday": (
+        "intraday",
+        {"target": "y"},
+        lambda: [Observation("y", minute * MINUTE, frame.values[0]) for minute, frame in enumerate(prices("y"))],
+    ),
+    "gdp": (
+        "gdp",
+        {"target": "gdp", "models.production.indicators": ["ip | log_return"]},
+        lambda: made_up_vintages(years=1),
+    ),
+    "macro": ("macro", {"target": "y", "horizons": [1, 2]}, lambda: quarters("y", *"abcdefgh")),
+    "other_kinds": (
+        {"transform": "log_return", "models": OTHER_KINDS},
+        {"target": "y"},
+        lambda: with_outside_forecasts(prices("y")),
+    ),
+}
+
+
+def config_and_events(name):
+    source, overrides, events = RUNS[name]
+    return load_config(source, None, overrides).pipelines[0], events()
+
+
+def live_run():
+    """A snapshot after 20 days, and a journal of 10 more with a dead letter, as a crash would leave them."""
+    with tempfile.TemporaryDirectory() as folder:
+        rig = Rig(folder)
+        rig.send(LIVE_DAYS[:20])
+        rig.run()
+        rig.restart(clean=True)
+        rig.send([b"garbage", *LIVE_DAYS[20:30]])
+        rig.run()
+        partitions = (rig.journal, (rig.topics.inputs[0], 0))
+        return {
+            "files": {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*.ckpt")},
+            "topics": {key[0]: [[one.value, one.status] for one in rig.log.stored[key].entries] for key in partitions},
+        }
+
+
+def main():
+    folder = HERE / f"v{VERSION}"
+    folder.mkdir()  # a version's samples are written once
+    for name in RUNS:
+        config, events = config_and_events(name)
+        pipeline = Pipeline(config)
+        pipeline.feed(events[:-TO_COME])
+        (folder / f"{name}.ckpt.gz").write_bytes(gzip.compress(encode(Checkpoint.of(pipeline)), mtime=0))
+    (folder / "live.msgpack.gz").write_bytes(gzip.compress(msgpack.packb(live_run()), mtime=0))
+
+
+if __name__ == "__main__":
+    main()

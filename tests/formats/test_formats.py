@@ -1,0 +1,59 @@
+"""What users stored with an earlier release must open whole, and go on."""
+
+import gzip
+
+import msgpack
+import numpy as np
+import pytest
+
+from tests.formats.samples import HERE, LIVE_DAYS, RUNS, TO_COME, config_and_events
+from tests.living import Rig, expected, values_in
+from tickcast import Pipeline
+from tickcast.connectors.memory_log import _Entry
+from tickcast.engine.checks import published
+from tickcast.engine.registry import built_in_models
+from tickcast.state.format import VERSION, decode
+
+VERSIONS = [f"v{number}" for number in range(1, VERSION + 1)]
+
+
+def stored(version, name):
+    return gzip.decompress((HERE / version / name).read_bytes())
+
+
+@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_checkpoint_goes_on_as_an_unbroken_run_does(version, name):
+    config, events = config_and_events(name)
+    resumed, unbroken = decode(stored(version, f"{name}.ckpt.gz")).resume(config), Pipeline(config)
+    unbroken.feed(events[:-TO_COME])
+    assert len(resumed.waiting()) == len(unbroken.waiting()) > 0
+    ours, theirs = (
+        np.array([one.summary_values() for one in published(pipeline.feed(events[-TO_COME:]))])
+        for pipeline in (resumed, unbroken)
+    )
+    assert ours.shape == theirs.shape
+    assert (abs(ours - theirs) < 0.05 * theirs[:, 1:2]).all()  # in sds: the sample may come from another processor
+
+
+def test_the_samples_cover_every_kind_of_model():
+    configs = (config_and_events(name)[0] for name in RUNS)
+    assert {model.kind for config in configs for model in config.model_components.values()} == set(built_in_models())
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, tmp_path):
+    sample, rig = msgpack.unpackb(stored(version, "live.msgpack.gz")), Rig(tmp_path)
+    for name, content in sample["files"].items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    for topic, entries in sample["topics"].items():
+        rig.log.stored[topic, 0].entries = [_Entry(offset, *entry) for offset, entry in enumerate(entries)]
+    rig.send(LIVE_DAYS[30:])
+    rig.run()
+    found, wanted = (
+        [msgpack.unpackb(message) for message in messages]
+        for messages in (values_in(rig.log, rig.topics.risk), expected(rig.config, LIVE_DAYS)[rig.topics.risk][-20:])
+    )
+    assert [one["origin"] for one in found] == [one["origin"] for one in wanted]
+    assert [one["var_01"] for one in found] == pytest.approx([one["var_01"] for one in wanted])
