@@ -3,6 +3,7 @@ first fetch to the last commit, beside a loop that only consumes and unpacks the
 runs from sending a price to reading the committed forecast of the `returns` preset, in turns with a process that echoes
 each message in a transaction."""
 
+import gc
 import multiprocessing
 import statistics
 import tempfile
@@ -35,8 +36,8 @@ from tickcast.state.store import CheckpointStore
 
 TITLE = "Kafka"
 START = to_time("2001-01-01")
-MESSAGES, SERIES, REPEATS = 150_000, 500, 3
-HISTORY, SAMPLES = 300, 120
+MESSAGES, SERIES, REPEATS = 150_000, 500, 2
+HISTORY, SAMPLES = 300, 100
 NOISE = {"models": {"combined": {"kind": "white_noise"}}, "target": "s0", "transform": "log_return"}
 
 
@@ -61,6 +62,7 @@ def worker_rate(log: KafkaLog, topic: str, table: dict, prefix: str, folder: Pat
     config = load_config(table | {"live": {"prefix": prefix, "inputs": [topic]}})
     [pipeline] = config.pipelines
     warm_up(pipeline, CPU)
+    gc.freeze()  # as `tickcast run` does
     log.create(config.live.topics.to_create([pipeline.name]))
     runner = Runner(Services(log, CheckpointStore(folder / prefix), config.live), pipeline)
     while runner.session is None:

@@ -1,9 +1,11 @@
 """The `index` preset on 509 stocks with full 1,250-day windows, on Apache Kafka. Its owner is dropped in a
-backlog, just before a snapshot is due, which leaves the most to redo. A recovery is the fencing, the snapshot, the
+backlog, just as a snapshot is due, which leaves the most to redo. A recovery is the fencing, the snapshot, the
 journal after it and the first new commit. The group's own timeout is left out."""
 
 import tempfile
+import threading
 import time
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from tickcast import create_pipeline, read_events, save_checkpoint
 from tickcast.config import load_config
 from tickcast.connectors.kafka import KafkaLog
 from tickcast.live.runner import Runner
-from tickcast.live.services import Services
+from tickcast.live.services import Host, Services
 from tickcast.live.streams import Feeder
 from tickcast.state.store import CheckpointStore
 
@@ -23,9 +25,16 @@ HISTORY, LIVE = 1300, 1000
 
 
 def leave_a_journal(services: Services, config: object) -> Runner:
-    """Works until the next batch would bring on a snapshot, and leaves the runner as a kill would."""
-    runner = Runner(services, config)
-    while runner.session is None or runner.session._snapshots.work_seconds < 0.75:
+    """Works until a snapshot is due, and leaves the runner as a kill before it would."""
+    due = threading.Event()
+
+    class Doomed(Host):
+        def spawn(self, task: object) -> None:
+            if runner.session._snapshots.work_seconds == 0:  # the chore is a snapshot, which has just been copied
+                due.set()
+
+    runner = Runner(replace(services, host=Doomed()), config)
+    while not due.is_set():
         time.sleep(runner.step(0.01))
         if runner.failure:
             raise runner.failure

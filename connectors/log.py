@@ -1,7 +1,7 @@
 """What a worker needs of a partitioned log. Kafka is one such, and `MemoryLog` another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
 Partition: TypeAlias = tuple[str, int]  # a topic, and a partition's number
@@ -64,8 +64,11 @@ class Reader(Closing):
 
 class Writer(Closing):
     @abstractmethod
-    def write(self, messages: Sequence[Message]) -> int:
-        """Returns the first message's offset once all are stored: as one transaction, if the writer has an id."""
+    def write(self, messages: Sequence[Message], check: Callable[[], None] = lambda: None) -> int:
+        """Returns the first message's offset once all are stored: as one transaction, if the writer has an id.
+
+        `check` runs while they are on their way, and may raise LogError to keep the transaction from being committed.
+        """
 
 
 class Membership(Closing):

@@ -4,7 +4,7 @@ import itertools
 import threading
 import zlib
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -126,9 +126,10 @@ class MemoryWriter(Writer):
         self.log, self.id = log, transactional_id
         self._open: dict[Partition, list[_Entry]] = {}
 
-    def write(self, messages: Sequence[Message]) -> int:
+    def write(self, messages: Sequence[Message], check: Callable[[], None] = lambda: None) -> int:
         with self.log.changed:
             offsets = [self.append(message) for message in messages]
+            check()
             self.end_transaction(commit=True)
         return offsets[0]
 

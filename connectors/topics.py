@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-LARGEST_OUTPUT = 4 * 2**20  # bytes; a journal record holds several inputs of the largest size
+LARGEST_OUTPUT = 8 * 2**20  # bytes; a journal record holds several inputs of the largest size
 
 _ROOMY = {"max.message.bytes": str(LARGEST_OUTPUT)}
 # Only a worker knows when a journal record is no longer needed.

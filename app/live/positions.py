@@ -66,8 +66,8 @@ class LagGroup:
 
     def mark(self, cursor: Cursor) -> None:
         if (positions := cursor.positions_in(self._topics.inputs)) != self._marked:
-            self._marked = positions
             try:
                 self._log.mark(self._topics.lag_group(self._pipeline), positions)
+                self._marked = positions
             except (OSError, TickcastError) as error:
-                _log.warning("Lag tools will be out of date: %s", error, extra={"pipeline": self._pipeline})
+                _log.warning("Lag tools are out of date: %s", error, extra={"pipeline": self._pipeline})

@@ -17,7 +17,6 @@ from dataclasses import dataclass, field, replace
 
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.outputs import DeadLetter, Outputs
-from tickcast.connectors.messages.wire import LARGEST_INPUT
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, Event, Frame, Idle
 from tickcast.engine.results import TickResult
@@ -30,8 +29,8 @@ from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 from tickcast.live.snapshots import Snapshots
 
-_LONGEST_BATCH = 0.25  # seconds of work on a backlog between commits
-_MOST_OUTPUT = 8 * 2**20  # bytes, at which a batch ends
+_LONGEST_BATCH = 0.5  # seconds of work on a backlog between commits
+_MOST_INPUT, _MOST_OUTPUT = 4 * 2**20, 8 * 2**20  # bytes, at which a batch ends
 _LONGEST_HOLD = 1.0  # seconds for which input that published nothing waits, to share a transaction with more
 _BACKLOG_POLL = 0.02
 _REVIEW_EVERY = 2.0
@@ -54,7 +53,7 @@ class _Batch:
 
     @property
     def is_full(self) -> bool:
-        return self.input_bytes >= LARGEST_INPUT or self.output_bytes >= _MOST_OUTPUT
+        return self.input_bytes >= _MOST_INPUT or self.output_bytes >= _MOST_OUTPUT
 
 
 class Session:
@@ -193,12 +192,12 @@ class Session:
 
     def _commit(self) -> None:
         batch, started = self._open_batch(), self._elapsed()
-        check_topics(self.cursor, self._journal, self.services)
         positions = self.cursor.positions | self._intake.positions()
         cursor = replace(self.cursor, records=self.cursor.records + 1, positions=positions)
         identity = None if self.cursor.records else self.pipeline.config.identity()
         entry = Entry(batch.steps, cursor, self.pipeline.ticks, identity)
-        self.offset = self._writer.write([entry.message(self._journal.topic), *batch.outputs])
+        messages = [entry.message(self._journal.topic), *batch.outputs]
+        self.offset = self._writer.write(messages, lambda: check_topics(cursor, self._journal, self.services))
         self.cursor, self._batch = cursor, None
         committed = self._elapsed()
         self._report(batch, batch.encode_seconds + committed - started)

@@ -1,6 +1,6 @@
 """Writes messages, with a guard for each way in which kafka-python's producer can lose them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kafka import KafkaProducer
 
@@ -27,7 +27,6 @@ class KafkaWriter(Writer):
             metrics_enabled=False,
             max_request_size=LARGEST_OUTPUT,
             batch_size=256 * 1024,
-            linger_ms=100,  # never waited for, since a flush follows: it only lets the batches fill
             retry_backoff_ms=5,  # a transaction that follows closely on another is told to try again
         )
         if self._transactional:
@@ -37,17 +36,17 @@ class KafkaWriter(Writer):
                 self.close()
                 raise
 
-    def write(self, messages: Sequence[Message]) -> int:
+    def write(self, messages: Sequence[Message], check: Callable[[], None] = lambda: None) -> int:
         # What a failed transaction held can leak into the producer's next. So there is no abort and no second try:
         # the next writer's start aborts it.
         if self._failed:
             raise LogError("This writer has failed before.")
         self._failed = True
-        offset = self._connection.bounded("Publishing", lambda: self._write(messages))
+        offset = self._connection.bounded("Publishing", lambda: self._write(messages, check))
         self._failed = False
         return offset
 
-    def _write(self, messages: Sequence[Message]) -> int:
+    def _write(self, messages: Sequence[Message], check: Callable[[], None]) -> int:
         if self._transactional:
             self._producer.begin_transaction()
         futures, unsent = [], 0
@@ -56,6 +55,7 @@ class KafkaWriter(Writer):
             if (unsent := unsent + len(value or b"")) > _MOST_UNSENT_BYTES:
                 self._producer.flush(self._connection.timeout)
                 unsent = 0
+        check()
         self._producer.flush(self._connection.timeout)
         # A commit can return normally though a send failed and nothing is committed, so each is checked first.
         offsets = [future.get(self._connection.timeout).offset for future in futures]

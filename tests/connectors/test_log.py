@@ -29,6 +29,9 @@ def keeps_the_contract(log, leave_open):
             with pytest.raises(LogError):
                 first.write(say(b"fenced"))
             last = second.write(say(b"c"))
+            with pytest.raises(LogError, match="does not exist"):
+                second.write(say(b"vetoed"), lambda: log.describe([f"{topic}-absent"]))
+    log.writer(topic).close()
     assert values_in(log, topic) == [b"a", None, b"b", b"c"]
 
     log.trim(partition, last)

@@ -38,7 +38,7 @@ class FaultyLog(HastyLog):
 
     def describe(self, topics):
         if len(topics) > 1:  # the worker's check; the log itself asks for one
-            self.world.chance("before the transaction", LogError, 0.3)
+            self.world.chance("checking topics", LogError, 0.3)
         return super().describe(topics)
 
     def trim(self, partition, before):
@@ -50,13 +50,14 @@ class FaultyWriter(Writer):
     def __init__(self, log, inner):
         self.log, self.world, self.inner = log, log.world, inner
 
-    def write(self, messages):
+    def write(self, messages, check):
         offsets, interrupted = [], self.world.random.randrange(len(messages))
         for index, message in enumerate(messages):
             offsets.append(self.inner.append(message))
             self.log.history[message.topic].append(self.log.stored[message.topic, 0].entries[-1])
             if index == interrupted:
                 self.world.chance("between sends", LogError)
+        check()
         self.world.chance("before the commit", LogError)
         if self.world.fault("late commit"):  # the watchdog gives up, and the request lands some time later
             self.world.chores.append((None, self._commit_late))

@@ -36,7 +36,7 @@ def test_a_seed_repeats_itself():
 
 
 def test_every_fault_happens_at_every_step():
-    steps = ("before fencing", "after fencing", "poll", "before the transaction", "between sends", "before the commit")
+    steps = ("before fencing", "after fencing", "poll", "checking topics", "between sends", "before the commit")
     steps += ("after the commit", "before a snapshot", "after a snapshot", "before trimming")
     wanted = {f"{fault} {step}" for fault in ("crash", "error", "pause") for step in steps}
     wanted |= {"crash before the refits", "late commit", "torn snapshot", "rebalance"}
@@ -69,11 +69,11 @@ def without_fencing_before_recovery(patch):
 def without_recovery_after_a_failed_commit(patch):
     real = FaultyWriter.write
 
-    def write(writer, messages):
+    def write(writer, *arguments):
         try:
-            return real(writer, messages)
+            return real(writer, *arguments)
         except LogError:
-            return real(FaultyLog.writer(writer.log, writer.inner.id), messages)
+            return real(FaultyLog.writer(writer.log, writer.inner.id), *arguments)
 
     patch.setattr(FaultyWriter, "write", write)
 

@@ -71,8 +71,7 @@ def test_live_equals_replay_through_a_warm_start_and_a_kill_and_its_journal_repr
     rest = (event for event in read_events(data) if to_time("2001-09-29") <= event.time <= to_time("2001-12-31"))
     Feeder(log, settings).publish(rest)
     with WorkerProcess(tmp_path / "log", *arguments) as worker:
-        wait_for(worker.is_ready)
-        wait_for(lambda: forecasts()[-1]["origin"] == "2001-12-31")
+        wait_for(lambda: any(one["origin"] == "2001-12-31" for one in forecasts()))
         assert worker.stop() == 0
 
     lines = cli("tail", *cluster, "--once", "--json").stdout.splitlines()

@@ -163,12 +163,12 @@ def test_a_partition_that_is_added_is_read(tmp_path):
 
 def test_a_long_backlog_is_committed_in_records_of_bounded_size(tmp_path):
     rig, names = Rig(tmp_path), ("y", *(f"series_{number}" for number in range(2000)))
-    frames = days(100, names)
+    frames = days(200, names)
     rig.send(frames)
     rig.run()
     rig.assert_published(frames)
     sizes = np.array([len(raw) for raw in values_in(rig.log, rig.journal[0])])
-    assert sizes.sum() > 4e6 and sizes.max() < 1.1e6
+    assert sizes.sum() > 8e6 and sizes.max() < 4.3e6
 
 
 @pytest.mark.parametrize(
