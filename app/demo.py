@@ -1,5 +1,7 @@
 """The demo: real prices through the live worker, over a log inside the process."""
 
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -50,6 +52,22 @@ def load_prices() -> list[Frame]:
     prices = pd.concat(tables, axis=1).sort_index().loc[FIRST_DAY:]
     series = tuple(prices.columns)
     return [Frame(series, to_time(day), row) for day, row in zip(prices.index, prices.to_numpy(), strict=True)]
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """A first run is mostly compiling, which uses one core. So a second process puts the GARCH fit in numba's cache."""
+    command = [sys.executable, "-P", "-c", "from tickcast.demo import fit_once; fit_once()"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as helper:  # if it fails, the worker compiles the fit
+        try:
+            yield
+        finally:
+            helper.terminate()
+
+
+def fit_once() -> None:
+    table = {"target": TARGET, "transform": "log_return", "models": {"combined": {"kind": "garch"}}}
+    Pipeline(load_config(table).pipelines[0]).feed(load_prices()[:300])
 
 
 class Demo(WorkerStatus):

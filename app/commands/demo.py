@@ -21,7 +21,7 @@ def command(
     ] = False,
 ) -> None:
     """Stream real prices through the live worker. It needs no broker and no files."""
-    from tickcast.demo import Demo, load_prices
+    from tickcast.demo import Demo, compiling_ahead, load_prices
     from tickcast.engine.times import to_iso
 
     days, demo = load_prices(), Demo()
@@ -30,7 +30,7 @@ def command(
         f"Streaming the S&P 500 and {len(days[0].series) - 1} of its stocks, {span}, through the live worker.",
         flush=True,
     )
-    with demo.working():
+    with compiling_ahead(), demo.working():
         if live:
             _play(demo, days)
         else:
