@@ -40,7 +40,7 @@ class Program:
 
         CuPy passes a scalar's bytes without a look at the signature, so each is cast here to the declared type.
         """
-        values = [
+        values: list[Any] = [
             arguments[name] if is_array else scalar(arguments[name])
             for name, scalar, is_array in self._signatures[kernel]
         ]
