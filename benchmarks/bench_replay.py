@@ -1,5 +1,5 @@
-"""The `returns` preset on the S&P 500, with four other models scored beside the published one, and how long the commands
-take to start with a warm compile cache."""
+"""The `returns` preset on the S&P 500, with four other models scored beside the published one, and how long the
+commands take to start with a warm compile cache."""
 
 import subprocess
 import sys

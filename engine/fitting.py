@@ -37,7 +37,7 @@ def density_from_spec(spec: Mapping[str, Any]) -> Density:
     if "tail" in keys:
         if isinstance(regions := spec.get("regions"), Mapping):
             edges = _numbers(regions.get("edges", ()), "edges").size
-            if edges > MOST_QUANTILES or edges * np.size(spec.get("mean")) > _MOST_STEPS:
+            if edges > MOST_QUANTILES or edges * np.size(spec.get("mean", 0)) > _MOST_STEPS:
                 raise TickcastError(f"A density may have {MOST_QUANTILES} edges, and {_MOST_STEPS:,} steps in all.")
         return Density.from_dict(spec)
     if {"mean", "sd"} <= keys <= {"mean", "sd", "dof", "skew", "weight"}:

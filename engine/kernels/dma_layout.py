@@ -48,7 +48,7 @@ class Filters(NamedTuple):
 class Rules(NamedTuple):
     """The scalar settings of a step."""
 
-    count: int  # models, without the padding
+    count: int  # type: ignore[assignment]  # models, without the padding
     alpha: float
     floor: float  # added to every model's p^alpha
     tail: float  # 1 / degrees of freedom, or 0 for the Normal

@@ -18,7 +18,7 @@ from tickcast.engine.kernels import LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 
