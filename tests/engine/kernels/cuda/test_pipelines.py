@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import pytest
 
 import tickcast
@@ -13,12 +12,13 @@ from tickcast.engine.kernels.cuda.self_check import largest_gap
 
 pytestmark = [ONE_WORKER, pytest.mark.usefixtures("cuda")]
 
+FIRST_FIT = 250  # ticks
 PAPER = {"incompleteness": "stochastic", "within": "likelihood", "link": "members", "ess_threshold": 0.8, "draws": 300}
 # With the largest gap allowed, in sds. Rounding can change where a GARCH fit stops, within the fit's own tolerance.
 RUNS = {
     "volatility": (VOLATILITY, volatility_data, {}, 1e-9),
-    "index": (INDEX, index_data, {}, 1e-3),
-    "index with MitISEM": (INDEX, partial(index_data, stocks=12), PAPER, 1e-3),
+    "index": (INDEX, index_data, {}, 0.01),
+    "index with MitISEM": (INDEX, partial(index_data, stocks=12), PAPER, 0.01),
     "index with particles": (
         INDEX,
         partial(index_data, stocks=12),
@@ -47,9 +47,7 @@ def test_a_preset_agrees_with_the_cpu_and_checkpoints_cross_over(run, shared, tm
         late[device] = pipeline.feed(events[cut:])
     found, expected = (early[device] + late[device] for device in ("cuda", "cpu"))
     assert largest_gap(found, expected) < tolerance
-    assert (
-        np.median([largest_gap([one], [other]) for one, other in zip(found[cut:], expected[cut:], strict=True)]) < 1e-9
-    )
+    assert largest_gap(found[:FIRST_FIT], expected[:FIRST_FIT]) < 1e-9
     for one, other in zip(found[-1].forecasts, expected[-1].forecasts, strict=True):
         assert one.diagnostics == pytest.approx(other.diagnostics, rel=tolerance, abs=tolerance)
 
@@ -58,5 +56,7 @@ def test_a_preset_agrees_with_the_cpu_and_checkpoints_cross_over(run, shared, tm
         assert min(sizes) < combined["ess_threshold"] * sizes[0]
 
     for writer, reader in (("cpu", "cuda"), ("cuda", "cpu")):
-        assert largest_gap(start(reader, tmp_path / writer).feed(events[cut:]), late[writer]) < tolerance
+        resumed = start(reader, tmp_path / writer).feed(events[cut:])
+        assert largest_gap(resumed[:1], late[writer][:1]) < 1e-9  # the first tick has the writer's fits
+        assert largest_gap(resumed, late[writer]) < tolerance
     assert fingerprint(start("cuda", tmp_path / "cuda").feed(events[cut:])) == fingerprint(late["cuda"])

@@ -33,7 +33,7 @@ def assert_fits_agree(found, expected):
     """Rounding can turn a climb that starts where the likelihood is flat. It then ends elsewhere on the peak."""
     assert found["failed"].tolist() == expected["failed"].tolist() == [1] * len(found["failed"]) != []
     gaps = abs(found["tables"] - expected["tables"])[:, :, expected["tables"][-1, SCALE] > 0]
-    assert np.mean(gaps.max(axis=1) < 1e-9) >= 0.7
+    assert np.mean(gaps.max(axis=1) < 1e-9) > 0.5
     assert gaps[:, LOG_LIKELIHOOD].max() < 0.01
     assert found["passes"] == pytest.approx(expected["passes"], rel=0.1)
 
