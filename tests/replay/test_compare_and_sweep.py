@@ -119,11 +119,16 @@ def test_a_scheduler_that_does_not_answer_is_named(run, monkeypatch):
         assert "No Dask scheduler answers" in run(f"{SWEEP} --out out --dask 127.0.0.1:{deaf.getsockname()[1]}", 2).err
 
 
+def listeners():
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    return {one.laddr for process in family for one in process.net_connections() if one.status == "LISTEN"}
+
+
 def test_a_local_dask_cluster_listens_on_loopback_alone():
+    before = listeners()  # other tests' broker, say
     with dask_pool("local", 1) as executor:
         assert executor.submit(abs, -1).result() == 1
-        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        hosts = {one.laddr.ip for process in family for one in process.net_connections() if one.status == "LISTEN"}
+        hosts = {address.ip for address in listeners() - before}
     assert hosts == {"127.0.0.1"}
 
 
