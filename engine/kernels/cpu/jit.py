@@ -14,7 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     # NumPy's error model drops the zero check before each division, which would stop a loop from vectorising.
-    return cast("Callable[[Function], Function]", njit(error_model="numpy", nogil=True, **options))
+    # A kernel that another one calls is always inlined. Left as a call, it would be optimised once by itself and again
+    # with its caller, and which copy ran would depend on what came from the cache: the last bits would differ.
+    return cast("Callable[[Function], Function]", njit(error_model="numpy", nogil=True, forceinline=True, **options))
 
 
 def kernel(function: Function) -> Function:
@@ -29,4 +31,4 @@ def summing_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A small helper that melts into its caller's loop."""
-    return _compiler(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})(function)
+    return _compiler(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})(function)
