@@ -3,7 +3,6 @@ first fetch to the last commit, beside a loop that only consumes and unpacks the
 runs from sending a price to reading the committed forecast of the `returns` preset, in turns with a process that echoes
 each message in a transaction."""
 
-import gc
 import multiprocessing
 import statistics
 import tempfile
@@ -31,12 +30,12 @@ from tickcast.engine.times import DAY, SECOND, to_time
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services
 from tickcast.live.streams import Feeder
-from tickcast.live.warm_up import warm_up
+from tickcast.live.warm_up import calm_the_collector, warm_up
 from tickcast.state.store import CheckpointStore
 
 TITLE = "Kafka"
 START = to_time("2001-01-01")
-MESSAGES, SERIES, REPEATS = 150_000, 500, 2
+MESSAGES, SERIES, REPEATS = 500_000, 500, 2
 HISTORY, SAMPLES = 300, 100
 NOISE = {"models": {"combined": {"kind": "white_noise"}}, "target": "s0", "transform": "log_return"}
 
@@ -46,6 +45,7 @@ def prices(count: int) -> list[float]:
 
 
 def bare_rate(address: str, topic: str) -> float:
+    calm_the_collector()
     options = {"isolation_level": "read_committed", "metrics_enabled": False, "max_poll_records": 5000}
     with KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest", **options) as consumer:
         consumer.assign([TopicPartition(topic, 0)])
@@ -62,7 +62,7 @@ def worker_rate(log: KafkaLog, topic: str, table: dict, prefix: str, folder: Pat
     config = load_config(table | {"live": {"prefix": prefix, "inputs": [topic]}})
     [pipeline] = config.pipelines
     warm_up(pipeline, CPU)
-    gc.freeze()  # as `tickcast run` does
+    calm_the_collector()  # as `tickcast run` does; the bare loop has the same settings
     log.create(config.live.topics.to_create([pipeline.name]))
     runner = Runner(Services(log, CheckpointStore(folder / prefix), config.live), pipeline)
     while runner.session is None:

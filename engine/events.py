@@ -27,7 +27,7 @@ class Observation:
 
     def __init__(self, series: str, time: TimeLike, value: float, known_at: TimeLike | None = None) -> None:
         self.series = series
-        self.time = to_time(time)
+        self.time = time if type(time) is int else to_time(time)  # a live worker makes one for each message
         self.value = float(value)
         self.known_at = None if known_at is None else to_time(known_at)
 
@@ -77,6 +77,5 @@ Event: TypeAlias = Data | Idle
 
 def arrival(event: Data) -> int:
     """The key by which history is ordered and cut: when the event was known, or else the time it describes."""
-    if isinstance(event, Vintage):
-        return event.known_at
-    return event.time if event.known_at is None else event.known_at
+    known_at = event.known_at
+    return event.time if known_at is None else known_at  # type: ignore[union-attr]  # a vintage has its known_at

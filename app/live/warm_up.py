@@ -1,5 +1,6 @@
 """Compiles a pipeline's kernels before it goes live, by running a throw-away copy on made-up data."""
 
+import gc
 import itertools
 import logging
 import time
@@ -24,6 +25,7 @@ _START = to_time("2001-01-01")
 _ENOUGH_TICKS, _ENOUGH_SECONDS = 400, 0.5
 _MOST_PERIODS, _MOST_SECONDS = 5000, 10.0
 _SLOWEST_TICK = 0.1  # seconds; what a step takes beyond this is compilation, and counts against no limit
+_YOUNG_OBJECTS = 50_000  # more than a poll makes
 _log = logging.getLogger(__name__)
 
 
@@ -35,6 +37,13 @@ def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], b
         _rehearse(pipeline, is_cancelled)
     except Exception:  # the real data may well suit a model better
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
+
+
+def calm_the_collector() -> None:
+    """Keeps garbage collection from walking all that numba has loaded, or each message of a poll, again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
 
 
 def _rehearse(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:

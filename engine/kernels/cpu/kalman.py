@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_bits, where_less
+from tickcast.engine.kernels.cpu.lanes import load, prefetch, spread, store, where_bits, where_less
 from tickcast.engine.kernels.dma_layout import (
     BUMP,
     FIT,
@@ -20,6 +20,8 @@ from tickcast.engine.kernels.dma_layout import (
     SUMMARY_HEAD,
 )
 from tickcast.engine.parts import MEAN, WEIGHT
+
+_AHEAD = 96 * LANES  # about a block of P: two rows at a time is no pattern that the processor foresees
 
 
 @kernel
@@ -45,6 +47,7 @@ def _forget(
 
 @inlined
 def _downdate(covariance: Floats, entry: int, pull: Any, old: Floats, column: int) -> Any:
+    prefetch(covariance, entry + column + _AHEAD)
     value = load(covariance, entry + column) - pull * load(old, column)
     store(covariance, entry + column, value)
     return value
@@ -52,6 +55,7 @@ def _downdate(covariance: Floats, entry: int, pull: Any, old: Floats, column: in
 
 @inlined
 def _new_diagonal(covariance: Floats, at: int, pull: Any, g: Any, bump: Any, bound: float) -> Any:
+    prefetch(covariance, at + _AHEAD)
     value = load(covariance, at) * JITTER - pull * g
     value = where_less(value, bound, value + bump, value)
     store(covariance, at, value)
@@ -86,6 +90,8 @@ def update_blocks(
         fit, mean = spread(0.0), spread(0.0)
         for i in range(size):
             row, r, bits = i * LANES, regressor[first + i], mask[first + i]
+            prefetch(gain, at + row + _AHEAD // 4)
+            prefetch(theta, at + row + _AHEAD // 4)
             g, z[i] = load(gain, at + row), regressors[0, r]
             theta_i = load(theta, at + row) + g * step
             store(old, row, g)

@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from tickcast.engine.kernels import LANES
@@ -75,6 +76,16 @@ def load(builder: Any, array: Any, position: Any) -> Any:
 @_operation(types.void)
 def store(builder: Any, array: Any, position: Any, value: Any) -> None:
     builder.store(_spread(builder, value), _address(builder, array, position), align=8)
+
+
+@_operation(types.void)
+def prefetch(builder: Any, array: Any, position: Any) -> None:
+    """Asks for a cache line that will soon be written. A position past the array's end does no harm."""
+    word, address = ir.IntType(32), builder.bitcast(builder.gep(array, [position]), ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *map(word, (1, 3, 1))]
+    )
 
 
 @_operation(_lanes)
