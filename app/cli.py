@@ -1,15 +1,14 @@
 """The `tickcast` command."""
 
 import importlib
-import pkgutil
 import sys
 
 import typer
 
-from tickcast import commands
 from tickcast.engine.errors import TickcastError
 
 USER_ERROR = 2
+COMMANDS = ("demo", "init", "replay", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")
 
 
 def build() -> typer.Typer:
@@ -21,9 +20,9 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        if not module.name.startswith("_"):
-            app.command(module.name)(importlib.import_module(f"tickcast.commands.{module.name}").command)
+    for name in COMMANDS:
+        command = importlib.import_module(f"tickcast.commands.{name}").command
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

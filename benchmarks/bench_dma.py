@@ -1,6 +1,7 @@
 """Self-perturbed filters with model probabilities, for 4 fixed and 12 optional regressors unless stated, on one thread.
 The target's baseline is vectorised NumPy with all models in one array, absent regressors being zeros. Stacking the
-models by size makes NumPy quicker, and that stiffer baseline is shown too."""
+models by size makes NumPy quicker, and that stiffer baseline is shown too. At ten times the models the state no
+longer fits in the cache, so each model costs more."""
 
 import itertools
 import resource

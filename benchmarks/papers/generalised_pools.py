@@ -16,7 +16,7 @@ POOLS = {
     "searched": _COMMON | {"thresholds": [-1, -0.5, 0, 0.5, 1], "regions": [2, 3]},
     "combined": {"kind": "pool", "inputs": ["narrow", "wide"]},
 }
-# By the wide variance and T: Table 1's rejections and Table 2's errors, for the pools in order.
+# By the wide sd and T: Table 1's rejections and Table 2's errors, for the pools in order.
 PAPER = {
     (2, 200): ((0.872, 0.688), (0.139, 0.772, 1.531)),
     (2, 1000): ((1.0, 1.0), (0.030, 0.203, 1.486)),
@@ -25,9 +25,8 @@ PAPER = {
 }
 
 
-def _replicate(variance: float, length: int, random: np.random.Generator) -> list[float]:
+def _replicate(wide: float, length: int, random: np.random.Generator) -> list[float]:
     """Pools learn on half of a two-piece Normal sample. Gives each generalised one's win on the rest, then errors."""
-    wide = np.sqrt(variance)
     y = abs(random.normal(size=length)) * np.where(random.random(length) < wide / (1 + wide), wide, -1.0)
     experts = {"narrow": Density.normal(0, 1), "wide": Density.normal(0, wide)}
     models = {name: {"kind": "outside", "report": False} for name in experts} | POOLS
@@ -35,24 +34,20 @@ def _replicate(variance: float, length: int, random: np.random.Generator) -> lis
     for frame in frames(y[: length // 2, None], ["y"]):
         pipeline.feed([*(OutsideForecast(name, "y", frame.time, 1, one) for name, one in experts.items()), frame])
     by_name = {forecast.model: forecast.density for forecast in pipeline.waiting()}
-    pools, x = [by_name[name] for name in POOLS], np.linspace(-6, 12, 3600)
+    pools, x = [by_name[name] for name in POOLS], np.linspace(-24, 24, 9600)
     truth = 2 / (1 + wide) * stats.norm.pdf(x / np.where(x < 0, 1, wide))
     gains = [np.log(pool.pdf(y[length // 2 :]) / pools[-1].pdf(y[length // 2 :])) for pool in pools[:-1]]
     wins = [float(gain.mean() > 1.96 * stats.sem(gain)) for gain in gains]
-    return wins + [float(np.trapezoid((pool.pdf(x) - truth) ** 2, x)) for pool in pools]
+    return wins + [100 * float(np.trapezoid((pool.pdf(x) - truth) ** 2, x)) for pool in pools]
 
 
 def _simulated() -> str:
     random, rows = np.random.default_rng(0), []
-    for (variance, length), (rejections, errors) in PAPER.items():
-        ours = np.mean([_replicate(variance, length, random) for _ in range(REPLICATIONS)], axis=0)
-        pairs = [
-            *zip(ours[:2], rejections, strict=True),
-            *zip(ours[2:4] / ours[4], np.divide(errors, errors[2])[:2], strict=True),
-        ]
-        rows.append([variance, length, *(f"{a:.2f} ({b:.2f})" for a, b in pairs)])
-    header = ["Wide variance", "T", "Wins, known threshold", "Wins, searched", "Error, known", "Error, searched"]
-    return markdown_table(header, rows)
+    for (wide, length), (rejections, errors) in PAPER.items():
+        ours = np.mean([_replicate(wide, length, random) for _ in range(REPLICATIONS)], axis=0)
+        rows.append([wide, length, *(f"{a:.2f} ({b:.2f})" for a, b in zip(ours, rejections + errors, strict=True))])
+    header = ["Wins, known threshold", "Wins, searched", "Error, known", "Error, searched", "Error, linear"]
+    return markdown_table(["Wide sd", "T", *header], rows)
 
 
 def _real() -> str:
@@ -81,7 +76,8 @@ def section() -> str:
 
 Tables 1 and 2: two Normal experts, where the truth is a two-piece Normal; {REPLICATIONS} replications, with the paper's
 figures in brackets. "Wins" is the share of samples in which the generalised pool's log score is significantly above the
-linear pool's. "Error" is its integrated squared error over the linear pool's. Our grid of thresholds is coarser.
+linear pool's. "Error" is 100 times the integrated squared error. The paper calls the first column a variance, but its
+errors for the single experts are those of a standard deviation. Our grid is coarser, and our weights are shrunk a little.
 
 {_simulated()}
 
