@@ -77,7 +77,7 @@ def section() -> str:
 Tables 1 and 2: two Normal experts, where the truth is a two-piece Normal; {REPLICATIONS} replications, with the paper's
 figures in brackets. "Wins" is the share of samples in which the generalised pool's log score is significantly above the
 linear pool's. "Error" is 100 times the integrated squared error. The paper calls the first column a variance, but its
-errors for the single experts are those of a standard deviation. Our grid is coarser, and our weights are shrunk a little.
+errors for the single experts are those of a standard deviation. Our grid is coarser, and we shrink the weights.
 
 {_simulated()}
 
