@@ -102,8 +102,6 @@ class ReplayJob:
     def _resume(self, config: PipelineConfig, device: Device) -> Pipeline | None:
         checkpoint = self.store.latest(config.name) if self.store else None
         if checkpoint is None:
-            if self.store and self.store.paths(config.name):
-                raise TickcastError(f"Every checkpoint of '{config.name}' is damaged. Start from an empty --state.")
             return None
         if checkpoint.journal_offset != NO_JOURNAL:
             raise TickcastError(

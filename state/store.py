@@ -84,7 +84,11 @@ class CheckpointStore:
                 continue  # the pipeline's previous owner has pruned it since the listing
 
     def latest(self, pipeline: str) -> Checkpoint | None:
-        return next(self.valid(pipeline), None)
+        """None if there is no checkpoint. Damaged ones alone are an error, or a fresh start would hide the loss."""
+        checkpoint = next(self.valid(pipeline), None)
+        if checkpoint is None and self.paths(pipeline):
+            raise TickcastError(f"Every checkpoint of '{pipeline}' is damaged. Start from an empty --state.")
+        return checkpoint
 
     def prune(self, pipeline: str, keep: int, spare: Collection[int] = ()) -> int | None:
         """Removes all that is older than the newest `keep` undamaged checkpoints, and abandoned partial files.

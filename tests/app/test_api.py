@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,12 @@ def test_a_pipeline_goes_on_from_its_checkpoint(tmp_path):
     assert lasts[0] == lasts[1]
     with pytest.raises(tickcast.TickcastError, match="seed was 0 and is now 1"):
         tickcast.create_pipeline(CONFIG, state=tmp_path, settings={"seed": 1})
+
+
+def test_damaged_checkpoints_are_never_taken_for_an_empty_store(tmp_path):
+    Path(tickcast.save_checkpoint(tickcast.create_pipeline(CONFIG), tmp_path)).write_bytes(b"torn")
+    with pytest.raises(tickcast.TickcastError, match="Every checkpoint of 'pipeline' is damaged"):
+        tickcast.create_pipeline(CONFIG, state=tmp_path)
 
 
 def test_a_kind_is_found_through_its_entry_point(tmp_path, monkeypatch):
