@@ -15,7 +15,6 @@ from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
 from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
 
 MOST_PARTS = 1024  # if more cells than this are in use, all cells double in width
-MOST_GROUPS = 64
 SD_CELL = 0.06  # in log sd
 MEAN_CELL = 0.125  # in units of the peak's width
 TAIL_CELL = 0.08  # in log(dof / (dof - 2))
