@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Figure, growth, milli
 from tests.engine.combiners.clusters.scripted import bank, pipeline_over
 from tickcast.engine.arrays import Floats
 from tickcast.engine.checks import frames
@@ -71,7 +71,7 @@ def by_history(cycle: int = 252) -> list[Figure]:
     times = [[tick_seconds(pipeline, [frame])[0, 1] for pipeline in (old, young)] for frame in events[-cycle:]]
     long, short = np.median(times, axis=0)
     sizes = [f"{len(pickle.dumps(pipeline.state())) / 1e3:.0f} kB" for pipeline in (old, young)]
-    return [growth("Ten times the history, 20 series", long, short, 1.1, "flat"), Figure("Its state", *sizes)]
+    return [growth("Ten times the history, 20 series", long, short, "flat"), Figure("Its state", *sizes)]
 
 
 def combiner_seconds(members: int = 2 * SERIES, draws: int = DRAWS, device: Device = CPU, **settings: Any) -> float:
@@ -83,20 +83,11 @@ def combiner_seconds(members: int = 2 * SERIES, draws: int = DRAWS, device: Devi
     return float(np.median(tick_seconds(pipeline, frames(returns(60, 0), ["y"]))[:, 1]))
 
 
-def milli(seconds: float) -> str:
-    return f"{1e3 * seconds:,.1f} ms"
-
-
-def growth(work: str, large: float, small: float, most: float, target: str) -> Figure:
-    return Figure(work, milli(large), milli(small), f"{large / small:.1f} times", target, bool(large / small <= most))
-
-
 def run() -> list[Figure]:
     fewer, ticks = whole_ticks(SERIES // 10), whole_ticks(SERIES)
     median, worst = np.quantile(ticks[:, 0], [0.5, 0.99]).tolist()
     rate, alone = 1.0 / float(ticks[:, 1].mean()), combiner_seconds()
     paper = "the paper, not measured here: 5.6 s with 1,000 particles on a Tesla K40"
-    linear = 11.0, "linear"
     return [
         Figure("Forecast ready, 7,424 densities: median", milli(median), paper, "", "20 ms", median <= 0.02),
         Figure("Forecast ready: 99th percentile", milli(worst), "", "", "50 ms", worst <= 0.05),
@@ -106,8 +97,8 @@ def run() -> list[Figure]:
             milli(combiner_seconds(ess_threshold=1.0)),
             f"with the early exit {milli(alone)}",
         ),
-        growth("Ten times the series: 3,712 against 371", ticks[:, 1].mean(), fewer[:, 1].mean(), *linear),
-        growth("The combiner at ten times the members: 74,240", combiner_seconds(members=20 * SERIES), alone, *linear),
-        growth("The combiner at ten times the draws: 100,000", combiner_seconds(draws=10 * DRAWS), alone, *linear),
+        growth("Ten times the series: 3,712 against 371", ticks[:, 1].mean(), fewer[:, 1].mean(), "linear"),
+        growth("The combiner at ten times the members: 74,240", combiner_seconds(members=20 * SERIES), alone, "linear"),
+        growth("The combiner at ten times the draws: 100,000", combiner_seconds(draws=10 * DRAWS), alone, "linear"),
         *by_history(),
     ]

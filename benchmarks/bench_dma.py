@@ -1,27 +1,33 @@
-"""Self-perturbed filters with model probabilities, for 4 fixed and 12 optional regressors unless stated, on one thread.
-The target's baseline is vectorised NumPy with all models in one array, absent regressors being zeros. Stacking the
-models by size makes NumPy quicker, and that stiffer baseline is shown too. At ten times the models the state no
-longer fits in the cache, so each model costs more."""
+"""Self-perturbed filters with model probabilities, for 4 fixed and 12 optional regressors unless stated. Each figure is
+the median of turns taken with its baseline. That of the targets is vectorised NumPy with all models in one array,
+absent regressors being zeros; stacking the models by size makes NumPy quicker, and is shown too. NumPy leaves out the
+inclusion probabilities and averaged coefficients. Banks of 4,096 models run on one thread, and those from 40,960 on
+all cores. Between the two the state outgrows the cache, so that an update costs more for each model."""
 
 import itertools
 import resource
-import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from benchmarks import limits
-from benchmarks.measure import Figure, best_seconds
+from benchmarks.measure import Figure, growth, in_turns
 from tickcast.engine.arrays import Floats
 from tickcast.engine.checks import frames
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.device import CPU, Device
-from tickcast.engine.experts.dma.bank import Bank, ModelSpace
+from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
+from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import kalman
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
 FIXED, OPTIONAL, BETA = 4, 12, 1e-4
+SAMPLE = 30_000  # ticks, enough for any turns
+Work = Callable[[], object]
 
 
 class NumpyBank:
@@ -37,10 +43,6 @@ class NumpyBank:
             for one in stacks
         ]
         self.log_weights = np.zeros(len(subsets))
-
-    def seconds(self) -> float:
-        values = sample(20, OPTIONAL)
-        return best_seconds(lambda: [self.step(y, np.r_[1.0, x, 0.0]) for y, *x in values], 3) / len(values)
 
     def step(self, y: float, x: Floats) -> None:
         densities = []
@@ -64,70 +66,107 @@ def sample(ticks: int, optional: int) -> Floats:
     return values
 
 
-def model(optional: int, grid: int = 1) -> dict[str, object]:
+def model(optional: int) -> dict[str, object]:
     names = [f"x{number}" for number in range(1, FIXED + optional)]
-    return {"always": names[: FIXED - 1], "optional": names[FIXED - 1 :], "beta": [BETA] * grid}
+    return {"always": names[: FIXED - 1], "optional": names[FIXED - 1 :], "beta": BETA}
 
 
-def kernel_seconds(optional: int, device: Device, grid: int = 1, ticks: int = 300) -> tuple[float, Bank]:
-    settings = DmaSettings.model_validate(model(optional, grid))
-    bank, values = Bank(settings, ModelSpace(settings, device), 1, device), sample(ticks, optional)
-    rows = np.column_stack([np.ones(ticks), values[:, 1:]])
-    return best_seconds(lambda: [bank.step(y, x, x) for y, x in zip(values[:, 0], rows, strict=True)], 3) / ticks, bank
+def numpy_update(by_size: bool) -> Work:
+    bank, rows = NumpyBank(by_size), itertools.cycle([(y, np.r_[1.0, x, 0.0]) for y, *x in sample(SAMPLE, OPTIONAL)])
+    return lambda: bank.step(*next(rows))
 
 
-def tick_seconds(optional: int, ticks: int, device: Device) -> Floats:
-    """Each whole tick after the warm-up: the update, the density, its quantiles and its scores."""
-    table = {"target": "x0", "models": {"combined": {"kind": "dma", **model(optional)}}}
-    pipeline, times = Pipeline(PipelineConfig.parse(table), device), []
-    for frame in frames(sample(ticks + 32, optional), [f"x{number}" for number in range(FIXED + optional)]):
-        start = time.perf_counter()
-        for result in pipeline.feed([frame]):
-            _ = (
-                [one.summary() for one in result.forecasts],
-                [(one.log_score, one.crps, one.pit) for one in result.scores],
-            )
-        times.append(time.perf_counter() - start)
-    return np.array(times[32:])
+def new_bank(optional: int = OPTIONAL, device: Device = CPU, **changes: Any) -> Bank:
+    settings = DmaSettings.model_validate(model(optional) | changes)
+    return Bank(settings, ModelSpace(settings, device), 1, device)
 
 
-def run() -> list[Figure]:
-    count, numpy, stacked = 2**OPTIONAL, NumpyBank(by_size=False).seconds(), NumpyBank(by_size=True).seconds()
-    ours, bank = kernel_seconds(OPTIONAL, CPU)
-    tenfold, _ = kernel_seconds(OPTIONAL, CPU, grid=10, ticks=30)
-    ticks = tick_seconds(OPTIONAL, 5000, CPU)
-    whole, early, late = ticks.mean(), np.median(ticks[250:500]), np.median(ticks[-250:])
-    huge = float(np.median(tick_seconds(20, 15, CPU)))
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    state = sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
-    traffic, most = 2 * state / ours, limits.peak_bandwidth(state)
+def update(bank: Bank) -> Work:
+    rows = itertools.cycle([(float(y), np.r_[1.0, x]) for y, *x in sample(SAMPLE, bank.space.optional)])
+
+    def work() -> None:
+        y, x = next(rows)
+        bank.step(y, x, x)
+
+    return work
+
+
+def whole_tick(optional: int = OPTIONAL, device: Device = CPU, history: int = 40, **changes: Any) -> Work:
+    """A pipeline's next tick: the update, the density, its quantiles and its scores."""
+    table = {"target": "x0", "models": {"combined": {"kind": "dma", **model(optional), **changes}}}
+    pipeline = Pipeline(PipelineConfig.parse(table), device)
+    events = iter(frames(sample(SAMPLE, optional), [f"x{number}" for number in range(FIXED + optional)]))
+
+    def work() -> object:
+        (result,) = pipeline.feed([next(events)])
+        scores = [(one.log_score, one.crps, one.pit) for one in result.scores]
+        return [one.summary() for one in result.forecasts], scores
+
+    for _ in range(history):
+        work()
+    return work
+
+
+def against_numpy() -> list[Figure]:
+    works = update(new_bank()), whole_tick(), update(new_bank(filter="constant")), *map(numpy_update, (False, True))
+    ours, whole, forgetting, numpy, stacked = in_turns(*works, rounds=100)
 
     def against(work: str, seconds: float, baseline: float, target: int = 0) -> Figure:
-        rates, ratio = (
-            (f"{count / each / 1e6:.3g} million a second" for each in (seconds, baseline)),
-            baseline / seconds,
-        )
-        return Figure(work, *rates, f"{ratio:.0f} times", *((f"{target} times", ratio >= target) if target else ()))
+        rates = (f"{2**OPTIONAL / each / 1e6:.3g} million a second" for each in (seconds, baseline))
+        ratio = baseline / seconds
+        return Figure(work, *rates, f"{ratio:.1f} times", *((f"{target} times", ratio >= target) if target else ()))
 
     return [
         against("Updates, 4,096 models", ours, numpy, 30),
         against("The same with the density, quantiles and scores", whole, numpy, 10),
         against("Updates, against NumPy stacked by size", ours, stacked),
-        Figure(
-            "A whole tick, 2^20 models",
-            f"{1e3 * huge:.0f} ms, {gigabytes:.2f} GB",
-            target="200 ms, 2 GB",
-            met=huge <= 0.2 and gigabytes < 2,
-        ),
-        Figure(
-            "Ten times the models", f"{1e6 * tenfold:.0f} µs", f"{1e6 * ours:.0f} µs", f"{tenfold / ours:.1f} times"
-        ),
-        Figure("Ten times the history", f"{1e6 * late:.0f} µs", f"{1e6 * early:.0f} µs", f"{late / early:.2f} times"),
+        against("Updates with constant forgetting, against the first baseline", forgetting, numpy),
+    ]
+
+
+def largest() -> Figure:
+    (seconds,) = in_turns(whole_tick(20), rounds=15)
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    found, met = f"{1e3 * seconds:.0f} ms, {gigabytes:.2f} GB", seconds <= 0.2 and gigabytes < 2
+    return Figure("A whole tick, 2^20 models", found, target="200 ms, 2 GB", met=met)
+
+
+def by_size() -> list[Figure]:
+    """More models through a longer grid, which leaves their sizes as they are."""
+    grids = [[BETA] * points for points in (1, 10, 100)]
+    ticks = in_turns(*(whole_tick(beta=grid) for grid in grids))
+    updates = in_turns(*(update(new_bank(beta=grid)) for grid in grids))
+    long, short = in_turns(whole_tick(history=20_000), whole_tick(history=2000), seconds=0.004)
+    return [
+        growth("Ten times the models, a whole tick: 40,960", ticks[1], ticks[0], "linear"),
+        growth("And again: 409,600", ticks[2], ticks[1], "linear"),
+        growth("Ten times the models, the update alone: 40,960", updates[1], updates[0], "linear"),
+        growth("And again: 409,600", updates[2], updates[1], "linear"),
+        growth("Ten times the history", long, short, "flat"),
+    ]
+
+
+def against_limits() -> list[Figure]:
+    bank = new_bank()
+    (seconds,) = in_turns(update(bank))
+    state = sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
+    traffic, most = 2 * state / seconds, limits.peak_bandwidth(state)
+    rate, peak = LANES * (6 * bank.space.entries + 12 * bank.space.rows) / seconds, limits.peak_flops()
+    vectors = f"{limits.vector_share(kalman.update_blocks):.0%} of its arithmetic instructions are vector"
+    return [
         Figure(
             "State read and written, against a bare sweep of as many bytes",
-            f"{traffic / 1e9:.0f} GB/s",
-            f"{most / 1e9:.0f} GB/s",
+            *(f"{each / 1e9:.0f} GB/s" for each in (traffic, most)),
             f"{traffic / most:.0%} of the limit",
         ),
-        Figure("The update's arithmetic that is on vectors", f"{limits.vector_share(kalman.update_blocks):.0%}"),
+        Figure(
+            "The matrix arithmetic, over the whole update's time",
+            *(f"{each / 1e9:.0f} Gflop/s" for each in (rate, peak)),
+            f"{rate / peak:.0%} of the limit; {vectors}",
+        ),
     ]
+
+
+def run() -> list[Figure]:
+    huge = largest()  # first, so that the peak memory is its own
+    return [*against_numpy(), huge, *by_size(), *against_limits()]

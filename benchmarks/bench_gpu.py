@@ -1,12 +1,10 @@
-"""The work of the DMA, GARCH and index benchmarks on a GPU. The baseline is the CPU back end on one thread. Every tick
+"""The work of the DMA, GARCH and index benchmarks on a GPU. The baseline is the CPU back end. Every tick
 ends by waiting for its results, so no queued work escapes the clock."""
 
 from collections.abc import Callable
 
-import numpy as np
-
 from benchmarks import bench_clusters, bench_dma, bench_garch
-from benchmarks.measure import Figure, UnavailableError
+from benchmarks.measure import Figure, UnavailableError, in_turns
 from tickcast import devices
 from tickcast.engine.device import CPU, Device
 from tickcast.engine.kernels.cuda.self_check import SAMPLES, TOLERANCE, gap_from_cpu
@@ -15,11 +13,11 @@ TITLE = "The GPU"
 
 
 def dma_update(models: int, device: Device) -> float:
-    return bench_dma.kernel_seconds(models.bit_length() - 1, device)[0]
+    return in_turns(bench_dma.update(bench_dma.new_bank(models.bit_length() - 1, device)), rounds=10)[0]
 
 
 def dma_tick(models: int, device: Device) -> float:
-    return float(np.median(bench_dma.tick_seconds(models.bit_length() - 1, 30, device)))
+    return in_turns(bench_dma.whole_tick(models.bit_length() - 1, device), rounds=10)[0]
 
 
 def garch_tick(series: int, device: Device) -> float:

@@ -1,10 +1,14 @@
 """What every benchmark shares. A module `bench_NAME.py` has a `TITLE` and a function `run() -> list[Figure]`."""
 
+import gc
 import os
+import statistics
 import time
+import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 SHARED = Path(os.environ.get("TICKCAST_SHARED", Path(__file__).parents[2] / "shared"))
 
@@ -19,6 +23,16 @@ class Figure:
     result: str = ""
     target: str = ""
     met: bool | None = None
+
+
+def milli(seconds: float) -> str:
+    return f"{1e3 * seconds:,.{1 if seconds >= 1e-3 else 3}f} ms"
+
+
+def growth(work: str, large: float, small: float, target: Literal["linear", "flat"]) -> Figure:
+    """The seconds at ten times a size and at that size. A tenth is allowed for the noise of timing."""
+    met = large / small <= {"linear": 11.0, "flat": 1.1}[target]
+    return Figure(work, milli(large), milli(small), f"{large / small:.1f} times", target, bool(met))
 
 
 class UnavailableError(Exception):
@@ -40,3 +54,13 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object], rounds: int = 40, seconds: float = 0.02) -> list[float]:
+    """The median seconds of each work, which take turns of about that length, so that a busy spell slows them alike."""
+    calls = [max(round(seconds / best_seconds(work, 2)), 1) for work in works]
+    turns = [
+        [timeit.Timer(work, gc.enable).timeit(count) / count for work, count in zip(works, calls, strict=True)]
+        for _ in range(rounds)
+    ]
+    return [statistics.median(own) for own in zip(*turns, strict=True)]

@@ -17,7 +17,7 @@ from tickcast.engine.density import Density
 from tickcast.engine.errors import TickcastError
 from tickcast.state.checkpoint import Checkpoint
 
-VERSION = 1
+VERSION = 2  # 2 rearranged the filters of `dma`, whose banks migrate as they are restored
 _MAGIC = b"TICKCAST"
 _PREFIX = struct.Struct("<8sIQ")
 _DIGEST_SIZE = hashlib.sha256().digest_size

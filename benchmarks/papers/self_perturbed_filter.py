@@ -7,7 +7,8 @@ from benchmarks.measure import shared_file
 from benchmarks.papers._tables import markdown_table
 from tickcast.engine.arrays import Floats
 from tickcast.engine.device import CPU
-from tickcast.engine.experts.dma.bank import Bank, ModelSpace
+from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels.dma_layout import BEST_MEAN
 

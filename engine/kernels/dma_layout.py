@@ -1,8 +1,8 @@
 """The arrays of a bank of time-varying regressions, as every back end sees them.
 
-Models go in blocks of LANES, the model index innermost. A block has a row for each regressor that any of its models
-uses, and a mask that says which do; to the others that regressor is 0. Neighbouring models differ in few regressors,
-so little is wasted, and no model needs an index of its own.
+Models go in blocks of LANES, the model index innermost. A block's models have the same size, or nearly, and its row i
+holds a regressor of each. Which ones is the row's pattern. Blocks share a few patterns, so a tick looks up each
+pattern's values once. A lane with a row to spare has a regressor there that is always 0.
 """
 
 from typing import NamedTuple
@@ -20,22 +20,24 @@ BEST_MODEL, BEST_WEIGHT, BEST_MEAN, BEST_SD = range(4)
 SUMMARY_HEAD = 4
 
 MOST_REGRESSORS = 64
+NO_REGRESSOR = 255
 NEAR_TIE = 1.0 - 1e-12  # twin models differ by rounding alone, which must not decide which is the best
 LEAST_VARIANCE = 1e-10  # in standardised units: a target that stands still must not give a spike
 JITTER = 1.0 + 1e-13  # on P's diagonal, to outweigh the rounding that could make P indefinite
 
 
 class Blocks(NamedTuple):
-    """Which regressors each model has. It never changes."""
+    """Which model each place holds, and its regressors. It never changes. n is the number of places."""
 
     row_start: DeviceArray  # (blocks + 1,) int64: a block's first row
     triangle_start: DeviceArray  # (blocks + 1,) int64: its first entry of P
-    regressor: DeviceArray  # (rows,) uint8
-    mask: DeviceArray  # (rows,) uint8: bit l is set if lane l has the regressor
+    pattern: DeviceArray  # (rows,) int32
+    regressor: DeviceArray  # (patterns, LANES) uint8; a lane's rise from row to row, NO_REGRESSOR aside
+    number: DeviceArray  # (n,) int32: the model, as the diagnostics name it
 
 
 class Filters(NamedTuple):
-    """One horizon's filters. n is the number of models, rounded up to whole blocks."""
+    """One horizon's filters. The places after the last model only fill its block, and have no weight."""
 
     models: DeviceArray  # (MODEL_ROWS, n)
     theta: DeviceArray  # (rows * LANES,)

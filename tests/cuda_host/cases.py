@@ -8,7 +8,8 @@ import numpy as np
 from tickcast.engine.combiners.clusters.filtering import Dynamics
 from tickcast.engine.combiners.clusters.mixtures import Mixture
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.experts.dma.bank import Bank, ModelSpace
+from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import garch_layout as at
 from tickcast.engine.kernels.dma_layout import MOST_REGRESSORS
@@ -142,6 +143,7 @@ CASES = {
     "dma perturbed": partial(dma, beta=[0, 1e-3, 0.1]),
     "dma constant": partial(dma, horizon=3, filter="constant", forgetting=[0.6, 0.99, 1], dof=5, floor=0),
     "dma varying": partial(dma, choices=1, filter="varying", rho=[0.1, 1, 3], kappa=[0.9, 0.97, 1]),
+    "dma many subsets": partial(dma, choices=9, beta=0.01),
     "dma one model": partial(dma, choices=0, beta=0),
     "dma widest": partial(dma, fixed=MOST_REGRESSORS - 2, choices=1, filter="constant", forgetting=0.8),
     "mixture of one": partial(mixture, n=1),

@@ -58,6 +58,11 @@ RUNS = {
         lambda: made_up_vintages(years=1),
     ),
     "macro": ("macro", {"target": "y", "horizons": [1, 2]}, lambda: quarters("y", *"abcdefgh")),
+    "subsets": (  # enough optional regressors for blocks of every make-up
+        {"horizons": [2], "models": {"combined": {"kind": "dma", "optional": [*"abcdefgh"], "beta": 0.01}}},
+        {"target": "y"},
+        lambda: quarters("y", *"abcdefgh"),
+    ),
     "other_kinds": (
         {"transform": "log_return", "models": OTHER_KINDS},
         {"target": "y"},

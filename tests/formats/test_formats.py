@@ -12,7 +12,8 @@ from tickcast import Pipeline
 from tickcast.connectors.memory_log import _Entry
 from tickcast.engine.checks import published
 from tickcast.engine.registry import built_in_models
-from tickcast.state.format import VERSION, decode
+from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.format import VERSION, decode, encode
 
 VERSIONS = [f"v{number}" for number in range(1, VERSION + 1)]
 
@@ -34,6 +35,17 @@ def test_a_stored_checkpoint_goes_on_as_an_unbroken_run_does(version, name):
     )
     assert ours.shape == theirs.shape
     assert (abs(ours - theirs) < 0.05 * theirs[:, 1:2]).all()  # in sds: the sample may come from another processor
+
+
+@pytest.mark.parametrize("name", ["subsets", "volatility"])
+@pytest.mark.parametrize("version", VERSIONS)
+def test_stored_filters_lose_nothing_when_they_are_rearranged(version, name):
+    config, events = config_and_events(name)
+    resumed = decode(stored(version, f"{name}.ckpt.gz")).resume(config)
+    ours = published(decode(encode(Checkpoint.of(resumed))).resume(config).feed(events[-TO_COME:]))
+    theirs = published(Pipeline(config).feed(events))[-len(ours) :]
+    for one, other in zip(ours, theirs, strict=True):
+        assert one.summary() | one.diagnostics == pytest.approx(other.summary() | other.diagnostics, rel=1e-9)
 
 
 def test_the_samples_cover_every_kind_of_model():

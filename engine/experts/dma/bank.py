@@ -6,36 +6,21 @@ import numpy as np
 
 from tickcast.engine.arrays import Floats
 from tickcast.engine.device import Device
+from tickcast.engine.experts.dma.migration import from_format_1
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels import dma_layout as layout
 from tickcast.engine.parts import PART_ROWS, SD, TAIL
-from tickcast.engine.stateful import Stateful
+from tickcast.engine.stateful import State, Stateful
 
 _BOUND = 100.0  # times the prior variance
 
 
-class ModelSpace:
-    """Model m has grid point m % G, and the optional regressors whose bits are set in m // G."""
-
-    def __init__(self, settings: DmaSettings, device: Device) -> None:
-        self.count = settings.model_count
-        self.padded = -(-self.count // LANES) * LANES
-        subsets = (np.arange(self.padded, dtype=np.int32) % self.count) // len(settings.grid)
-        fixed = 1 + len(settings.fixed)
-        masks = np.full((self.padded // LANES, fixed + len(settings.optional)), 0xFF, np.uint8)
-        for bit in range(len(settings.optional)):
-            masks[:, fixed + bit] = np.packbits((subsets >> bit) & 1, bitorder="little")
-        sizes = np.count_nonzero(masks, axis=1).astype(np.int64)
-        row_start, triangle_start = (np.append(0, each.cumsum()) for each in (sizes, sizes * (sizes + 1) // 2))
-        self.rows, self.entries = int(row_start[-1]), int(triangle_start[-1])
-        arrays = (row_start, triangle_start, masks.nonzero()[1].astype(np.uint8), masks[masks != 0])
-        self.blocks = layout.Blocks(*map(device.upload, arrays))
-
-
 class Bank(Stateful):
-    state_fields = ("steps", "seen")
+    state_fields = ("steps", "seen", "arrangement")
     device_fields = ("models", "theta", "gain", "covariance", "issued")
+    arrangement = 2  # the checkpoint format that brought in this order of the models
 
     def __init__(self, settings: DmaSettings, space: ModelSpace, horizon: int, device: Device) -> None:
         self.device, self.space, self.horizon = device, space, horizon
@@ -55,7 +40,7 @@ class Bank(Stateful):
         )
         models = np.zeros((layout.MODEL_ROWS, space.padded))
         grid = np.array(settings.grid).T
-        models[: len(grid)] = grid[:, np.arange(space.padded) % grid.shape[1]]
+        models[: len(grid)] = grid[:, space.numbers % grid.shape[1]]
         models[[layout.NOISE, layout.ISSUED_NOISE]] = 1.0
         self.models = device.upload(models)
         parts = np.zeros((PART_ROWS, space.padded))
@@ -80,3 +65,8 @@ class Bank(Stateful):
         self.steps += 1
         self.seen += not math.isnan(outcome)
         return summary
+
+    def restore(self, state: State) -> None:
+        if "arrangement" not in state:
+            state = from_format_1(state, self.space) | {"arrangement": self.arrangement}
+        super().restore(state)

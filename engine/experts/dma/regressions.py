@@ -9,7 +9,8 @@ import numpy as np
 from tickcast.engine.arrays import Floats
 from tickcast.engine.clock import Tick
 from tickcast.engine.context import Context
-from tickcast.engine.experts.dma.bank import Bank, ModelSpace
+from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.model import Learner
 from tickcast.engine.transforms import Standardise

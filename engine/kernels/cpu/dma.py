@@ -1,8 +1,11 @@
 """One tick of a bank of Kalman filters with model probabilities. `dma_layout` describes the arrays."""
 
 import math
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickcast.engine.arrays import Floats
 from tickcast.engine.kernels import LANES
@@ -10,6 +13,7 @@ from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
 from tickcast.engine.kernels.cpu.kalman import fill_diagonals, update_blocks
 from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_less
+from tickcast.engine.kernels.cpu.threads import for_each
 from tickcast.engine.kernels.dma_layout import (
     BEST_MEAN,
     BEST_MODEL,
@@ -31,12 +35,18 @@ from tickcast.engine.kernels.dma_layout import (
     SHRINK,
     SPREAD,
     STEP,
+    SUMMARY_HEAD,
     Blocks,
     Filters,
     News,
     Rules,
 )
 from tickcast.engine.parts import MEAN, SD, WEIGHT
+
+Numbers: TypeAlias = NDArray[np.int32]
+_NO_MODEL = 1 << 62
+_SHARED_FROM = 16 << 20  # bytes of P; on less, waking a second thread took longer than it saved
+_PIECES = 8  # few, since each waits for the interpreter's lock
 
 
 def start(blocks: Blocks, covariance: Floats, prior_variance: float) -> None:
@@ -50,23 +60,30 @@ def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, new
     The new forecasts also take the place of those in `issued[slot]`. `regressors` (2, k) is a host array: those of the
     next pair to be learnt, then this tick's.
     """
-    models, issued, parts = filters.models, filters.issued[news.slot], filters.parts
-    one_step = len(filters.issued) == 1
-    if math.isnan(news.y):
-        _skip(models, news.since_last_step)
+    models, theta, gain, covariance, ring, parts = filters
+    issued, one_step, count = ring[news.slot], len(ring) == 1, regressors.shape[1]
+    best = _learn(models, issued, parts, blocks.number, one_step, tuple(rules), tuple(news))
+    sums = np.zeros((_PIECES if covariance.nbytes >= _SHARED_FROM else 1, SUMMARY_HEAD + 2 * count))
+    arrays = (*blocks[:-1], models, theta, gain, covariance, issued, parts, regressors, sums)
+    for_each(partial(update_blocks, *arrays, one_step, rules.forgets, rules.bound), len(sums))
+    return _summarise(sums, parts, blocks.number, best)
+
+
+@kernel
+def _learn(
+    models: Floats, issued: Floats, parts: Floats, number: Numbers, one_step: bool, rules: Any, news: Any
+) -> int:
+    """All that comes before the matrix work. Returns the best model's place. Plain tuples are quicker to pass."""
+    count, alpha, floor, tail, _, _, evidence, memory = rules
+    y, _, seen, since_issue, since_last_step = news
+    if math.isnan(y):
+        _skip(models, since_last_step)
     else:
-        _weigh(models[LOG_WEIGHT], issued, news.y, rules.tail, rules.evidence)
+        _weigh(models[LOG_WEIGHT], issued, y, tail, evidence)
         if not one_step:
-            _track_issued_errors(
-                models, issued[0], news.y, news.seen, rules.memory, news.since_issue, news.since_last_step
-            )
-        _prepare_updates(models, news.y, news.seen)
-    _predict_probabilities(models[LOG_WEIGHT, : rules.count], parts[WEIGHT, : rules.count], rules.alpha, rules.floor)
-    summary = update_blocks(
-        *blocks, models, filters.theta, filters.gain, filters.covariance, parts, regressors, rules.bound, rules.forgets
-    )
-    _issue(models, issued, parts, one_step, summary)
-    return summary
+            _track_issued_errors(models, issued[0], y, seen, memory, since_issue, since_last_step)
+        _prepare_updates(models, y, seen)
+    return _predict_probabilities(models[LOG_WEIGHT, :count], parts[WEIGHT, :count], number, alpha, floor)
 
 
 @kernel
@@ -122,8 +139,11 @@ def _prepare_updates(models: Floats, y: float, seen: int) -> None:
 
 
 @summing_kernel
-def _predict_probabilities(log_weight: Floats, weight: Floats, alpha: float, floor: float) -> None:
-    """From unnormalised log posteriors to w = (p^alpha + floor) / sum, as it is and in logs."""
+def _predict_probabilities(log_weight: Floats, weight: Floats, number: Numbers, alpha: float, floor: float) -> int:
+    """From unnormalised log posteriors to w = (p^alpha + floor) / sum, as it is and in logs.
+
+    Returns the place of the best model: of those that share the top weight, the one with the lowest number.
+    """
     top = _largest(log_weight)
     total = 0.0
     for m in range(weight.size):
@@ -131,15 +151,15 @@ def _predict_probabilities(log_weight: Floats, weight: Floats, alpha: float, flo
     log_total = top + math.log(total)
     total = 0.0
     for m in range(weight.size):
-        log_weight[m] = alpha * (log_weight[m] - log_total)
-        weight[m] = exp(log_weight[m]) + floor
-        total += weight[m]
-    if floor > 0.0:
-        for m in range(weight.size):
-            log_weight[m] = log(weight[m])
-    share = 1.0 / total
+        tempered = alpha * (log_weight[m] - log_total)
+        unscaled = exp(tempered) + floor
+        weight[m], log_weight[m] = unscaled, log(unscaled) if floor > 0.0 else tempered
+        total += unscaled
+    share, nearly_top, best = 1.0 / total, (exp(alpha * (top - log_total)) + floor) * NEAR_TIE, _NO_MODEL
     for m in range(weight.size):
+        best = min(best, _NO_MODEL if weight[m] < nearly_top else int(number[m]) << 32 | m)
         weight[m] *= share
+    return best & 0xFFFFFFFF
 
 
 @kernel
@@ -159,18 +179,11 @@ def _largest(values: Floats) -> float:
 
 
 @kernel
-def _issue(models: Floats, issued: Floats, parts: Floats, one_step: bool, summary: Floats) -> None:
-    """One step ahead the variance is the filter's own. Further ahead it is that of the errors as they were issued."""
-    noise, spreads = models[NOISE] if one_step else models[ISSUED_NOISE], models[SPREAD]
-    own = 1.0 if one_step else 0.0
-    mean, sd, weight = parts[MEAN], parts[SD], parts[WEIGHT]
-    for m in range(mean.size):
-        issued[0, m] = mean[m]
-    for m in range(mean.size):
-        issued[1, m] = noise[m] + own * spreads[m]
-        sd[m] = math.sqrt(issued[1, m])
-    nearly_top, best = _largest(weight) * NEAR_TIE, 0
-    while weight[best] < nearly_top:
-        best += 1
-    summary[BEST_MODEL], summary[BEST_WEIGHT] = best, weight[best]
-    summary[BEST_MEAN], summary[BEST_SD] = mean[best], sd[best]
+def _summarise(sums: Floats, parts: Floats, number: Numbers, best: int) -> Floats:
+    summary = np.zeros(sums.shape[1])
+    for piece in range(len(sums)):
+        for column in range(SUMMARY_HEAD, summary.size):
+            summary[column] += sums[piece, column]
+    summary[BEST_MODEL], summary[BEST_WEIGHT] = number[best], parts[WEIGHT, best]
+    summary[BEST_MEAN], summary[BEST_SD] = parts[MEAN, best], parts[SD, best]
+    return summary

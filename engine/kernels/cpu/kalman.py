@@ -8,20 +8,29 @@ from numpy.typing import NDArray
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import load, prefetch, spread, store, where_bits, where_less
+from tickcast.engine.kernels.cpu.lanes import load, local_vectors, pointer, spread, sqrt, store, where_less
+from tickcast.engine.kernels.cpu.unrolling import UNROLLED, repeat, repeat_few
 from tickcast.engine.kernels.dma_layout import (
     BUMP,
     FIT,
     INFLATION,
+    ISSUED_NOISE,
     JITTER,
+    MOST_REGRESSORS,
+    NO_REGRESSOR,
+    NOISE,
     SHRINK,
     SPREAD,
     STEP,
     SUMMARY_HEAD,
 )
-from tickcast.engine.parts import MEAN, WEIGHT
+from tickcast.engine.parts import MEAN, SD, WEIGHT
 
-_AHEAD = 96 * LANES  # about a block of P: two rows at a time is no pattern that the processor foresees
+# A pattern's vectors in the table: its regressors in the next pair and now, and the sums of w and of w theta.
+_NEXT, _NOW, _WEIGHTS, _THETAS, _PATTERN = range(0, 5 * LANES, LANES)
+# A block's running totals: z'theta for the next pair and now, z'Pz, and one row of P z.
+_FIT, _MEAN, _SPREAD, _ROW = range(0, 4 * LANES, LANES)
+_ROOM = MOST_REGRESSORS * LANES
 
 
 @kernel
@@ -31,108 +40,146 @@ def fill_diagonals(row_start: Ints, triangle_start: Ints, covariance: Floats, va
             store(covariance, (triangle_start[block] + i * (i + 3) // 2) * LANES, value)
 
 
-@inlined
-def _forget(
-    covariance: Floats, entry: int, old: Floats, scale: Floats, size: int, inflation: Any, bound: float
+@kernel
+def update_blocks(
+    row_start: Ints,
+    triangle_start: Ints,
+    pattern: NDArray[np.int32],
+    regressor: NDArray[np.uint8],
+    models: Floats,
+    theta: Floats,
+    gain: Floats,
+    covariance: Floats,
+    issued: Floats,
+    parts: Floats,
+    regressors: Floats,
+    sums: Floats,
+    one_step: bool,
+    forgets: bool,
+    bound: float,
+    piece: int,
 ) -> None:
-    """P = D P D and g = D g for one block. D is 1 / sqrt(lambda), or 1 where P's diagonal has reached the bound."""
+    """theta += g e / F and P += bump I - g g' / F, then g = P z for the next pair: all in one pass over P.
+
+    Does one piece of the blocks, issues their forecasts, and adds their share of the summary to `sums[piece]`. One
+    step ahead the variance is the filter's own. Further ahead it is that of the errors as they were issued.
+    """
+    n, table, spare = models.shape[1], _look_up(regressor, regressors), _aligned_zeros(2 * _ROOM)
+    start = np.searchsorted(triangle_start, triangle_start[-1] * piece // len(sums))
+    for block in range(start, np.searchsorted(triangle_start, triangle_start[-1] * (piece + 1) // len(sums))):
+        m, first, size = block * LANES, row_start[block], row_start[block + 1] - row_start[block]
+        entry, step, totals = triangle_start[block] * LANES, load(models, STEP * n + m), local_vectors()
+        state = pointer(theta, first * LANES), pointer(gain, first * LANES), pointer(covariance, entry)
+        if forgets:
+            _forget(size, state, step, load(models, INFLATION * n + m), bound, spare)
+            step = spread(0.0)
+        store(totals, _FIT, 0.0)
+        store(totals, _MEAN, 0.0)
+        store(totals, _SPREAD, 0.0)
+        scalars = step, load(models, SHRINK * n + m), load(models, BUMP * n + m), load(parts, WEIGHT * n + m), bound
+        work = size, state, pointer(pattern, first), pointer(table, 0), totals, scalars
+        if size <= UNROLLED:
+            repeat_few(_update_row, size, (local_vectors(), local_vectors(), work))
+        else:
+            for i in range(size):
+                _update_row(i, (pointer(spare, 0), pointer(spare, _ROOM), work))
+        own = where_less(load(totals, _SPREAD), 0.0, 0.0, load(totals, _SPREAD))
+        variance = load(models, NOISE * n + m) + own if one_step else load(models, ISSUED_NOISE * n + m)
+        store(models, FIT * n + m, load(totals, _FIT))
+        store(models, SPREAD * n + m, own)
+        store(issued, m, load(totals, _MEAN))
+        store(issued, n + m, variance)
+        store(parts, MEAN * n + m, load(totals, _MEAN))
+        store(parts, SD * n + m, sqrt(variance))
+    _add_by_regressor(regressor, table, sums[piece, SUMMARY_HEAD:])
+
+
+@inlined
+def _update_row(i: int, arguments: Any) -> None:
+    """`fresh` gathers the new g, and `z` the regressors so far. The old g stays in `gain` until the last row."""
+    fresh, z, (size, (theta, gain, covariance), patterns, table, totals, scalars) = arguments
+    step, shrink, bump, weight, bound = scalars
+    row, entries = i * LANES, pointer(covariance, i * (i + 1) // 2 * LANES)
+    own = pointer(table, patterns[i] * _PATTERN)
+    g, z_i = load(gain, row), load(own, _NEXT)
+    theta_i = load(theta, row) + g * step
+    store(theta, row, theta_i)
+    _add(totals, _FIT, theta_i * z_i)
+    _add(totals, _MEAN, theta_i * load(own, _NOW))
+    _add(own, _WEIGHTS, weight)
+    _add(own, _THETAS, weight * theta_i)
+
+    pull = g * shrink
+    diagonal = load(entries, row) * JITTER - pull * g
+    diagonal = where_less(diagonal, bound, diagonal + bump, diagonal)
+    store(totals, _ROW, 0.0)
+    repeat(_update_entry, i, (entries, gain, fresh, z, pull, z_i, totals))
+    store(entries, row, diagonal)
+    store(fresh, row, load(totals, _ROW) + diagonal * z_i)
+    store(z, row, z_i)
+    if i + 1 == size:  # here and not in the caller, where the count would be no constant
+        repeat(_keep_gain, i + 1, (gain, fresh, z, totals))
+
+
+@inlined
+def _update_entry(j: int, arguments: Any) -> None:
+    entries, gain, fresh, z, pull, z_i, totals = arguments
+    column = j * LANES
+    value = load(entries, column) - pull * load(gain, column)
+    store(entries, column, value)
+    _add(fresh, column, value * z_i)
+    _add(totals, _ROW, value * load(z, column))
+
+
+@inlined
+def _keep_gain(j: int, arguments: Any) -> None:
+    gain, fresh, z, totals = arguments
+    store(gain, j * LANES, load(fresh, j * LANES))
+    _add(totals, _SPREAD, load(fresh, j * LANES) * load(z, j * LANES))
+
+
+@inlined
+def _forget(size: int, state: Any, step: Any, inflation: Any, bound: float, scale: Floats) -> None:
+    """Moves theta, then P = D P D and g = D g. D is 1 / sqrt(lambda), or 1 where P's diagonal has reached the bound."""
+    theta, gain, covariance = state
+    entry = 0
     for row in range(0, size * LANES, LANES):
-        d = where_less(load(covariance, entry + row), bound, inflation, 1.0)
+        d, g = where_less(load(covariance, entry + row), bound, inflation, 1.0), load(gain, row)
         store(scale, row, d)
-        store(old, row, d * load(old, row))
+        _add(theta, row, g * step)
+        store(gain, row, d * g)
         for j in range(0, row + LANES, LANES):
             store(covariance, entry + j, load(covariance, entry + j) * (d * load(scale, j)))
         entry += row + LANES
 
 
 @inlined
-def _downdate(covariance: Floats, entry: int, pull: Any, old: Floats, column: int) -> Any:
-    prefetch(covariance, entry + column + _AHEAD)
-    value = load(covariance, entry + column) - pull * load(old, column)
-    store(covariance, entry + column, value)
-    return value
+def _look_up(regressor: NDArray[np.uint8], regressors: Floats) -> Floats:
+    table = _aligned_zeros(len(regressor) * _PATTERN)
+    for p in range(len(regressor)):
+        for lane in range(LANES):
+            r, at = regressor[p, lane], p * _PATTERN + lane
+            if r != NO_REGRESSOR:
+                table[at + _NEXT], table[at + _NOW] = regressors[0, r], regressors[1, r]
+    return table
 
 
 @inlined
-def _new_diagonal(covariance: Floats, at: int, pull: Any, g: Any, bump: Any, bound: float) -> Any:
-    prefetch(covariance, at + _AHEAD)
-    value = load(covariance, at) * JITTER - pull * g
-    value = where_less(value, bound, value + bump, value)
-    store(covariance, at, value)
-    return value
+def _add_by_regressor(regressor: NDArray[np.uint8], table: Floats, sums: Floats) -> None:
+    for p in range(len(regressor)):
+        for lane in range(LANES):
+            r, at = regressor[p, lane], p * _PATTERN + lane
+            if r != NO_REGRESSOR:
+                sums[r] += table[at + _WEIGHTS]
+                sums[len(sums) // 2 + r] += table[at + _THETAS]
 
 
-@kernel
-def update_blocks(
-    row_start: Ints,
-    triangle_start: Ints,
-    regressor: NDArray[np.uint8],
-    mask: NDArray[np.uint8],
-    models: Floats,
-    theta: Floats,
-    gain: Floats,
-    covariance: Floats,
-    parts: Floats,
-    regressors: Floats,
-    bound: float,
-    forgets: bool,
-) -> Floats:
-    """theta += g e / F and P += bump I - g g' / F, then g = P z for the next pair: all in one pass over P."""
-    n, count = models.shape[1], regressors.shape[1]
-    stride = count * LANES
-    scratch = np.zeros(4 * stride + LANES)
-    scratch = scratch[-(np.int64(scratch.ctypes.data) // 8) % LANES :]  # on a cache line
-    sums, old, scale, z = scratch[: 2 * stride], scratch[2 * stride :], scratch[3 * stride :], np.empty(count)
-    for block in range(row_start.size - 1):
-        m, first, entry = block * LANES, row_start[block], triangle_start[block] * LANES
-        size, at = row_start[block + 1] - row_start[block], row_start[block] * LANES
-        step, weight = load(models, STEP * n + m), load(parts, WEIGHT * n + m)
-        fit, mean = spread(0.0), spread(0.0)
-        for i in range(size):
-            row, r, bits = i * LANES, regressor[first + i], mask[first + i]
-            prefetch(gain, at + row + _AHEAD // 4)
-            prefetch(theta, at + row + _AHEAD // 4)
-            g, z[i] = load(gain, at + row), regressors[0, r]
-            theta_i = load(theta, at + row) + g * step
-            store(old, row, g)
-            store(theta, at + row, theta_i)
-            fit, mean = fit + theta_i * z[i], mean + theta_i * regressors[1, r]
-            store(sums, r * LANES, load(sums, r * LANES) + where_bits(bits, weight))
-            store(sums, stride + r * LANES, load(sums, stride + r * LANES) + weight * theta_i)
-        store(models, FIT * n + m, fit)
-        store(parts, MEAN * n + m, mean)
-        if forgets:
-            _forget(covariance, entry, old, scale, size, load(models, INFLATION * n + m), bound)
+@inlined
+def _aligned_zeros(size: int) -> Floats:
+    padded = np.zeros(size + LANES)
+    return padded[-(np.int64(padded.ctypes.data) // 8) % LANES :]
 
-        # Two rows at a time, which halves the traffic on g. A lane without a regressor has zeros off P's diagonal
-        # there, so only the diagonal needs the mask.
-        shrink, bump = load(models, SHRINK * n + m), load(models, BUMP * n + m)
-        if size % 2:
-            g = load(old, 0)
-            store(gain, at, _new_diagonal(covariance, entry, g * shrink, g, bump, bound) * z[0])
-            entry += LANES
-        for i in range(size % 2, size, 2):
-            row, below = i * LANES, entry + (i + 1) * LANES
-            g_a, g_b, z_a, z_b = load(old, row), load(old, row + LANES), z[i], z[i + 1]
-            pull_a, pull_b = g_a * shrink, g_b * shrink
-            corner = _downdate(covariance, below, pull_b, old, row)
-            a = _new_diagonal(covariance, entry + row, pull_a, g_a, bump, bound)
-            b = _new_diagonal(covariance, below + row + LANES, pull_b, g_b, bump, bound)
-            gain_a = a * where_bits(mask[first + i], z_a) + corner * z_b
-            gain_b = b * where_bits(mask[first + i + 1], z_b) + corner * z_a
-            for j in range(i):
-                a = _downdate(covariance, entry, pull_a, old, j * LANES)
-                b = _downdate(covariance, below, pull_b, old, j * LANES)
-                gain_a, gain_b = gain_a + a * z[j], gain_b + b * z[j]
-                store(gain, at + j * LANES, load(gain, at + j * LANES) + a * z_a + b * z_b)
-            store(gain, at + row, gain_a)
-            store(gain, at + row + LANES, gain_b)
-            entry = below + row + 2 * LANES
-        total = spread(0.0)
-        for i in range(size):
-            total = total + load(gain, at + i * LANES) * z[i]
-        store(models, SPREAD * n + m, where_less(total, 0.0, 0.0, total))
-    summary = np.zeros(SUMMARY_HEAD + 2 * count)
-    for position in range(2 * stride):
-        summary[SUMMARY_HEAD + position // LANES] += sums[position]
-    return summary
+
+@inlined
+def _add(array: Any, position: int, value: Any) -> None:
+    store(array, position, load(array, position) + value)

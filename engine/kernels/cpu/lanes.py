@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from tickcast.engine.kernels import LANES
+from tickcast.engine.kernels.cpu.unrolling import UNROLLED
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -27,20 +28,33 @@ _lanes = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _plain(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+
+
+def _type_pointer(_typing: Any, array: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.gep(_plain(context, builder, array, values[0]), [values[1]])
+
+    return types.CPointer(array.dtype)(array, position), generate
+
+
+# pointer(array, position) stands in for the array from that position on. It does not keep the array alive.
+pointer: Any = intrinsic(_type_pointer)
+
+
 def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
     """Turns `emit(builder, *values)` into an intrinsic. An array comes as its data pointer."""
 
     def wrap(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-                for kind, value in zip(signature.args, arguments, strict=True)
-            ]
+            values = [_plain(context, builder, *each) for each in zip(signature.args, arguments, strict=True)]
             emitted = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else emitted
 
         # numba reads the number of arguments from the typing function's own signature.
         by_count = {
+            0: lambda _: (result(), generate),
             1: lambda _, a: (result(a), generate),
             2: lambda _, a, b: (result(a, b), generate),
             3: lambda _, a, b, c: (result(a, b, c), generate),
@@ -78,22 +92,16 @@ def store(builder: Any, array: Any, position: Any, value: Any) -> None:
     builder.store(_spread(builder, value), _address(builder, array, position), align=8)
 
 
-@_operation(types.void)
-def prefetch(builder: Any, array: Any, position: Any) -> None:
-    """Asks for a cache line that will soon be written. A position past the array's end does no harm."""
-    word, address = ir.IntType(32), builder.bitcast(builder.gep(array, [position]), ir.IntType(8).as_pointer())
-    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-    builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *map(word, (1, 3, 1))]
-    )
+@_operation(types.CPointer(types.float64))
+def local_vectors(builder: Any) -> Any:
+    """Room on the stack for UNROLLED vectors. If it is only used at constant positions, it turns into registers."""
+    return builder.bitcast(cgutils.alloca_once(builder, _VECTOR, UNROLLED), ir.DoubleType().as_pointer())
 
 
 @_operation(_lanes)
-def where_bits(builder: Any, bits: Any, value: Any) -> Any:
-    """`value` in the lanes whose bit is set in a uint8, lowest bit first; 0 in the others."""
-    return builder.select(
-        builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES)), _spread(builder, value), _VECTOR(None)
-    )
+def sqrt(builder: Any, value: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [value])
 
 
 @_operation(_lanes)

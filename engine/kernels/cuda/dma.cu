@@ -85,20 +85,22 @@ DEVICE void add_averages(const Filter& filter, double weight, int k, double* sum
         double values[AT_ONCE] = {};
 #pragma unroll
         for (int r = 0; r < REGRESSORS; ++r) {
-            if (i == filter.size || filter.regressor[i] != first + r) continue;
-            values[2 * r] = filter.has(i) ? weight : 0.0;
+            while (i < filter.size && filter.regressor(i) == NO_REGRESSOR) ++i;
+            if (i == filter.size || filter.regressor(i) != first + r) continue;
+            values[2 * r] = weight;
             values[2 * r + 1] = weight * filter.theta[i++];
         }
         add_sums<AT_ONCE>(values, sums + 2 * first, 2 * (k - first));
     }
 }
 
-// Updates the filters and issues their forecasts. `leaders` (blocks,) gets each block's first model of top weight.
-KERNEL update(const i64* row_start, const i64* triangle_start, const u8* regressor, const u8* mask, double* models,
-              double* theta, double* gain, double* covariance, double* issued, double* parts, const double* regressors,
-              int n, int k, bool one_step, bool forgets, double bound, const double* tempered, double* partials,
-              double* leaders) {
-    double total, largest = 0.0, leader = n;
+// Updates the filters and issues their forecasts. `leaders` (blocks,) gets, for each block's model of top weight with
+// the lowest number, that number times n plus its place.
+KERNEL update(const i64* row_start, const i64* triangle_start, const int* pattern, const u8* regressor,
+              const int* number, double* models, double* theta, double* gain, double* covariance, double* issued,
+              double* parts, const double* regressors, int n, int k, bool one_step, bool forgets, double bound,
+              const double* tempered, double* partials, double* leaders) {
+    double total, largest = 0.0, leader = INFINITE;
     double* sums = cleared_row(partials, 2 * k);
     column_sums<1>(tempered, 2, &total);
     FOR_BLOCK(block, int(gridDim.x)) largest = fmax(largest, tempered[2 * block + 1]);
@@ -109,7 +111,7 @@ KERNEL update(const i64* row_start, const i64* triangle_start, const u8* regress
         if (m < n) {
             const int block = m / LANES, lane = m % LANES;
             const i64 row = row_start[block];
-            filter = {int(row_start[block + 1] - row), lane, regressor + row, mask + row,
+            filter = {int(row_start[block + 1] - row), pattern + row, regressor + lane,
                       {theta + row * LANES + lane, LANES}, {gain + row * LANES + lane, LANES},
                       {covariance + triangle_start[block] * LANES + lane, LANES}};
             const Column model = {models + m, n}, part = {parts + m, n};
@@ -117,7 +119,7 @@ KERNEL update(const i64* row_start, const i64* triangle_start, const u8* regress
             issued[n + m] = one_step ? model[NOISE] + model[SPREAD] : model[ISSUED_NOISE];
             part[SD] = sqrt(issued[n + m]);
             weight = part[WEIGHT] *= share;
-            if (!(weight < nearly_top)) leader = fmin(leader, double(m));
+            if (!(weight < nearly_top)) leader = fmin(leader, double(number[m]) * n + m);
         }
         add_averages(filter, weight, k, sums);
     }
@@ -131,11 +133,12 @@ KERNEL summarise(const double* partials, const double* leaders, const double* pa
     FOR_BLOCK(column, 2 * k) {
         summary[SUMMARY_HEAD + column % 2 * k + column / 2] = column_sum(partials, blocks, 2 * k, column);
     }
-    double leader = n - 1;
+    double leader = INFINITE;
     FOR_BLOCK(block, blocks) leader = fmin(leader, leaders[block]);
-    const int best = -block_max(-leader);
+    const i64 first = -block_max(-leader);
+    const int best = first % n;
     if (THREAD == 0) {
-        summary[BEST_MODEL] = best;
+        summary[BEST_MODEL] = first / n;
         summary[BEST_WEIGHT] = parts[WEIGHT * n + best];
         summary[BEST_MEAN] = parts[MEAN * n + best];
         summary[BEST_SD] = parts[SD * n + best];

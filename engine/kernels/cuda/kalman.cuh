@@ -3,10 +3,11 @@
 
 // One lane of a block of LANES models.
 struct Filter {
-    int size, lane;
-    const u8 *regressor, *mask;
+    int size;
+    const int* pattern;
+    const u8* regressors;  // this lane's, of pattern 0
     Column theta, gain, covariance;
-    DEVICE bool has(int i) const { return mask[i] >> lane & 1; }
+    DEVICE int regressor(int i) const { return regressors[pattern[i] * LANES]; }
 };
 
 // theta += g e / F and P = D (P - g g' / F) D + bump I, then g = P z for the next pair: all in one pass over P.
@@ -15,14 +16,16 @@ DEVICE double update_filter(const Filter& filter, Column model, const double* ne
                             double bound) {
     static_assert(MOST_REGRESSORS <= 64, "`inflated` has a bit for each");
     // Indexed at run time, so these live in the thread's own memory, which the first cache holds.
-    double old[MOST_REGRESSORS], fresh[MOST_REGRESSORS];
+    double old[MOST_REGRESSORS], fresh[MOST_REGRESSORS], zs[MOST_REGRESSORS];
     const double step = model[STEP], shrink = model[SHRINK], bump = model[BUMP], inflation = model[INFLATION];
     double fit = 0.0, mean = 0.0, spread = 0.0;
     u64 inflated = 0;
     for (int i = 0, entry = 0; i < filter.size; entry += ++i) {
-        const double g = filter.gain[i], z = next[filter.regressor[i]], theta = filter.theta[i] += g * step;
+        const int r = filter.regressor(i);
+        const double g = filter.gain[i], theta = filter.theta[i] += g * step;
+        const double z = zs[i] = r == NO_REGRESSOR ? 0.0 : next[r];
         fit += theta * z;
-        mean += theta * now[filter.regressor[i]];
+        if (r != NO_REGRESSOR) mean += theta * now[r];
 
         double diagonal = filter.covariance[entry + i], sum = 0.0;
         const bool inflates = forgets && diagonal < bound;
@@ -33,18 +36,17 @@ DEVICE double update_filter(const Filter& filter, Column model, const double* ne
         for (int j = 0; j < i; ++j) {
             const double value = filter.covariance[entry + j] * (inflated >> j & 1 ? both : d) - pull * old[j];
             filter.covariance[entry + j] = value;
-            sum += value * next[filter.regressor[j]];
+            sum += value * zs[j];
             fresh[j] += value * z;
         }
         diagonal = diagonal * (d * d) * JITTER - pull * old[i];
         if (diagonal < bound) diagonal += bump;
         filter.covariance[entry + i] = diagonal;
-        // A model without this regressor has zeros off the diagonal here, so only the diagonal needs the mask.
-        fresh[i] = sum + (filter.has(i) ? diagonal * z : 0.0);
+        fresh[i] = sum + diagonal * z;
     }
     for (int i = 0; i < filter.size; ++i) {
         filter.gain[i] = fresh[i];
-        spread += fresh[i] * next[filter.regressor[i]];
+        spread += fresh[i] * zs[i];
     }
     model[FIT] = fit;
     model[SPREAD] = spread < 0.0 ? 0.0 : spread;

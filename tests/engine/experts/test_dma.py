@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +9,12 @@ from tests.reference.dma import averaged_forecasts
 from tests.running import daily, forecasts_of, pipeline_of, scores_of
 from tickcast import Idle, TickcastError, check_model
 from tickcast.engine.device import CPU
-from tickcast.engine.experts.dma.bank import Bank, ModelSpace
+from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
+from tickcast.engine.kernels.cpu import dma as kernels
+from tickcast.engine.kernels.cpu.unrolling import UNROLLED
 from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 RAW = {"kind": "dma", "standardise": False, "warm_up": 0}
@@ -23,7 +27,8 @@ def each_models_forecasts(model, columns, horizon=1):
     (regressions,) = pipeline.learners.values()
     for frame in daily(**columns):
         (result,) = pipeline.feed([frame, Idle()])
-        yield regressions.banks[horizon].parts[:, : regressions.space.count].copy(), result.forecasts[0]
+        places = regressions.space.numbers[: regressions.space.count].argsort()
+        yield regressions.banks[horizon].parts[:, places], result.forecasts[0]
 
 
 @pytest.mark.parametrize(("file", "floor"), [("fdma_ewma_c0.csv", 0.0), ("fdma_ewma_cdefault.csv", 0.001)])
@@ -66,6 +71,51 @@ def test_every_filter_matches_the_naive_one(name, key, values, horizon, dof):
     np.testing.assert_allclose(inclusion, (weights @ (theta != 0))[2:])
     assert forecast.diagnostics["expected_size"] == pytest.approx(1 + sum(inclusion))
     assert forecast.diagnostics["best_model"] == weights.argmax()
+
+
+@pytest.mark.parametrize(
+    ("fixed", "optional", "grid"),
+    [
+        (1, 8, {"beta": [0.01]}),  # more optional regressors than vary within a block
+        (UNROLLED - 2, 4, {"beta": [0.0, 0.01, 0.1]}),  # sizes on both sides of the unrolled code
+        (UNROLLED + 3, 1, {"forgetting": [0.95]}),
+    ],
+)
+def test_blocks_of_every_make_up_match_the_naive_filters(fixed, optional, grid):
+    random, names = np.random.default_rng(7), [f"x{number}" for number in range(1, fixed + optional)]
+    x = np.column_stack([np.ones(25), random.normal(size=(25, len(names)))])
+    y = np.roll(x[:, -1], 1) + random.standard_t(3, 25)
+    rules = {"alpha": 0.9, "floor": 0.01, "dof": None, "prior_variance": 2.0}
+    ((key, values),) = grid.items()
+    model = RAW | rules | grid | {"always": names[: fixed - 1], "optional": names[fixed - 1 :], "kappa": 0.9}
+    model["filter"] = "ssp" if key == "beta" else "constant"
+    found = each_models_forecasts(model, {"y": y, **dict(zip(names, x.T[1:], strict=True))})
+    expected = averaged_forecasts(y, x, fixed, [{key: value, "kappa": 0.9} for value in values], 1, **rules)
+    for (parts, forecast), (weights, means, variances, theta) in zip(found, expected, strict=True):
+        np.testing.assert_allclose(parts[[WEIGHT, MEAN, SD]], [weights, means, np.sqrt(variances)], atol=1e-9)
+        coefficients = [forecast.diagnostics[f"coefficient/{name}"] for name in names]
+        np.testing.assert_allclose(coefficients, (weights @ theta)[1:], atol=1e-9)
+        assert forecast.diagnostics["best_model"] == weights.argmax()
+    inclusion = [forecast.diagnostics[f"inclusion/{name}"] for name in model["optional"]]
+    np.testing.assert_allclose(inclusion, (weights @ (theta != 0))[fixed:])
+
+
+def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypatch):
+    settings = DmaSettings(optional=tuple("abcdefghij"), beta=(0.01,))
+    x, y = np.random.default_rng(8).normal(size=(31, 11)), np.random.default_rng(9).standard_t(3, 30)
+
+    def run(threads):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
+        return np.array([bank.step(y[t], x[t + 1], x[t + 1]) for t in range(30)]), bank.state()
+
+    whole_summaries, whole_state = run(1)
+    monkeypatch.setattr(kernels, "_SHARED_FROM", 0)
+    summaries, state = run(1)
+    np.testing.assert_allclose(summaries, whole_summaries, atol=1e-12)
+    np.testing.assert_equal(state, whole_state)
+    for threads in (2, 5):
+        np.testing.assert_equal(run(threads), (summaries, state))
 
 
 @pytest.mark.parametrize(

@@ -38,16 +38,15 @@ def test_draws_have_the_right_distribution_and_keys_are_unrelated():
 
 def test_lanes_do_what_numpy_does():
     @njit
-    def apply(values, bits):
+    def apply(values):
         a, b = lanes.load(values, 0), lanes.load(values, 8)
         lanes.store(values, 16, lanes.where_less(a, b, (a - b) / b, 2.0 * a + 1.0))
-        lanes.store(values, 24, lanes.where_bits(bits[0], a))
+        lanes.store(lanes.pointer(values, 20), 4, lanes.sqrt(a * a))
 
     values = np.random.default_rng(1).normal(size=32)
-    apply(values, np.array([0b00000101], np.uint8))
-    a, b, mixed, masked = values.reshape(4, 8)
-    np.testing.assert_allclose(mixed, np.where(a < b, (a - b) / b, 2 * a + 1))
-    assert masked.tolist() == [a[0], 0, a[2], 0, 0, 0, 0, 0]
+    apply(values)
+    a, b, mixed, sizes = values.reshape(4, 8)
+    np.testing.assert_allclose([mixed, sizes], [np.where(a < b, (a - b) / b, 2 * a + 1), abs(a)])
 
 
 def test_solve_agrees_with_lapack():
