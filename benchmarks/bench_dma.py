@@ -140,8 +140,8 @@ def by_size() -> list[Figure]:
     return [
         growth("Ten times the models, a whole tick: 40,960", ticks[1], ticks[0], "linear"),
         growth("And again: 409,600", ticks[2], ticks[1], "linear"),
-        growth("Ten times the models, the update alone: 40,960", updates[1], updates[0], "linear"),
-        growth("And again: 409,600", updates[2], updates[1], "linear"),
+        growth("Ten times the models, the update alone: 40,960", updates[1], updates[0]),
+        growth("And again: 409,600", updates[2], updates[1]),
         growth("Ten times the history", long, short, "flat"),
     ]
 

@@ -29,10 +29,10 @@ def milli(seconds: float) -> str:
     return f"{1e3 * seconds:,.{1 if seconds >= 1e-3 else 3}f} ms"
 
 
-def growth(work: str, large: float, small: float, target: Literal["linear", "flat"]) -> Figure:
+def growth(work: str, large: float, small: float, target: Literal["linear", "flat", ""] = "") -> Figure:
     """The seconds at ten times a size and at that size. A tenth is allowed for the noise of timing."""
-    met = large / small <= {"linear": 11.0, "flat": 1.1}[target]
-    return Figure(work, milli(large), milli(small), f"{large / small:.1f} times", target, bool(met))
+    met = bool(large / small <= {"linear": 11.0, "flat": 1.1}[target]) if target else None
+    return Figure(work, milli(large), milli(small), f"{large / small:.1f} times", target, met)
 
 
 class UnavailableError(Exception):

@@ -10,7 +10,7 @@ from collections import deque
 from math import nan
 
 from tickcast.engine.errors import TickcastError, suggestion
-from tickcast.engine.stateful import Stateful
+from tickcast.engine.stateful import State, Stateful
 
 LONGEST_WINDOW = 100_000
 
@@ -137,6 +137,7 @@ class Standardise(Step):
     count = 0
     mean = 0.0
     squares = 0.0
+    sd = 0.0  # 0 while the values differ by rounding alone
 
     def __call__(self, value: float) -> float:
         if value != value:
@@ -145,14 +146,16 @@ class Standardise(Step):
         change = value - self.mean
         self.mean += change / self.count
         self.squares += change * (value - self.mean)
-        sd = self.sd
-        return (value - self.mean) / sd if sd else 0.0
+        self._find_sd()
+        return (value - self.mean) / self.sd if self.sd else 0.0
 
-    @property
-    def sd(self) -> float:
-        """0 while the values differ by rounding alone."""
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._find_sd()
+
+    def _find_sd(self) -> None:
         sd = math.sqrt(self.squares / self.count) if self.count else 0.0
-        return sd if sd > 1e-12 * abs(self.mean) else 0.0
+        self.sd = sd if sd > 1e-12 * abs(self.mean) else 0.0
 
 
 _PLAIN: dict[str, type[Step]] = {

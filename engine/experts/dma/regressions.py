@@ -75,5 +75,5 @@ class Regressions(Learner):
         """Coefficients in the data's own units, from the standardised ones without the intercept."""
         if not self.settings.standardise:
             return standardised
-        sds = (moments.sd for moments in self.regressor_moments)
-        return [value * self.scale / sd if sd else 0.0 for value, sd in zip(standardised, sds, strict=True)]
+        pairs = zip(standardised, self.regressor_moments, strict=True)
+        return [value * self.scale / moments.sd if moments.sd else 0.0 for value, moments in pairs]

@@ -65,7 +65,8 @@ def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, new
     best = _learn(models, issued, parts, blocks.number, one_step, tuple(rules), tuple(news))
     sums = np.zeros((_PIECES if covariance.nbytes >= _SHARED_FROM else 1, SUMMARY_HEAD + 2 * count))
     arrays = (*blocks[:-1], models, theta, gain, covariance, issued, parts, regressors, sums)
-    for_each(partial(update_blocks, *arrays, one_step, rules.forgets, rules.bound), len(sums))
+    inflation = models[INFLATION] if rules.forgets else None
+    for_each(partial(update_blocks, *arrays, one_step, inflation, rules.bound), len(sums))
     return _summarise(sums, parts, blocks.number, best)
 
 

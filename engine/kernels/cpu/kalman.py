@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import load, local_vectors, pointer, spread, sqrt, store, where_less
+from tickcast.engine.kernels.cpu.lanes import all_less, load, local_vectors, pointer, spread, sqrt, store, where_less
 from tickcast.engine.kernels.cpu.unrolling import UNROLLED, repeat, repeat_few
 from tickcast.engine.kernels.dma_layout import (
     BUMP,
     FIT,
-    INFLATION,
     ISSUED_NOISE,
     JITTER,
     MOST_REGRESSORS,
@@ -55,7 +54,7 @@ def update_blocks(
     regressors: Floats,
     sums: Floats,
     one_step: bool,
-    forgets: bool,
+    inflation: Floats | None,
     bound: float,
     piece: int,
 ) -> None:
@@ -63,20 +62,20 @@ def update_blocks(
 
     Does one piece of the blocks, issues their forecasts, and adds their share of the summary to `sums[piece]`. One
     step ahead the variance is the filter's own. Further ahead it is that of the errors as they were issued.
+    `inflation` is that row of `models`, or None if nothing is forgotten: numba compiles each case by itself.
     """
     n, table, spare = models.shape[1], _look_up(regressor, regressors), _aligned_zeros(2 * _ROOM)
     start = np.searchsorted(triangle_start, triangle_start[-1] * piece // len(sums))
     for block in range(start, np.searchsorted(triangle_start, triangle_start[-1] * (piece + 1) // len(sums))):
         m, first, size = block * LANES, row_start[block], row_start[block + 1] - row_start[block]
-        entry, step, totals = triangle_start[block] * LANES, load(models, STEP * n + m), local_vectors()
+        entry, totals = triangle_start[block] * LANES, local_vectors()
         state = pointer(theta, first * LANES), pointer(gain, first * LANES), pointer(covariance, entry)
-        if forgets:
-            _forget(size, state, step, load(models, INFLATION * n + m), bound, spare)
-            step = spread(0.0)
+        step, growth = _forget(inflation, m, size, state, load(models, STEP * n + m), bound, spare)
         store(totals, _FIT, 0.0)
         store(totals, _MEAN, 0.0)
         store(totals, _SPREAD, 0.0)
-        scalars = step, load(models, SHRINK * n + m), load(models, BUMP * n + m), load(parts, WEIGHT * n + m), bound
+        shrink, bump = load(models, SHRINK * n + m), load(models, BUMP * n + m)
+        scalars = step, shrink, bump, growth, load(parts, WEIGHT * n + m), bound
         work = size, state, pointer(pattern, first), pointer(table, 0), totals, scalars
         if size <= UNROLLED:
             repeat_few(_update_row, size, (local_vectors(), local_vectors(), work))
@@ -98,7 +97,7 @@ def update_blocks(
 def _update_row(i: int, arguments: Any) -> None:
     """`fresh` gathers the new g, and `z` the regressors so far. The old g stays in `gain` until the last row."""
     fresh, z, (size, (theta, gain, covariance), patterns, table, totals, scalars) = arguments
-    step, shrink, bump, weight, bound = scalars
+    step, shrink, bump, growth, weight, bound = scalars
     row, entries = i * LANES, pointer(covariance, i * (i + 1) // 2 * LANES)
     own = pointer(table, patterns[i] * _PATTERN)
     g, z_i = load(gain, row), load(own, _NEXT)
@@ -110,10 +109,10 @@ def _update_row(i: int, arguments: Any) -> None:
     _add(own, _THETAS, weight * theta_i)
 
     pull = g * shrink
-    diagonal = load(entries, row) * JITTER - pull * g
+    diagonal = _grown(load(entries, row) * JITTER - pull * g, growth)
     diagonal = where_less(diagonal, bound, diagonal + bump, diagonal)
     store(totals, _ROW, 0.0)
-    repeat(_update_entry, i, (entries, gain, fresh, z, pull, z_i, totals))
+    repeat(_update_entry, i, (entries, gain, fresh, z, pull, growth, z_i, totals))
     store(entries, row, diagonal)
     store(fresh, row, load(totals, _ROW) + diagonal * z_i)
     store(z, row, z_i)
@@ -123,9 +122,9 @@ def _update_row(i: int, arguments: Any) -> None:
 
 @inlined
 def _update_entry(j: int, arguments: Any) -> None:
-    entries, gain, fresh, z, pull, z_i, totals = arguments
+    entries, gain, fresh, z, pull, growth, z_i, totals = arguments
     column = j * LANES
-    value = load(entries, column) - pull * load(gain, column)
+    value = _grown(load(entries, column) - pull * load(gain, column), growth)
     store(entries, column, value)
     _add(fresh, column, value * z_i)
     _add(totals, _ROW, value * load(z, column))
@@ -139,7 +138,27 @@ def _keep_gain(j: int, arguments: Any) -> None:
 
 
 @inlined
-def _forget(size: int, state: Any, step: Any, inflation: Any, bound: float, scale: Floats) -> None:
+def _grown(value: Any, growth: Any) -> Any:
+    return value if growth is None else value * growth
+
+
+@inlined
+def _forget(inflation: Any, m: int, size: int, state: Any, step: Any, bound: float, spare: Floats) -> tuple[Any, Any]:
+    """The step and the factor on P that are left for the rows. Nearly always that is all: P grows by 1 / lambda."""
+    if inflation is None:
+        return step, None
+    d, largest = load(inflation, m), spread(0.0)
+    for i in range(size):
+        diagonal = load(state[2], i * (i + 3) // 2 * LANES)
+        largest = where_less(largest, diagonal, diagonal, largest)
+    if all_less(largest, bound):
+        return step, d * d
+    _forget_within_bound(size, state, step, d, bound, spare)
+    return spread(0.0), spread(1.0)
+
+
+@inlined
+def _forget_within_bound(size: int, state: Any, step: Any, inflation: Any, bound: float, scale: Floats) -> None:
     """Moves theta, then P = D P D and g = D g. D is 1 / sqrt(lambda), or 1 where P's diagonal has reached the bound."""
     theta, gain, covariance = state
     entry = 0

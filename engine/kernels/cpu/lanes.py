@@ -110,6 +110,12 @@ def where_less(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any
     return builder.select(is_less, _spread(builder, if_less), _spread(builder, otherwise))
 
 
+@_operation(types.boolean)
+def all_less(builder: Any, left: Any, right: Any) -> Any:
+    is_less = builder.fcmp_ordered("<", _spread(builder, left), _spread(builder, right))
+    return builder.icmp_signed("==", builder.bitcast(is_less, ir.IntType(LANES)), ir.IntType(LANES)(-1))
+
+
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
     @_operation(_lanes)
     def apply(builder: Any, left: Any, right: Any) -> Any:

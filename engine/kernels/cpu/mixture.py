@@ -42,9 +42,7 @@ def reduce(parts: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) 
     Parts of different `groups` (n,) stay apart; None is one group. A part with no weight or a negative group is left
     out, and may hold any finite numbers. Weights are added up, not normalised.
     """
-    merged, keys = _reduce(parts, _NO_GROUPS if groups is None else groups, *work)
-    order = keys.argsort()
-    return merged.take(order, axis=1), keys[order] >> GROUP_SHIFT
+    return _reduce(parts, _NO_GROUPS if groups is None else groups, *work)
 
 
 @summing_kernel
@@ -122,9 +120,13 @@ def _reduce(parts: Floats, groups: Ints, keys: Ints, slots: Ints, sums: Floats) 
         _fill_keys(parts, total, centre, scale, coarseness, keys)
         count = _gather(parts, groups, keys, centre, slots, sums, used)
         coarseness *= 2.0
-    merged, merged_keys = np.empty((PART_ROWS, count)), np.empty(count, np.int64)
-    for k in range(count):
-        slot = used[k]
+    merged, merged_groups = np.empty((PART_ROWS, count)), np.empty(count, np.int64)
+    for cell in range(count):
+        keys[cell] = slots[used[cell]]
+    for slot in used[:count]:
+        k = 0
+        for cell in range(count):  # its place by key: counting vectorises, and beats a sort on so few
+            k += keys[cell] < slots[slot]
         weight = sums[slot, 0]
         offset = sums[slot, 1] / weight
         variance = sums[slot, 3] / weight + max(sums[slot, 2] / weight - offset * offset, 0.0)
@@ -133,5 +135,5 @@ def _reduce(parts: Floats, groups: Ints, keys: Ints, slots: Ints, sums: Floats) 
         merged[SD, k] = math.sqrt(variance)
         merged[TAIL, k] = sums[slot, 4] / sums[slot, 3]
         merged[SKEW, k] = sums[slot, 5] / weight
-        merged_keys[k] = slots[slot]
-    return merged, merged_keys
+        merged_groups[k] = slots[slot] >> GROUP_SHIFT
+    return merged, merged_groups

@@ -172,6 +172,15 @@ def test_constant_duplicated_and_zero_regressors_keep_the_covariance_bounded_and
     assert bank.parts[MEAN, 0] == pytest.approx(2.0 * x[-1], abs=1.0)
 
 
+def test_a_regressor_at_the_bound_leaves_the_other_models_of_its_block_alone():
+    y, x = np.random.default_rng(10).normal(size=(2, 60))
+    model = RAW | {"always": ["x"], "filter": "constant", "forgetting": 0.8}
+    alone = each_models_forecasts(model, {"y": y, "x": x})
+    beside = each_models_forecasts(model | {"optional": ["zero"]}, {"y": y, "x": x, "zero": 0 * x})
+    for (one, _), (both, _) in zip(alone, beside, strict=True):
+        np.testing.assert_allclose(both[[MEAN, SD]], one[[MEAN, SD]].repeat(2, axis=1), atol=1e-9)
+
+
 def test_a_first_outcome_of_zero_and_a_target_that_stands_still():
     y = np.concatenate([np.zeros(50), np.random.default_rng(5).normal(size=50), np.ones(3000), [2.0, 0.5]])
     forecasts = forecasts_of({"kind": "dma", "lags": 2, "filter": "constant", "forgetting": 0.95}, {"y": y})
