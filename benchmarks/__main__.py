@@ -46,6 +46,8 @@ def main(names: list[str]) -> None:
         "# Benchmarks\n",
         "`make bench` writes this page, and `python -m benchmarks NAME` prints the section of\n"
         f"`benchmarks/bench_NAME.py`. Each baseline is measured in the same run. The machine: {machine()}.\n",
+        "A kernel's limit is one core's rate at bare multiply-adds. Where the compiler does the vectorising, the\n"
+        "kernel is also timed without it.\n",
     ]
     for module in pkgutil.iter_modules([str(HERE)]):
         if module.name.startswith("bench_"):  # each in a process of its own, so that memory figures are its own

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Figure, growth, milli
+from benchmarks.measure import Figure, duration, growth
 from tests.engine.combiners.clusters.scripted import bank, pipeline_over
 from tickcast.engine.arrays import Floats
 from tickcast.engine.checks import frames
@@ -89,13 +89,13 @@ def run() -> list[Figure]:
     rate, alone = 1.0 / float(ticks[:, 1].mean()), combiner_seconds()
     paper = "the paper, not measured here: 5.6 s with 1,000 particles on a Tesla K40"
     return [
-        Figure("Forecast ready, 7,424 densities: median", milli(median), paper, "", "20 ms", median <= 0.02),
-        Figure("Forecast ready: 99th percentile", milli(worst), "", "", "50 ms", worst <= 0.05),
+        Figure("Forecast ready, 7,424 densities: median", duration(median), paper, "", "20 ms", median <= 0.02),
+        Figure("Forecast ready: 99th percentile", duration(worst), "", "", "50 ms", worst <= 0.05),
         Figure("Ticks a second, with refits", f"{rate:.0f}", "", "", "15", rate >= 15.0),
         Figure(
             "The combiner alone, with MitISEM in full at every tick",
-            milli(combiner_seconds(ess_threshold=1.0)),
-            f"with the early exit {milli(alone)}",
+            duration(combiner_seconds(ess_threshold=1.0)),
+            f"with the early exit {duration(alone)}",
         ),
         growth("Ten times the series: 3,712 against 371", ticks[:, 1].mean(), fewer[:, 1].mean(), "linear"),
         growth("The combiner at ten times the members: 74,240", combiner_seconds(members=20 * SERIES), alone, "linear"),

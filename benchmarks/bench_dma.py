@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import limits
-from benchmarks.measure import Figure, growth, in_turns
+from benchmarks.measure import Figure, best_seconds, growth, in_turns
 from tickcast.engine.arrays import Floats
 from tickcast.engine.checks import frames
 from tickcast.engine.config import PipelineConfig
@@ -21,7 +21,7 @@ from tickcast.engine.experts.dma.bank import Bank
 from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu import kalman
+from tickcast.engine.kernels.cpu.kalman import update_blocks
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
@@ -148,23 +148,12 @@ def by_size() -> list[Figure]:
 
 def against_limits() -> list[Figure]:
     bank = new_bank()
-    (seconds,) = in_turns(update(bank))
-    state = sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
-    traffic, most = 2 * state / seconds, limits.peak_bandwidth(state)
-    rate, peak = LANES * (6 * bank.space.entries + 12 * bank.space.rows) / seconds, limits.peak_flops()
-    vectors = f"{limits.vector_share(kalman.update_blocks):.0%} of its arithmetic instructions are vector"
-    return [
-        Figure(
-            "State read and written, against a bare sweep of as many bytes",
-            *(f"{each / 1e9:.0f} GB/s" for each in (traffic, most)),
-            f"{traffic / most:.0%} of the limit",
-        ),
-        Figure(
-            "The matrix arithmetic, over the whole update's time",
-            *(f"{each / 1e9:.0f} Gflop/s" for each in (rate, peak)),
-            f"{rate / peak:.0%} of the limit; {vectors}",
-        ),
-    ]
+    work, state = update(bank), sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
+    flops = LANES * (6 * bank.space.entries + 12 * bank.space.rows)
+    arithmetic = limits.written_on_vectors("Matrix arithmetic, over the update's time", flops, work, update_blocks)
+    traffic, most = 2 * state / best_seconds(work, 200), limits.peak_bandwidth(state)
+    rates, share = (f"{each / 1e9:.0f} GB/s" for each in (traffic, most)), f"{traffic / most:.0%} of the limit"
+    return [arithmetic, Figure("State read and written, against a bare sweep of as many bytes", *rates, share)]
 
 
 def run() -> list[Figure]:

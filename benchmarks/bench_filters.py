@@ -1,15 +1,13 @@
 """The two filters of `clusters`, on one thread. The error is the share of weight on the wrong cluster, averaged over
-400 ticks whose sd switches between 1 and 3. Each bootstrap filter has the draws that fill the M-Filter's time.
-Vector instructions are counted in the compiled code, where each vector loop also has a scalar one for its remainder."""
+400 ticks whose sd switches between 1 and 3. Each bootstrap filter has the draws that fill the M-Filter's time."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from benchmarks import limits
-from benchmarks.measure import Figure, best_seconds
+from benchmarks.limits import EXP, LOG, NORMAL, vectorised, written_on_vectors
+from benchmarks.measure import Figure
 from tests.engine.combiners.clusters.scripted import TWO_NORMALS, log_scores, path
 from tests.engine.combiners.clusters.scripted import run as run_over
 from tests.reference import grid_filter
@@ -26,7 +24,6 @@ TITLE = "The M-Filter and the bootstrap filter"
 OUTCOMES = grid_filter.regimes(400)
 SIX_NORMALS = {f"sd{sd}": Density.normal(0.0, sd) for sd in (0.6, 1.0, 1.5, 2.2, 3.0, 5.0)}
 DRAWS = (500, 2000, 10_000)
-EXP, LOG, NORMAL = 30, 26, 58  # floating-point operations in each
 
 
 def filtered(experts: dict[str, Density], **settings: Any) -> tuple[Floats, Floats, float]:
@@ -47,16 +44,10 @@ def accuracy(case: str, experts: dict[str, Density], weights: Floats, scores: Fl
     figures = []
     for draws in DRAWS:
         ours = filtered(experts, draws=draws)
-        equal = int(round(np.interp(ours[2], costs, timed), -2))
+        equal = max(int(round(np.polyval(np.polyfit(costs, timed, 1), ours[2]), -2)), timed[0])
         theirs = f"bootstrap, {equal:,} draws: {told(filtered(experts, filter='bootstrap', draws=equal))}"
         figures.append(Figure(f"{case}: M-Filter, {draws:,} draws", told(ours), theirs))
     return figures
-
-
-def against_limit(work: str, flops: int, call: Callable[[], object], hot: Any) -> Figure:
-    rate, peak = 20 * flops / best_seconds(lambda: [call() for _ in range(20)], 10), limits.peak_flops()
-    result = f"{rate / peak:.0%} of the limit; {limits.vector_share(hot):.0%} of its arithmetic instructions are vector"
-    return Figure(work, f"{rate / 1e9:.0f} Gflop/s", f"{peak / 1e9:.0f} Gflop/s", result)
 
 
 def kernels(clusters: int = 4) -> list[Figure]:
@@ -68,26 +59,14 @@ def kernels(clusters: int = 4) -> list[Figure]:
     ends, whitened, table = mixture.allot(n).cumsum(), mixture.whitened(), random.normal(size=(clusters, NODES))
     offsets, slopes, decay, triangle = np.zeros(clusters), np.ones(clusters), np.zeros(rows), rows * (rows + 1)
     weights[:] = 1.0 / n
+    drawing = particles.draw, 1, mixture.means, mixture.scales, mixture.dofs, ends, decay, draws, draws, work
+    likelihood = cluster_link.add_log_likelihood, draws, link, offsets, slopes, table, logs, work
+    density = particles.add_log_density, draws, *whitened, 0.0, logs, work
     return [
-        against_limit(
-            "Drawing; the generator's integer work is not counted",
-            n * (rows * NORMAL + triangle + 7 * rows) // 2,
-            lambda: particles.draw(1, mixture.means, mixture.scales, mixture.dofs, ends, decay, draws, draws, work),
-            particles.draw,
-        ),
-        against_limit(
-            "The likelihood",
-            n * (clusters * (2 * EXP + 17) + LOG + 4),
-            lambda: cluster_link.add_log_likelihood(draws, link, offsets, slopes, table, logs, work),
-            cluster_link.add_log_likelihood,
-        ),
-        against_limit(
-            "The mixture's density",
-            n * (k * (triangle + 2 * rows + EXP + 5) + LOG + 4),
-            lambda: particles.add_log_density(draws, *whitened, 0.0, logs, work),
-            particles.add_log_density,
-        ),
-        against_limit(
+        vectorised("Drawing; its integer work is not counted", n * (rows * (NORMAL + 7) + triangle) // 2, *drawing),
+        vectorised("The likelihood", n * (clusters * (2 * EXP + 17) + LOG + 4), *likelihood),
+        vectorised("The mixture's density", n * (k * (triangle + 2 * rows + EXP + 5) + LOG + 4), *density),
+        written_on_vectors(
             "The sums of an EM step",
             n * ((triangle // 2 + rows) * (1 + 2 * k) + 12 * k),
             lambda: particles.moments(draws, weights, weights, False, mixture.dofs, work),

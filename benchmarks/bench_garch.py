@@ -1,14 +1,16 @@
 """Rolling GARCH(1,1) fits on real daily returns, on one thread. A refit takes in 21 new days and includes the cold
 starts that compete with the warm one. arch starts from its own fit of 21 days before, on the same windows."""
 
+import itertools
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import limits
-from benchmarks.measure import Figure, best_seconds, shared_file
+from benchmarks.measure import Figure, best_seconds, duration, growth, in_turns, shared_file
 from tests.reference.arch_peer import peer_model
 from tickcast.engine.arrays import Floats
 from tickcast.engine.checks import frames
@@ -18,9 +20,8 @@ from tickcast.engine.device import CPU, Device
 from tickcast.engine.experts.garch.bank import Bank
 from tickcast.engine.experts.garch.settings import GarchSettings
 from tickcast.engine.features import Panel
-from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels import garch_layout as at
-from tickcast.engine.kernels.cpu import garch_likelihood
+from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, evaluate, student_terms
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "GARCH banks and single-series experts"
@@ -35,16 +36,26 @@ def stock_returns() -> Floats:
     return np.ascontiguousarray(100 * np.diff(np.log(prices.dropna(axis=1).to_numpy()), axis=0))
 
 
-def tick_seconds(values: Floats, device: Device = CPU, **settings: Any) -> tuple[Floats, Bank]:
-    """Each tick's time for the update, the forecasts and the refits."""
-    panel, times = Panel(), []
-    panel.names = [f"s{number}" for number in range(values.shape[1])]
-    bank, tick = Bank(GarchSettings(**settings), panel, device, Counts()), None
-    for panel.values in np.ascontiguousarray(values):
-        start = time.perf_counter()
-        bank.update(tick)  # type: ignore[arg-type]
+def new_bank(series: int, device: Device = CPU, **settings: Any) -> tuple[Callable[[Floats], None], Bank]:
+    """A bank, after the function that gives it a tick: the update, the forecasts and the refits."""
+    panel = Panel()
+    panel.names = [f"s{number}" for number in range(series)]
+    bank = Bank(GarchSettings(**settings), panel, device, Counts())
+
+    def tick(day: Floats) -> None:
+        panel.values = day
+        bank.update(None)  # type: ignore[arg-type]
         bank.host_parts()
         bank.settle()
+
+    return tick, bank
+
+
+def tick_seconds(values: Floats, device: Device = CPU, **settings: Any) -> tuple[Floats, Bank]:
+    (tick, bank), times = new_bank(values.shape[1], device, **settings), []
+    for day in np.ascontiguousarray(values):
+        start = time.perf_counter()
+        tick(day)
         times.append(time.perf_counter() - start)
     return np.array(times), bank
 
@@ -63,7 +74,7 @@ def against_arch(values: Floats, variance: str, distribution: str, target: int =
         times.append(time.perf_counter() - start)
     ratio, work = float(np.mean(times)) / ours, f"A warm refit of 1,250 days: {variance}, {distribution}"
     goal: Any = (f"{target} times", ratio >= target) if target else ()
-    return Figure(work, micro(ours), f"arch {1e3 * np.mean(times):.1f} ms", f"{ratio:.0f} times", *goal)
+    return Figure(work, duration(ours), f"arch {1e3 * np.mean(times):.1f} ms", f"{ratio:.0f} times", *goal)
 
 
 def lone_series(values: Floats, **model: str) -> Figure:
@@ -74,51 +85,51 @@ def lone_series(values: Floats, **model: str) -> Figure:
         return best_seconds(lambda: Pipeline(config).feed(events), 2) / len(events)
 
     work = f"A pipeline's whole tick for one series, with refits: {', '.join(model.values())}"
-    return Figure(work, micro(tick(model)), f"white noise {micro(tick({'kind': 'white_noise'}))}")
+    return Figure(work, duration(tick(model)), f"white noise {duration(tick({'kind': 'white_noise'}))}")
 
 
 def arithmetic(values: Floats) -> list[Figure]:
     _, bank = tick_seconds(values[:WINDOW, :1], minimum=WINDOW)
     work, gradient = CPU.zeros(bank.kernels.workspace_shape(WINDOW, 1)), np.empty(at.PARAMETERS)
-    work[garch_likelihood.VALUE, :WINDOW] = values[:WINDOW, 0]
+    work[VALUE, :WINDOW] = values[:WINDOW, 0]
     arguments = (bank.table[: at.PARAMETERS, 0].copy(), 1.0, bank.limits, bank.rules, work, WINDOW, gradient)
-    seconds = best_seconds(lambda: [garch_likelihood.evaluate(*arguments) for _ in range(200)]) / 200
-    density = best_seconds(lambda: [garch_likelihood.student_terms(0.0, 0.2, work, WINDOW) for _ in range(200)]) / 200
-    peak = limits.peak_flops()
+    whole = "A pass for the likelihood and gradient; its recursion is sequential"
     return [
-        Figure(name, f"{rate / 1e9:.0f} Gflop/s", f"{limit / 1e9:.0f} Gflop/s", f"{rate / limit:.0%} of the limit")
-        for name, rate, limit in (
-            (
-                "A pass for the likelihood and gradient; its recursion is sequential",
-                PASS_FLOPS * WINDOW / seconds,
-                peak,
-            ),
-            ("Its t density alone, against the limit without vectors", DENSITY_FLOPS * WINDOW / density, peak / LANES),
-        )
+        limits.vectorised(whole, PASS_FLOPS * WINDOW, evaluate, *arguments),
+        limits.vectorised("Its t density alone", DENSITY_FLOPS * WINDOW, student_terms, 0.0, 0.2, work, WINDOW),
     ]
 
 
-def micro(seconds: float) -> str:
-    return f"{1e6 * seconds:,.0f} µs"
+def refit_cycle(values: Floats, history: int = WINDOW + INTERVAL) -> Callable[[], object]:
+    """The next ticks in which every series is refitted once, for a bank that has seen `history` days."""
+    tick, days = new_bank(values.shape[1], minimum=WINDOW)[0], itertools.cycle(np.ascontiguousarray(values))
+    for day in itertools.islice(days, history):
+        tick(day)
+    return lambda: [tick(day) for day in itertools.islice(days, INTERVAL)]
 
 
-def growth(work: str, large: float, small: float) -> Figure:
-    return Figure(work, micro(large), micro(small), f"{large / small:.2f} times")
+def by_size(values: Floats) -> list[Figure]:
+    """The returns repeat, so that each pair of banks fits the same windows."""
+    few, days = values[:, :371], len(values)
+    wide = in_turns(refit_cycle(np.tile(few, 10)), refit_cycle(few), rounds=12, seconds=0.0)
+    long = in_turns(refit_cycle(few, 10 * days), refit_cycle(few, days), rounds=24, seconds=0.0)
+    return [
+        growth("Ten times the series: 3,710 against 371", *np.divide(wide, INTERVAL), "linear"),
+        growth("Ten times the history", *np.divide(long, INTERVAL), "flat"),
+    ]
 
 
 def run() -> list[Figure]:
     values = stock_returns()
     wide = np.tile(values[: WINDOW + TIMED], 10)[:, :3712]
     normal, student = (warm_tick(wide, distribution=name) for name in ("normal", "t"))
-    long, _ = tick_seconds(np.tile(values[:, :40], (10, 1)))
     return [
         against_arch(values, "garch", "t", target=200),
         against_arch(values, "garch", "normal"),
         against_arch(values, "gjr", "skewed_t"),
         against_arch(values[:, ::4], "egarch", "t"),
         Figure("A tick of the banks alone for 7,424 densities, with refits", f"{1e3 * (normal + student):.1f} ms"),
-        growth("Ten times the series: 3,712 against 371", student, warm_tick(wide[:, :371])),
-        growth("Ten times the history", long[WINDOW - len(values) :].mean(), long[WINDOW : len(values)].mean()),
+        *by_size(values),
         *arithmetic(values),
         lone_series(values, kind="garch", distribution="t"),
         lone_series(values, kind="garch", variance="gjr", distribution="skewed_t"),

@@ -1,18 +1,23 @@
 """What one core of this machine can do at best, and whether a kernel uses its vector units."""
 
 import re
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from types import FunctionType
 from typing import Any
+from unittest.mock import patch
 
-from numba import njit
+from numba import config, njit
+from numba.extending import is_jitted
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import Figure, best_seconds, in_turns
 from tickcast.engine.arrays import Floats
 from tickcast.engine.device import CPU
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.jit import kernel
 from tickcast.engine.kernels.cpu.lanes import load, store
 
+EXP, LOG, NORMAL = 30, 26, 58  # floating-point operations in each
 _CHAINS = 10  # enough independent sums to hide the latency of a multiply-add
 
 
@@ -47,11 +52,40 @@ def peak_bandwidth(size: int) -> float:
     return 2 * values.nbytes * rounds / best_seconds(lambda: _sweeps(values, rounds), repeats=3)
 
 
+def _afresh(compiled: Any) -> Any:
+    """A kernel that shares no code with the original or the cache, and nor do those that it calls."""
+    function = compiled.py_func
+    called = {name: function.__globals__.get(name) for name in function.__code__.co_names if name != function.__name__}
+    names = function.__globals__ | {name: _afresh(one) for name, one in called.items() if is_jitted(one)}
+    options = {name: value for name, value in compiled.targetoptions.items() if name != "nopython"}
+    return njit(**options)(FunctionType(function.__code__, names, argdefs=function.__defaults__))
+
+
 def vector_share(compiled: Any) -> float:
     """The share of a kernel's floating-point instructions that work on vectors. The kernel must have been called."""
-    options = {name: value for name, value in compiled.targetoptions.items() if name != "nopython"}
-    fresh = njit(**options)(compiled.py_func)  # code that comes from numba's cache cannot be inspected
+    fresh = _afresh(compiled)  # code that comes from numba's cache cannot be inspected
     fresh.compile(compiled.signatures[0])
     code = fresh.inspect_llvm(fresh.signatures[0])
     operands = re.findall(r"= f(?:add|sub|mul|div) (?:[a-z]+ )*?(<\d+ x double>|double) ", code)
     return sum(operand != "double" for operand in operands) / max(len(operands), 1)
+
+
+def arithmetic(work: str, flops: int, call: Callable[[], object], remark: str) -> Figure:
+    """`call` does so many floating-point operations."""
+    rate, peak = 20 * flops / best_seconds(lambda: [call() for _ in range(20)], 50), peak_flops()
+    rates = (f"{each / 1e9:.0f} Gflop/s" for each in (rate, peak))
+    return Figure(work, *rates, f"{rate / peak:.0%} of the limit; {remark}")
+
+
+def written_on_vectors(work: str, flops: int, call: Callable[[], object], hot: Any) -> Figure:
+    """For work whose kernel `hot` uses the eight-lane type."""
+    call()
+    return arithmetic(work, flops, call, f"{vector_share(hot):.0%} of its arithmetic instructions are vector")
+
+
+def vectorised(work: str, flops: int, compiled: Any, *arguments: Any) -> Figure:
+    """For a kernel that the compiler vectorises: it is also timed as compiled without that."""
+    with patch.object(config, "LOOP_VECTORIZE", 0):
+        (scalar := _afresh(compiled))(*arguments)
+    ours, theirs = in_turns(partial(compiled, *arguments), partial(scalar, *arguments), rounds=10)
+    return arithmetic(work, flops, partial(compiled, *arguments), f"vectors make it {theirs / ours:.1f} times as fast")

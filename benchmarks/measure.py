@@ -25,14 +25,14 @@ class Figure:
     met: bool | None = None
 
 
-def milli(seconds: float) -> str:
-    return f"{1e3 * seconds:,.{1 if seconds >= 1e-3 else 3}f} ms"
+def duration(seconds: float) -> str:
+    return f"{1e3 * seconds:,.1f} ms" if seconds >= 1e-3 else f"{1e6 * seconds:.0f} µs"
 
 
 def growth(work: str, large: float, small: float, target: Literal["linear", "flat", ""] = "") -> Figure:
     """The seconds at ten times a size and at that size. A tenth is allowed for the noise of timing."""
     met = bool(large / small <= {"linear": 11.0, "flat": 1.1}[target]) if target else None
-    return Figure(work, milli(large), milli(small), f"{large / small:.1f} times", target, met)
+    return Figure(work, duration(large), duration(small), f"{large / small:.1f} times", target, met)
 
 
 class UnavailableError(Exception):

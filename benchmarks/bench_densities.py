@@ -1,0 +1,49 @@
+"""What it takes to publish the mixture of 4,096 DMA models: merging its parts, tabulating what is left, and reading 99
+quantiles from the table. The baseline tabulates all the parts. Adding parts to their cells is a scatter, which cannot
+vectorise."""
+
+import numpy as np
+
+from benchmarks import bench_dma, limits
+from benchmarks.limits import EXP, LOG
+from benchmarks.measure import Figure, duration, growth, in_turns
+from tickcast.engine.arrays import Floats
+from tickcast.engine.density import Density
+from tickcast.engine.gates import NO_GATES
+from tickcast.engine.kernels.cpu import mixture, pdf
+from tickcast.engine.parts import TAIL
+
+TITLE = "Densities"
+LEVELS = np.linspace(0.01, 0.99, 99)
+
+
+def kernels(parts: Floats) -> list[Figure]:
+    keys, points = np.empty(parts.shape[1], np.int64), np.linspace(-5.0, 5.0, 256)
+    heavy = parts[:, :32].copy()
+    heavy[TAIL] = 0.2
+    shapes = pdf.shapes_of(heavy)
+    for_keys, for_nodes = keys.size * (2 * LOG + EXP + 30), points.size * heavy.shape[1] * (LOG + EXP + 7)
+    return [
+        limits.vectorised("Finding each part's cell", for_keys, mixture.fill_keys, parts, 1.0, 0.0, 1.0, 1.0, keys),
+        limits.vectorised("Student-t parts at a table's nodes", for_nodes, pdf.pdf_at, shapes, NO_GATES, points),
+    ]
+
+
+def run() -> list[Figure]:
+    bank = bench_dma.new_bank()
+    update = bench_dma.update(bank)
+    for _ in range(300):
+        update()
+    parts = bank.parts
+    many = np.tile(parts, 10) / [[10], [1], [1], [1], [1]]
+    ours, whole, tenfold = in_turns(
+        lambda: Density(parts).reduced().quantile(LEVELS),
+        lambda: Density(parts).quantile(LEVELS),
+        lambda: Density(many).reduced().quantile(LEVELS),
+    )
+    gap = abs(Density(parts).reduced().quantile(LEVELS) - Density(parts).quantile(LEVELS)).max() / Density(parts).sd
+    return [
+        Figure("99 quantiles", duration(ours), duration(whole), f"{whole / ours:.0f} times, and within {gap:.0e} sd"),
+        growth("Ten times the parts", tenfold, ours, "linear"),
+        *kernels(parts),
+    ]
