@@ -9,7 +9,7 @@ from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.jit import inlined, kernel
 from tickcast.engine.kernels.cpu.lanes import all_less, load, local_vectors, pointer, spread, sqrt, store, where_less
-from tickcast.engine.kernels.cpu.unrolling import UNROLLED, repeat, repeat_few
+from tickcast.engine.kernels.cpu.unrolling import UNROLLED, unrolled
 from tickcast.engine.kernels.dma_layout import (
     BUMP,
     FIT,
@@ -76,12 +76,11 @@ def update_blocks(
         store(totals, _SPREAD, 0.0)
         shrink, bump = load(models, SHRINK * n + m), load(models, BUMP * n + m)
         scalars = step, shrink, bump, growth, load(parts, WEIGHT * n + m), bound
-        work = size, state, pointer(pattern, first), pointer(table, 0), totals, scalars
-        if size <= UNROLLED:
-            repeat_few(_update_row, size, (local_vectors(), local_vectors(), work))
-        else:
-            for i in range(size):
-                _update_row(i, (pointer(spare, 0), pointer(spare, _ROOM), work))
+        registers, memory = (local_vectors(), local_vectors()), (pointer(spare, 0), pointer(spare, _ROOM))
+        work = registers, memory, size, state, pointer(pattern, first), pointer(table, 0), totals, scalars
+        unrolled(_update_row, size, (registers, work))
+        for i in range(UNROLLED, size):
+            _update_row(i, (memory, work))
         own = where_less(load(totals, _SPREAD), 0.0, 0.0, load(totals, _SPREAD))
         variance = load(models, NOISE * n + m) + own if one_step else load(models, ISSUED_NOISE * n + m)
         store(models, FIT * n + m, load(totals, _FIT))
@@ -95,8 +94,11 @@ def update_blocks(
 
 @inlined
 def _update_row(i: int, arguments: Any) -> None:
-    """`fresh` gathers the new g, and `z` the regressors so far. The old g stays in `gain` until the last row."""
-    fresh, z, (size, (theta, gain, covariance), patterns, table, totals, scalars) = arguments
+    """`fresh` gathers the new g, and `z` the regressors so far: in `registers` up to UNROLLED, and then in `memory`.
+
+    The old g stays in `gain` until the last row.
+    """
+    (fresh, z), (registers, memory, size, (theta, gain, covariance), patterns, table, totals, scalars) = arguments
     step, shrink, bump, growth, weight, bound = scalars
     row, entries = i * LANES, pointer(covariance, i * (i + 1) // 2 * LANES)
     own = pointer(table, patterns[i] * _PATTERN)
@@ -112,17 +114,22 @@ def _update_row(i: int, arguments: Any) -> None:
     diagonal = _grown(load(entries, row) * JITTER - pull * g, growth)
     diagonal = where_less(diagonal, bound, diagonal + bump, diagonal)
     store(totals, _ROW, 0.0)
-    repeat(_update_entry, i, (entries, gain, fresh, z, pull, growth, z_i, totals))
+    shared = entries, gain, pull, growth, z_i, totals
+    unrolled(_update_entry, i, (registers, shared))
+    for j in range(UNROLLED, i):
+        _update_entry(j, (memory, shared))
     store(entries, row, diagonal)
     store(fresh, row, load(totals, _ROW) + diagonal * z_i)
     store(z, row, z_i)
     if i + 1 == size:  # here and not in the caller, where the count would be no constant
-        repeat(_keep_gain, i + 1, (gain, fresh, z, totals))
+        unrolled(_keep_gain, i + 1, (registers, gain, totals))
+        for j in range(UNROLLED, i + 1):
+            _keep_gain(j, (memory, gain, totals))
 
 
 @inlined
 def _update_entry(j: int, arguments: Any) -> None:
-    entries, gain, fresh, z, pull, growth, z_i, totals = arguments
+    (fresh, z), (entries, gain, pull, growth, z_i, totals) = arguments
     column = j * LANES
     value = _grown(load(entries, column) - pull * load(gain, column), growth)
     store(entries, column, value)
@@ -132,7 +139,7 @@ def _update_entry(j: int, arguments: Any) -> None:
 
 @inlined
 def _keep_gain(j: int, arguments: Any) -> None:
-    gain, fresh, z, totals = arguments
+    (fresh, z), gain, totals = arguments
     store(gain, j * LANES, load(fresh, j * LANES))
     _add(totals, _SPREAD, load(fresh, j * LANES) * load(z, j * LANES))
 
