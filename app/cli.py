@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from typing import Annotated
 
 import typer
 
@@ -9,6 +10,20 @@ from tickcast.engine.errors import TickcastError
 
 USER_ERROR = 2
 COMMANDS = ("demo", "init", "replay", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version  # late, to keep `--help` quick
+
+        print(f"tickcast {version('tickcast')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[bool, typer.Option("--version", help="Show the release and exit.", callback=_print_version)] = False,
+) -> None:
+    pass
 
 
 def build() -> typer.Typer:
@@ -19,7 +34,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for name in COMMANDS:
         command = importlib.import_module(f"tickcast.commands.{name}").command
         app.command(name, short_help=command.__doc__.partition("\n")[0])(command)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -46,3 +47,9 @@ def test_the_installed_wheel_replays_a_file(wheel, tmp_path):
     command = (tmp_path / "site/bin/tickcast", "replay", "volatility", "variance.csv", "--out", "out")
     assert "combined" in run(*command, **outside)
     assert (tmp_path / "out/report.html").is_file()
+
+
+def test_the_command_names_its_release(cli):
+    release = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version").stdout == f"tickcast {release}\n"
+    assert f"image: tickcast:{release}\n" in (ROOT / "deploy/kubernetes.yaml").read_text()
