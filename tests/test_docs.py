@@ -1,4 +1,4 @@
-"""Every example in the docs runs, and every link leads somewhere."""
+"""Every Python and TOML example in the docs runs, and every link leads somewhere."""
 
 import re
 import tomllib
