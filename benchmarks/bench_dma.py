@@ -136,7 +136,9 @@ def by_size() -> list[Figure]:
     grids = [[BETA] * points for points in (1, 10, 100)]
     ticks = in_turns(*(whole_tick(beta=grid) for grid in grids))
     updates = in_turns(*(update(new_bank(beta=grid)) for grid in grids))
-    long, short = in_turns(whole_tick(history=20_000), whole_tick(history=2000), seconds=0.004)
+    # Three of each, since where a bank lands in memory moves its time by up to a tenth.
+    by_history = in_turns(*(whole_tick(history=ticks) for ticks in (20_000, 2000) * 3), seconds=0.004)
+    long, short = np.median(np.reshape(by_history, (3, 2)), axis=0)
     return [
         growth("Ten times the models, a whole tick: 40,960", ticks[1], ticks[0], "linear"),
         growth("And again: 409,600", ticks[2], ticks[1], "linear"),

@@ -2,7 +2,8 @@
 first fetch to the last commit, beside a loop that only consumes and unpacks them with the same client settings. The
 worker also checks, orders, journals and commits each message in Python, a cost that a frame pays only once. Latency
 runs from sending a price to reading the committed forecast of the `returns` preset, in turns with a process that echoes
-each message in a transaction."""
+each message in a transaction. The worker's spans four topics and also checks that no input or journal was made again,
+so its excess grows with the broker's round trip."""
 
 import multiprocessing
 import statistics
