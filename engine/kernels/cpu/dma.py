@@ -156,7 +156,7 @@ def _predict_probabilities(log_weight: Floats, weight: Floats, number: Numbers, 
         unscaled = exp(tempered) + floor
         weight[m], log_weight[m] = unscaled, log(unscaled) if floor > 0.0 else tempered
         total += unscaled
-    share, nearly_top, best = 1.0 / total, (exp(alpha * (top - log_total)) + floor) * NEAR_TIE, _NO_MODEL
+    share, nearly_top, best = 1.0 / total, _largest(weight) * NEAR_TIE, _NO_MODEL
     for m in range(weight.size):
         best = min(best, _NO_MODEL if weight[m] < nearly_top else int(number[m]) << 32 | m)
         weight[m] *= share

@@ -158,6 +158,14 @@ def test_after_an_outcome_50_sd_away_forecasts_are_finite_and_a_model_can_come_b
     assert forecasts[-1].diagnostics["inclusion/b"] > 0.99
 
 
+def test_the_best_model_is_the_heaviest_however_small_all_likelihoods_are():
+    y, a, b = np.random.default_rng(11).normal(size=(3, 400))
+    y[5::10] *= np.geomspace(1e2, 1e5, 40)
+    model = RAW | {"optional": ["a", "b"], "beta": [0.0, 1e-3], "kappa": 0.5, "floor": 0.0}
+    for parts, forecast in each_models_forecasts(model, {"y": y, "a": a, "b": b}):
+        assert forecast.diagnostics["best_probability"] == pytest.approx(parts[WEIGHT].max(), rel=1e-11)
+
+
 def test_constant_duplicated_and_zero_regressors_keep_the_covariance_bounded_and_positive():
     settings = DmaSettings(always=("constant", "x", "twin", "zero"), filter="constant", forgetting=0.95)
     bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
