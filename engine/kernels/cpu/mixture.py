@@ -64,7 +64,7 @@ def _cell(position: float, bits: int) -> int:
 
 
 @kernel
-def fill_keys(parts: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
+def _fill_keys(parts: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
     light_below = LIGHT_WEIGHT * total / parts.shape[1]
     per_scale, fineness = 1.0 / scale, 1.0 / coarseness
     for i in range(parts.shape[1]):
@@ -117,7 +117,7 @@ def _reduce(parts: Floats, groups: Ints, keys: Ints, slots: Ints, sums: Floats) 
     used = np.empty(MOST_PARTS, np.int64)
     count, coarseness = -1, 1.0
     while count < 0:
-        fill_keys(parts, total, centre, scale, coarseness, keys)
+        _fill_keys(parts, total, centre, scale, coarseness, keys)
         count = _gather(parts, groups, keys, centre, slots, sums, used)
         coarseness *= 2.0
     merged, merged_groups = np.empty((PART_ROWS, count)), np.empty(count, np.int64)
