@@ -21,7 +21,7 @@ from tickcast.engine.experts.dma.bank import Bank
 from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.kalman import update_blocks
+from tickcast.engine.kernels.cpu import dma
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
@@ -152,7 +152,7 @@ def against_limits() -> list[Figure]:
     bank = new_bank()
     work, state = update(bank), sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
     flops = LANES * (6 * bank.space.entries + 12 * bank.space.rows)
-    arithmetic = limits.written_on_vectors("Matrix arithmetic, over the update's time", flops, work, update_blocks)
+    arithmetic = limits.written_on_vectors("Matrix arithmetic, over the update's time", flops, work, dma._step)
     traffic, most = 2 * state / best_seconds(work, 200), limits.peak_bandwidth(state)
     rates, share = (f"{each / 1e9:.0f} GB/s" for each in (traffic, most)), f"{traffic / most:.0%} of the limit"
     return [arithmetic, Figure("State read and written, against a bare sweep of as many bytes", *rates, share)]

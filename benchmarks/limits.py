@@ -14,17 +14,23 @@ from benchmarks.measure import Figure, best_seconds, in_turns
 from tickcast.engine.arrays import Floats
 from tickcast.engine.device import CPU
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.jit import kernel
-from tickcast.engine.kernels.cpu.lanes import load, store
+from tickcast.engine.kernels.cpu.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.lanes import WIDTH, load, load_native, store
 
 EXP, LOG, NORMAL = 30, 26, 58  # floating-point operations in each
 _CHAINS = 10  # enough independent sums to hide the latency of a multiply-add
 
 
+@inlined
+def _five_registers(values: Floats, first: int) -> tuple[Any, ...]:
+    a, b, c = load_native(values, first), load_native(values, first + 1), load_native(values, first + 2)
+    return a, b, c, load_native(values, first + 3), load_native(values, first + 4)
+
+
 @kernel
 def _multiply_adds(values: Floats, rounds: int) -> None:
-    a, b, c, d, e = load(values, 0), load(values, 8), load(values, 16), load(values, 24), load(values, 32)
-    f, g, h, i, j = load(values, 40), load(values, 48), load(values, 56), load(values, 64), load(values, 72)
+    a, b, c, d, e = _five_registers(values, 0)
+    f, g, h, i, j = _five_registers(values, 5)
     for _ in range(rounds):
         a, b, c, d, e = a * 0.5 + 1.0, b * 0.5 + 1.0, c * 0.5 + 1.0, d * 0.5 + 1.0, e * 0.5 + 1.0
         f, g, h, i, j = f * 0.5 + 1.0, g * 0.5 + 1.0, h * 0.5 + 1.0, i * 0.5 + 1.0, j * 0.5 + 1.0
@@ -42,7 +48,7 @@ def _sweeps(values: Floats, rounds: int) -> None:
 def peak_flops() -> float:
     """Double-precision operations a second, counting a multiply-add as two."""
     values, rounds = CPU.zeros(_CHAINS * LANES), 2_000_000
-    return 2 * _CHAINS * LANES * rounds / best_seconds(lambda: _multiply_adds(values, rounds))
+    return 2 * _CHAINS * WIDTH * rounds / best_seconds(lambda: _multiply_adds(values, rounds))
 
 
 @cache

@@ -41,8 +41,8 @@ def fit(products: Floats, grams: Floats, estimates: Floats, tolerance: float) ->
     for first in range(0, samples, LANES):
         for row in range(3):
             store(trial, row * LANES, load(estimates, row * samples + first))
-        store(best, LOSS * LANES, 1e300)
-        store(damping, 0, 1e-3)
+        store(best, LOSS * LANES, spread(1e300))
+        store(damping, 0, spread(1e-3))
         for _ in range(_MOST_STEPS):
             _evaluate(products, first, grams, places, trial, weights)
             old, new = load(best, LOSS * LANES), load(trial, LOSS * LANES)

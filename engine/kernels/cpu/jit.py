@@ -32,3 +32,8 @@ def summing_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small helper that melts into its caller's loop."""
     return _compiler(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})(function)
+
+
+def pasted(function: Function) -> Function:
+    """Written into its caller before compilation. An `inlined` helper is also compiled by itself, which takes time."""
+    return _compiler(inline="always", fastmath={"contract"})(function)

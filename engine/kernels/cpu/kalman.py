@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from tickcast.engine.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import all_less, load, local_vectors, pointer, spread, sqrt, store, where_less
+from tickcast.engine.kernels.cpu.jit import inlined, kernel, pasted
+from tickcast.engine.kernels.cpu.lanes import WIDTH, all_less, local_vectors, pointer, prefetch, sqrt, store, where_less
+from tickcast.engine.kernels.cpu.lanes import load_native as load
+from tickcast.engine.kernels.cpu.lanes import spread_native as spread
 from tickcast.engine.kernels.cpu.unrolling import UNROLLED, unrolled
 from tickcast.engine.kernels.dma_layout import (
     BUMP,
@@ -21,7 +23,6 @@ from tickcast.engine.kernels.dma_layout import (
     SHRINK,
     SPREAD,
     STEP,
-    SUMMARY_HEAD,
 )
 from tickcast.engine.parts import MEAN, SD, WEIGHT
 
@@ -30,54 +31,64 @@ _NEXT, _NOW, _WEIGHTS, _THETAS, _PATTERN = range(0, 5 * LANES, LANES)
 # A block's running totals: z'theta for the next pair and now, z'Pz, and one row of P z.
 _FIT, _MEAN, _SPREAD, _ROW = range(0, 4 * LANES, LANES)
 _ROOM = MOST_REGRESSORS * LANES
+_AHEAD = 512  # doubles of P, about a block: the processor's own prefetching stops at each page
 
 
 @kernel
 def fill_diagonals(row_start: Ints, triangle_start: Ints, covariance: Floats, value: float) -> None:
     for block in range(row_start.size - 1):
         for i in range(row_start[block + 1] - row_start[block]):
-            store(covariance, (triangle_start[block] + i * (i + 3) // 2) * LANES, value)
+            for lane in range(LANES):
+                covariance[(triangle_start[block] + i * (i + 3) // 2) * LANES + lane] = value
 
 
-@kernel
-def update_blocks(
-    row_start: Ints,
-    triangle_start: Ints,
-    pattern: NDArray[np.int32],
-    regressor: NDArray[np.uint8],
-    models: Floats,
-    theta: Floats,
-    gain: Floats,
-    covariance: Floats,
-    issued: Floats,
-    parts: Floats,
-    regressors: Floats,
-    sums: Floats,
-    one_step: bool,
-    inflation: Floats | None,
-    bound: float,
-    piece: int,
-) -> None:
+@inlined
+def cut_evenly(row_start: Ints, triangle_start: Ints, pieces: int) -> Ints:
+    """The blocks at which pieces of about equal work begin, and the last one ends: (pieces + 1,). None is empty."""
+    cuts = np.zeros(pieces + 1, np.int64)
+    cuts[pieces] = blocks = row_start.size - 1
+    for piece in range(1, pieces):
+        low, high = cuts[piece - 1] + 1, blocks - pieces + piece
+        while low < high:
+            middle = (low + high) // 2
+            if pieces * _work(row_start, triangle_start, middle) < piece * _work(row_start, triangle_start, blocks):
+                low = middle + 1
+            else:
+                high = middle
+        cuts[piece] = low
+    return cuts
+
+
+@inlined
+def _work(row_start: Ints, triangle_start: Ints, blocks: int) -> int:
+    """Of the first so many blocks, in units of an entry of P."""
+    return int(triangle_start[blocks] + 3 * row_start[blocks] + 50 * blocks)
+
+
+@pasted
+def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: Any, sums: Floats) -> None:
     """theta += g e / F and P += bump I - g g' / F, then g = P z for the next pair: all in one pass over P.
 
-    Does one piece of the blocks, issues their forecasts, and adds their share of the summary to `sums[piece]`. One
+    Does these blocks, a register's width at a time, issues their forecasts, and adds their w and w theta to `sums`. One
     step ahead the variance is the filter's own. Further ahead it is that of the errors as they were issued.
-    `inflation` is that row of `models`, or None if nothing is forgotten: numba compiles each case by itself.
     """
+    (row_start, triangle_start, pattern, regressor), (models, theta, gain, covariance, issued, parts) = blocks, arrays
+    regressors, one_step, inflation, bound = filtering
     n, table, spare = models.shape[1], _look_up(regressor, regressors), _aligned_zeros(2 * _ROOM)
-    start = np.searchsorted(triangle_start, triangle_start[-1] * piece // len(sums))
-    for block in range(start, np.searchsorted(triangle_start, triangle_start[-1] * (piece + 1) // len(sums))):
-        m, first, size = block * LANES, row_start[block], row_start[block + 1] - row_start[block]
-        entry, totals = triangle_start[block] * LANES, local_vectors()
-        state = pointer(theta, first * LANES), pointer(gain, first * LANES), pointer(covariance, entry)
+    for m in range(start * LANES, stop * LANES, WIDTH):
+        block, lane = m // LANES, m % LANES
+        first, size = row_start[block], row_start[block + 1] - row_start[block]
+        row, entry, totals = first * LANES + lane, triangle_start[block] * LANES + lane, local_vectors()
+        state = pointer(theta, row), pointer(gain, row), pointer(covariance, entry)
         step, growth = _forget(inflation, m, size, state, load(models, STEP * n + m), bound, spare)
-        store(totals, _FIT, 0.0)
-        store(totals, _MEAN, 0.0)
-        store(totals, _SPREAD, 0.0)
+        store(totals, _FIT, spread(0.0))
+        store(totals, _MEAN, spread(0.0))
+        store(totals, _SPREAD, spread(0.0))
         shrink, bump = load(models, SHRINK * n + m), load(models, BUMP * n + m)
         scalars = step, shrink, bump, growth, load(parts, WEIGHT * n + m), bound
-        registers, memory = (local_vectors(), local_vectors()), (pointer(spare, 0), pointer(spare, _ROOM))
-        work = registers, memory, size, state, pointer(pattern, first), pointer(table, 0), totals, scalars
+        memory = pointer(spare, 0), pointer(spare, _ROOM)
+        registers = local_vectors(), local_vectors() if WIDTH == LANES else memory[1]  # AVX2 has half as many
+        work = registers, memory, size, state, pointer(pattern, first), pointer(table, lane), totals, scalars
         unrolled(_update_row, size, (registers, work))
         for i in range(UNROLLED, size):
             _update_row(i, (memory, work))
@@ -89,7 +100,7 @@ def update_blocks(
         store(issued, n + m, variance)
         store(parts, MEAN * n + m, load(totals, _MEAN))
         store(parts, SD * n + m, sqrt(variance))
-    _add_by_regressor(regressor, table, sums[piece, SUMMARY_HEAD:])
+    _add_by_regressor(regressor, table, sums)
 
 
 @inlined
@@ -113,7 +124,7 @@ def _update_row(i: int, arguments: Any) -> None:
     pull = g * shrink
     diagonal = _grown(load(entries, row) * JITTER - pull * g, growth)
     diagonal = where_less(diagonal, bound, diagonal + bump, diagonal)
-    store(totals, _ROW, 0.0)
+    store(totals, _ROW, spread(0.0))
     shared = entries, gain, pull, growth, z_i, totals
     unrolled(_update_entry, i, (registers, shared))
     for j in range(UNROLLED, i):
@@ -133,6 +144,7 @@ def _update_entry(j: int, arguments: Any) -> None:
     column = j * LANES
     value = _grown(load(entries, column) - pull * load(gain, column), growth)
     store(entries, column, value)
+    prefetch(entries, column + _AHEAD)
     _add(fresh, column, value * z_i)
     _add(totals, _ROW, value * load(z, column))
 

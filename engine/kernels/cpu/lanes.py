@@ -1,7 +1,8 @@
-"""A numba type for eight doubles in one vector register, with +, -, * and /.
+"""numba types for vectors of doubles, with +, -, * and /.
 
 For loops that the compiler will not vectorise well by itself: values stay in registers across an inner loop, and no
-overlap checks are needed. LLVM splits the vector where the processor's registers are narrower. Arrays are flat and
+overlap checks are needed. `load` and `spread` give LANES doubles, which LLVM splits where the registers are narrower.
+Their `_native` twins give WIDTH doubles, for loops that would then run out of registers. Arrays are flat and
 contiguous, positions count doubles, and nothing is bounds-checked.
 """
 
@@ -10,22 +11,31 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.unrolling import UNROLLED
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_GIVEN_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+_FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
+WIDTH = LANES if "+avx512f" in _FEATURES else LANES // 2
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 
 
-class _LanesType(types.Type):
-    pass
+class _Vector(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Vector{width}")
+        self.width = width
 
 
-_lanes = _LanesType("Lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+def _doubles(width: int) -> Any:
+    return ir.VectorType(_DOUBLE, width)
+
+
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _doubles(kind.width)))
 
 
 def _plain(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -43,86 +53,110 @@ def _type_pointer(_typing: Any, array: Any, position: Any) -> Any:
 pointer: Any = intrinsic(_type_pointer)
 
 
-def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turns `emit(builder, *values)` into an intrinsic. An array comes as its data pointer."""
+def _operation(result: Any = None) -> Callable[[Callable[..., Any]], Any]:
+    """Turns `emit(builder, *values)` into an intrinsic. With no `result`, it is a vector like those it takes.
+
+    An array comes as its data pointer. Among vectors, a double comes spread.
+    """
 
     def wrap(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [_plain(context, builder, *each) for each in zip(signature.args, arguments, strict=True)]
+            if vector := _vector_among(signature.args):
+                values = [_spread(builder, one, vector.width) if one.type == _DOUBLE else one for one in values]
             emitted = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else emitted
 
+        def typed(*kinds: Any) -> Any:
+            return (result or _vector_among(kinds))(*kinds), generate
+
         # numba reads the number of arguments from the typing function's own signature.
         by_count = {
-            0: lambda _: (result(), generate),
-            1: lambda _, a: (result(a), generate),
-            2: lambda _, a, b: (result(a, b), generate),
-            3: lambda _, a, b, c: (result(a, b, c), generate),
-            4: lambda _, a, b, c, d: (result(a, b, c, d), generate),
+            0: lambda _: typed(),
+            1: lambda _, a: typed(a),
+            2: lambda _, a, b: typed(a, b),
+            3: lambda _, a, b, c: typed(a, b, c),
+            4: lambda _, a, b, c, d: typed(a, b, c, d),
         }
         return intrinsic(by_count[emit.__code__.co_argcount - 1])
 
     return wrap
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    """A vector as it is, or a double in every lane."""
-    if value.type == _VECTOR:
-        return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def _vector_among(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Vector)), None)
 
 
-def _address(builder: Any, data: Any, position: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [position]), _VECTOR.as_pointer())
+def _spread(builder: Any, value: Any, width: int) -> Any:
+    first = builder.insert_element(_doubles(width)(None), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
 
 
-@_operation(_lanes)
-def spread(builder: Any, value: Any) -> Any:
-    return _spread(builder, value)
+def _address(builder: Any, data: Any, position: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [position]), kind.as_pointer())
 
 
-@_operation(_lanes)
-def load(builder: Any, array: Any, position: Any) -> Any:
-    return builder.load(_address(builder, array, position), align=8, typ=_VECTOR)
+def _makers(width: int) -> tuple[Any, Any]:
+    @_operation(_Vector(width))
+    def load(builder: Any, array: Any, position: Any) -> Any:
+        return builder.load(_address(builder, array, position, _doubles(width)), align=8, typ=_doubles(width))
+
+    @_operation(_Vector(width))
+    def spread(builder: Any, value: Any) -> Any:
+        return _spread(builder, value, width)
+
+    return load, spread
+
+
+load, spread = _makers(LANES)
+load_native, spread_native = _makers(WIDTH)
 
 
 @_operation(types.void)
-def store(builder: Any, array: Any, position: Any, value: Any) -> None:
-    builder.store(_spread(builder, value), _address(builder, array, position), align=8)
+def store(builder: Any, array: Any, position: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, array, position, _doubles(vector.type.count)), align=8)
 
 
 @_operation(types.CPointer(types.float64))
 def local_vectors(builder: Any) -> Any:
-    """Room on the stack for UNROLLED vectors. If it is only used at constant positions, it turns into registers."""
-    return builder.bitcast(cgutils.alloca_once(builder, _VECTOR, UNROLLED), ir.DoubleType().as_pointer())
+    """Room on the stack for UNROLLED times LANES doubles. Used only at constant positions, it turns into registers."""
+    return builder.bitcast(cgutils.alloca_once(builder, _doubles(LANES), UNROLLED), _DOUBLE.as_pointer())
 
 
-@_operation(_lanes)
+@_operation(types.void)
+def prefetch(builder: Any, array: Any, position: Any) -> None:
+    """Starts to bring a line into the cache. A position beyond the array does no harm."""
+    address = builder.gep(array, [position])
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+    for_reading, keep_close, is_data = _INT(0), _INT(3), _INT(1)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, for_reading, keep_close, is_data])
+
+
+@_operation()
 def sqrt(builder: Any, value: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [value])
+    kind, name = ir.FunctionType(value.type, [value.type]), f"llvm.sqrt.v{value.type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
 
-@_operation(_lanes)
+@_operation()
 def where_less(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
-    is_less = builder.fcmp_ordered("<", _spread(builder, left), _spread(builder, right))
-    return builder.select(is_less, _spread(builder, if_less), _spread(builder, otherwise))
+    return builder.select(builder.fcmp_ordered("<", left, right), if_less, otherwise)
 
 
 @_operation(types.boolean)
 def all_less(builder: Any, left: Any, right: Any) -> Any:
-    is_less = builder.fcmp_ordered("<", _spread(builder, left), _spread(builder, right))
-    return builder.icmp_signed("==", builder.bitcast(is_less, ir.IntType(LANES)), ir.IntType(LANES)(-1))
+    mask = ir.IntType(left.type.count)
+    return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered("<", left, right), mask), mask(-1))
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    @_operation(_lanes)
+    @_operation()
     def apply(builder: Any, left: Any, right: Any) -> Any:
-        return getattr(builder, instruction)(_spread(builder, left), _spread(builder, right), flags=("contract",))
+        return getattr(builder, instruction)(left, right, flags=("contract",))
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  (numba compares the signatures)
-        if _lanes in (left, right) and {left, right} <= {_lanes, types.float64}:
+        if (vector := _vector_among((left, right))) and {left, right} <= {vector, types.float64}:
             return lambda left, right: apply(left, right)
         return None
 

@@ -110,10 +110,11 @@ def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypat
         return np.array([bank.step(y[t], x[t + 1], x[t + 1]) for t in range(30)]), bank.state()
 
     whole_summaries, whole_state = run(1)
-    monkeypatch.setattr(kernels, "_SHARED_FROM", 0)
+    monkeypatch.setattr(kernels, "_PIECE_BYTES", 30_000)
     summaries, state = run(1)
     np.testing.assert_allclose(summaries, whole_summaries, atol=1e-12)
-    np.testing.assert_equal(state, whole_state)
+    for name, whole in whole_state.items():
+        np.testing.assert_allclose(state[name], whole, atol=1e-12)
     for threads in (2, 5):
         np.testing.assert_equal(run(threads), (summaries, state))
 

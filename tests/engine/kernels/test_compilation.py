@@ -2,6 +2,9 @@ import os
 import subprocess
 import sys
 
+from tickcast.engine.kernels import LANES
+from tickcast.engine.kernels.cpu import lanes
+
 SCRIPT = """
 import tickcast
 from tickcast.engine.checks import frames, sample_data
@@ -11,6 +14,16 @@ config = {"target": "y", "models": models | {"combined": {"kind": "pool", "input
 for tick in tickcast.create_pipeline(config).feed(frames(sample_data(80))):
     print([(score.forecast.summary(), score.log_score, score.crps) for score in tick.scores])
 """
+FILTERS = """
+import numpy as np
+from tickcast.engine.device import CPU
+from tickcast.engine.experts.dma.bank import Bank, DmaSettings, ModelSpace
+
+settings = DmaSettings(always=tuple("abcdefghijklmn"), optional=tuple("opqrs"), filter="constant")
+bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
+for y, *x in np.random.default_rng(0).normal(size=(30, 21)):
+    print(bank.step(y, x, x).tolist(), bank.parts.tolist())
+"""
 
 
 def test_kernels_fresh_from_the_compiler_and_from_its_cache_give_the_same_bits(tmp_path):
@@ -19,3 +32,16 @@ def test_kernels_fresh_from_the_compiler_and_from_its_cache_give_the_same_bits(t
     assert any(tmp_path.rglob("*.nbc"))
     assert b"var_01" in fresh
     assert fresh == cached
+
+
+def test_the_filters_give_the_same_bits_at_the_other_width_of_registers(tmp_path):
+    features = "" if lanes.WIDTH == LANES else "+avx512f"
+    other_width = f"""
+from unittest.mock import patch
+with patch("numba.core.codegen.get_host_cpu_features", lambda: "{features}"):
+    from tickcast.engine.kernels.cpu import lanes
+assert lanes.WIDTH != {lanes.WIDTH}
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    other = subprocess.check_output([sys.executable, "-c", other_width + FILTERS], env=environment)
+    assert other == subprocess.check_output([sys.executable, "-c", FILTERS])
