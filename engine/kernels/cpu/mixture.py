@@ -27,6 +27,7 @@ TAIL_BITS, SKEW_BITS, SD_BITS, MEAN_BITS = 10, 6, 13, 26
 GROUP_SHIFT = 1 + TAIL_BITS + SKEW_BITS + SD_BITS + MEAN_BITS
 _NO_GROUPS = np.empty(0, np.int64)
 _NO_WEIGHT = 1e-200  # products with anything smaller could underflow
+_STRETCH = 512
 SLOTS = 4 * MOST_PARTS
 SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
 
@@ -65,20 +66,41 @@ def _cell(position: float, bits: int) -> int:
 
 @kernel
 def _fill_keys(parts: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
+    """The logs have loops of their own, since one long chain of steps would leave the processor idle."""
     light_below = LIGHT_WEIGHT * total / parts.shape[1]
     per_scale, fineness = 1.0 / scale, 1.0 / coarseness
-    for i in range(parts.shape[1]):
-        light = parts[WEIGHT, i] < light_below
-        width = coarseness * LIGHT_CELLS if light else coarseness
-        per_width = fineness * (1.0 / LIGHT_CELLS) if light else fineness
-        sd_cell = np.floor(log(parts[SD, i] * per_scale) * per_width * (1.0 / SD_CELL) + 0.5)
-        # Cell 0 is the Normal's alone.
-        tail_cell = np.ceil(log(1.0 - 2.0 * parts[TAIL, i]) * per_width * (-1.0 / TAIL_CELL))
-        per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) * width) * per_scale
-        mean_cell = _cell((parts[MEAN, i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), MEAN_BITS)
-        key = int(light) << TAIL_BITS | _cell(tail_cell, TAIL_BITS)
-        key = key << SKEW_BITS | _cell(parts[SKEW, i] * per_width * (1.0 / SKEW_CELL), SKEW_BITS)
-        keys[i] = (key << SD_BITS | _cell(sd_cell, SD_BITS)) << MEAN_BITS | mean_cell
+    log_sds, log_tails = np.empty(_STRETCH), np.empty(_STRETCH)
+    for first in range(0, parts.shape[1], _STRETCH):
+        own = slice(first, first + _STRETCH)
+        weight, mean, sd, skew = parts[WEIGHT, own], parts[MEAN, own], parts[SD, own], parts[SKEW, own]
+        _fill_log_tails(parts[TAIL, own], log_tails)
+        for i in range(sd.size):
+            log_sds[i] = log(sd[i] * per_scale)
+        own_keys = keys[own]
+        for i in range(sd.size):
+            light = weight[i] < light_below
+            width = coarseness * LIGHT_CELLS if light else coarseness
+            per_width = fineness * (1.0 / LIGHT_CELLS) if light else fineness
+            sd_cell = np.floor(log_sds[i] * per_width * (1.0 / SD_CELL) + 0.5)
+            tail_cell = np.ceil(log_tails[i] * per_width * (-1.0 / TAIL_CELL))  # cell 0 is the Normal's alone
+            per_peak = exp((0.5 * tail_cell * TAIL_CELL - sd_cell * SD_CELL) * width) * per_scale
+            mean_cell = _cell((mean[i] - centre) * per_peak * per_width * (1.0 / MEAN_CELL), MEAN_BITS)
+            key = int(light) << TAIL_BITS | _cell(tail_cell, TAIL_BITS)
+            key = key << SKEW_BITS | _cell(skew[i] * per_width * (1.0 / SKEW_CELL), SKEW_BITS)
+            own_keys[i] = (key << SD_BITS | _cell(sd_cell, SD_BITS)) << MEAN_BITS | mean_cell
+
+
+@inlined
+def _fill_log_tails(tail: Floats, logs: Floats) -> None:
+    """A DMA bank's parts all have the same tail."""
+    others = 0
+    for i in range(tail.size):
+        others += tail[i] != tail[0]
+    if others:
+        for i in range(tail.size):
+            logs[i] = log(1.0 - 2.0 * tail[i])
+    else:
+        logs[: tail.size] = log(1.0 - 2.0 * tail[0])
 
 
 @kernel
