@@ -77,6 +77,22 @@ def against_arch(values: Floats, variance: str, distribution: str, target: int =
     return Figure(work, duration(ours), f"arch {1e3 * np.mean(times):.1f} ms", f"{ratio:.0f} times", *goal)
 
 
+def peaks_found(values: Floats, variance: str, distribution: str) -> Figure:
+    """Each series' rolling fit as it stands after a cycle of cold starts, against arch's fit of the same window."""
+    (tick, bank), fits = new_bank(values.shape[1], minimum=WINDOW, variance=variance, distribution=distribution), {}
+    for day in np.ascontiguousarray(values[: WINDOW + TIMED]):
+        before = bank.table[at.LOG_LIKELIHOOD].copy()
+        tick(day)
+        for series in np.flatnonzero(bank.table[at.LOG_LIKELIHOOD] != before) if before.size else ():
+            fits[series] = np.roll(bank.history[series], -int(bank.table[at.COUNT, series]))
+    peers = (peer_model(fits[i], variance, distribution).fit(disp="off", show_warning=False) for i in sorted(fits))
+    gaps = bank.table[at.LOG_LIKELIHOOD, sorted(fits)] - [peer.loglikelihood for peer in peers]
+    work = (
+        f"Of {gaps.size} rolling fits, those whose log likelihood beats the other's by 0.01: {variance}, {distribution}"
+    )
+    return Figure(work, f"{(gaps > 0.01).sum()}", f"arch {(gaps < -0.01).sum()}", f"at worst {-gaps.min():.1f} below")
+
+
 def lone_series(values: Floats, **model: str) -> Figure:
     events = frames(values[:, :1], ["y"])
 
@@ -128,6 +144,9 @@ def run() -> list[Figure]:
         against_arch(values, "garch", "normal"),
         against_arch(values, "gjr", "skewed_t"),
         against_arch(values[:, ::4], "egarch", "t"),
+        peaks_found(values, "garch", "normal"),
+        peaks_found(values, "garch", "t"),
+        peaks_found(values, "gjr", "t"),
         Figure("A tick of the banks alone for 7,424 densities, with refits", f"{1e3 * (normal + student):.1f} ms"),
         *by_size(values),
         *arithmetic(values),

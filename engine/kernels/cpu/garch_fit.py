@@ -7,11 +7,12 @@ import numpy as np
 from tickcast.engine.arrays import Floats
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.garch_likelihood import evaluate, fill_information
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.garch_layout import INVERSE_DOF, PARAMETERS, Rules
+from tickcast.engine.kernels.cpu.jit import inlined, kernel, pasted
+from tickcast.engine.kernels.garch_layout import ALPHA, GAMMA, INVERSE_DOF, PARAMETERS, Rules
 
 _TOLERANCE = 1e-4  # on the log likelihood that one more step promises
-_MOST_PASSES = 150
+_MOST_PASSES, _MOST_CLIMBS = 150, 5
+_SURE_PASSES = 8  # a longer climb may have learnt a curvature that stops it short, so another starts where it ends
 _SHORTEST = 1e-7
 _REFRESH = 12  # steps after which the curvature is estimated afresh
 _SAME_PEAK = 2.0  # squared distance, in standard errors
@@ -106,6 +107,22 @@ def maximise(
 
     `rival` is a peak already found, of height `to_beat` (or -inf). The climb ends early if it cannot be the better one.
     """
+    best, level, passes, side = -math.inf, 0.0, 0, 0
+    for _ in range(_MOST_CLIMBS):
+        best, level, own = _climb(theta, rival, to_beat, first, limits, rules, work, days)
+        passes += own
+        if side < 2 and theta[ALPHA] == 0.0 and not rules.exponential and limits[1, GAMMA] > 0.0:
+            # Here GJR's GAMMA has no effect, yet it sets the slope in ALPHA, which is steepest at a bound.
+            theta[GAMMA], side = limits[side, GAMMA], side + 1
+        elif own <= _SURE_PASSES:
+            break
+    return best, level, passes
+
+
+@pasted
+def _climb(
+    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, rules: Rules, work: Floats, days: int
+) -> tuple[float, float, int]:
     gradient, new_gradient = np.empty(PARAMETERS), np.empty(PARAMETERS)
     step, trial, curvature = np.zeros(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     _move(theta, step, 0.0, limits, theta)

@@ -113,12 +113,11 @@ DEVICE Evaluation search_line(const Problem& problem, double best, double slope,
     return found;
 }
 
-// Moves `climb.theta`, which thread 0 has set, to the peak above it. It ends early if that cannot reach `to_beat`.
-DEVICE Evaluation maximise(const Problem& problem, double to_beat, int& all_passes) {
+DEVICE Evaluation climb_once(const Problem& problem, double to_beat, int& passes) {
     if (THREAD == 0) FOR_PARAMETERS(p) climb.theta[p] = within_bounds(problem, p, climb.theta[p]);
     __syncthreads();
     Evaluation best = evaluate(problem, climb.theta, climb.gradient);
-    int passes = 1;
+    passes = 1;
     for (int steps = 0; passes < MOST_PASSES && isfinite(best.log_likelihood); ++steps) {
         const double height = best.log_likelihood;
         if (steps % REFRESH == 0) fill_information(problem, climb.theta, climb.curvature);
@@ -138,6 +137,20 @@ DEVICE Evaluation maximise(const Problem& problem, double to_beat, int& all_pass
         }
         __syncthreads();
     }
-    all_passes += passes;
     return best;
+}
+
+// Moves `climb.theta`, which thread 0 has set, to the peak above it. It ends early if that cannot reach `to_beat`.
+DEVICE Evaluation maximise(const Problem& problem, double to_beat, int& all_passes) {
+    for (int climbs = 1, side = 0;; ++climbs) {
+        int passes = 0;
+        const Evaluation best = climb_once(problem, to_beat, passes);
+        all_passes += passes;
+        // Here GJR's GAMMA has no effect, yet it sets the slope in ALPHA, which is steepest at a bound.
+        const bool flat = side < 2 && climb.theta[ALPHA] == 0.0 && !problem.exponential && problem.has(GAMMA);
+        __syncthreads();
+        if (flat && THREAD == 0) climb.theta[GAMMA] = side ? problem.highest(GAMMA) : problem.lowest(GAMMA);
+        side += flat;
+        if (climbs == MOST_CLIMBS || (!flat && passes <= SURE_PASSES)) return best;
+    }
 }

@@ -145,6 +145,27 @@ def test_a_warm_start_on_the_boundary_gives_a_valid_fit():
     assert bank.table[at.LEVEL, 0] == pytest.approx(peak[at.LEVEL], rel=0.01)
 
 
+@pytest.mark.parametrize("seed", [10, 23, 32, 38])  # of noise whose climbs come to ALPHA = 0
+def test_gjr_does_not_stop_at_zero_alpha_where_another_gamma_leads_higher(seed):
+    values = np.random.default_rng(seed).normal(size=300)
+    peer = peer_model(values, "gjr", "normal").fit(disp="off", show_warning=False)
+    assert fitted(values, variance="gjr", distribution="normal").table[at.LOG_LIKELIHOOD, 0] > peer.loglikelihood - 1e-3
+
+
+def test_long_climbs_from_a_flat_start_do_not_stop_short_of_the_peak():
+    random, values, h = np.random.default_rng(3), np.empty((332, 5)), 1.0
+    for row in values:
+        row[:] = np.sqrt(h) * random.standard_t(6, 5) * 0.8
+        h = 0.1 + (0.1 + 0.15 * (row < 0)) * row**2 + 0.75 * h
+    bank, heights = fitted(values[:, 3], variance="gjr", distribution="normal"), []
+    peak = bank.table[:, 0].copy()
+    for omega in np.linspace(0.03, 0.08, 100):
+        bank.table[[at.OMEGA, at.ALPHA, at.GAMMA, at.MEMORY, at.DUE], 0], bank.due = (omega, 0, 1, 0.947, 1), 1
+        bank.settle()
+        heights.append(bank.table[at.LOG_LIKELIHOOD, 0])
+    np.testing.assert_allclose(heights, peak[at.LOG_LIKELIHOOD], atol=0.01)
+
+
 def test_a_variance_of_100_gives_an_sd_of_10():
     values = np.random.default_rng(0).normal(0, 10, 3000)
     densities = [one.density for one in forecasts_of({"kind": "garch", "distribution": "normal"}, {"y": values})][:-1]
