@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):\d{1,5}")
 _BOOTSTRAP_SECONDS = 10  # a mistyped address or password should show soon
 _CLOSE_SECONDS = 3
+_WATCHED = "tickcast-kafka"
 _CURES = {
     errors.AuthorizationError: "Give this user the rights that docs/live.md lists.",
     errors.MessageSizeTooLargeError: "Raise the topic's max.message.bytes, or publish a smaller density.",
@@ -62,6 +63,8 @@ class Connection:
     def bounded(self, action: str, call: Callable[[], Result]) -> Result:
         """The watchdog: a commit, for one, has no timeout of its own. A call that overruns is left behind."""
         with plain_errors(action):
+            if threading.current_thread().name == _WATCHED:  # part of another such call; a second thread costs time
+                return call()
             try:
                 return _in_thread(call).result(self.timeout)
             except TimeoutError:
@@ -98,5 +101,5 @@ def _in_thread(call: Callable[[], Result]) -> "Future[Result]":
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="tickcast-kafka", daemon=True).start()
+    threading.Thread(target=run, name=_WATCHED, daemon=True).start()
     return future

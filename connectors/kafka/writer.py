@@ -1,10 +1,11 @@
 """Writes messages, with a guard for each way in which kafka-python's producer can lose them."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from kafka import KafkaProducer
 
-from tickcast.connectors.kafka.calls import Connection, quietly_close
+from tickcast.connectors.kafka.calls import Connection, plain_errors, quietly_close
 from tickcast.connectors.log import LogError, Message, Writer
 from tickcast.connectors.topics import LARGEST_OUTPUT
 
@@ -42,11 +43,15 @@ class KafkaWriter(Writer):
         if self._failed:
             raise LogError("This writer has failed before.")
         self._failed = True
-        offset = self._connection.bounded("Publishing", lambda: self._write(messages, check))
+        with plain_errors("Publishing"):
+            futures = self._send(messages)
+        # The watchdog's thread starts only now, while the first request is on its way.
+        offset = self._connection.bounded("Publishing", lambda: self._commit(futures, check))
         self._failed = False
         return offset
 
-    def _write(self, messages: Sequence[Message], check: Callable[[], None]) -> int:
+    def _send(self, messages: Sequence[Message]) -> list[Any]:
+        """Each wait here has a timeout of its own."""
         if self._transactional:
             self._producer.begin_transaction()
         futures, unsent = [], 0
@@ -55,6 +60,9 @@ class KafkaWriter(Writer):
             if (unsent := unsent + len(value or b"")) > _MOST_UNSENT_BYTES:
                 self._producer.flush(self._connection.timeout)
                 unsent = 0
+        return futures
+
+    def _commit(self, futures: list[Any], check: Callable[[], None]) -> int:
         check()
         self._producer.flush(self._connection.timeout)
         # A commit can return normally though a send failed and nothing is committed, so each is checked first.

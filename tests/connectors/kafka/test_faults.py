@@ -65,6 +65,18 @@ def test_a_commit_that_hangs_is_given_up(log, broker):
     release.set()
 
 
+def test_a_check_that_hangs_is_given_up_and_commits_nothing(log, broker):
+    topic, release = new_topic(log), threading.Event()
+    with log.writer(topic) as writer:
+        writer._connection = Connection(broker.address, timeout=1)
+        with pytest.raises(LogError, match=r"more than 1 s|Timeout"):
+            writer.write(say(topic, b"stuck"), lambda: log.connection.bounded("Looking", release.wait))
+    release.set()
+    with log.writer(topic) as writer:
+        writer.write(say(topic, b"next"))
+    assert values_in(log, topic) == [b"next"]
+
+
 def test_the_send_queue_is_bounded(log):
     topic, futures, unsent = new_topic(log), [], []
     with log.writer(topic) as writer:
