@@ -22,7 +22,7 @@ def kernels(parts: Floats) -> list[Figure]:
     heavy = parts[:, :32].copy()
     heavy[TAIL] = 0.2
     shapes = pdf.shapes_of(heavy)
-    for_keys, for_nodes = keys.size * (2 * LOG + EXP + 30), points.size * heavy.shape[1] * (LOG + EXP + 7)
+    for_keys, for_nodes = keys.size * (LOG + EXP + 30), points.size * heavy.shape[1] * (LOG + EXP + 7)
     return [
         limits.vectorised("Finding each part's cell", for_keys, mixture._fill_keys, parts, 1.0, 0.0, 1.0, 1.0, keys),
         limits.vectorised("Student-t parts at a table's nodes", for_nodes, pdf.pdf_at, shapes, NO_GATES, points),

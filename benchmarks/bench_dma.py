@@ -1,13 +1,14 @@
 """Self-perturbed filters with model probabilities, for 4 fixed and 12 optional regressors unless stated. Each figure is
 the median of turns taken with its baseline. That of the targets is vectorised NumPy with all models in one array,
 absent regressors being zeros; stacking the models by size makes NumPy quicker, and is shown too. NumPy leaves out the
-inclusion probabilities and averaged coefficients. Banks of 4,096 models run on one thread, and those from 40,960 on
-all cores. Between the two the state outgrows the cache, so that an update costs more for each model."""
+inclusion probabilities and averaged coefficients, and uses one thread. Ours uses all cores, except where it is held
+against one core's limits. From 40,960 models the state outgrows the cache, so that an update costs more for each."""
 
 import itertools
 import resource
 from collections.abc import Callable
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -22,11 +23,13 @@ from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma
+from tickcast.engine.kernels.cpu.threads import board_for
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
 FIXED, OPTIONAL, BETA = 4, 12, 1e-4
 SAMPLE = 30_000  # ticks, enough for any turns
+ALONE = 50
 Work = Callable[[], object]
 
 
@@ -91,6 +94,17 @@ def update(bank: Bank) -> Work:
     return work
 
 
+def on_one_thread(work: Work) -> Work:
+    """ALONE calls, over which the patch's own cost is spread."""
+
+    def alone() -> None:
+        with patch.object(dma, "board_for", lambda _: board_for(1)):
+            for _ in range(ALONE):
+                work()
+
+    return alone
+
+
 def whole_tick(optional: int = OPTIONAL, device: Device = CPU, history: int = 40, **changes: Any) -> Work:
     """A pipeline's next tick: the update, the density, its quantiles and its scores."""
     table = {"target": "x0", "models": {"combined": {"kind": "dma", **model(optional), **changes}}}
@@ -109,7 +123,7 @@ def whole_tick(optional: int = OPTIONAL, device: Device = CPU, history: int = 40
 
 def against_numpy() -> list[Figure]:
     works = update(new_bank()), whole_tick(), update(new_bank(filter="constant")), *map(numpy_update, (False, True))
-    ours, whole, forgetting, numpy, stacked = in_turns(*works, rounds=100)
+    ours, whole, forgetting, numpy, stacked, alone = in_turns(*works, on_one_thread(update(new_bank())), rounds=100)
 
     def against(work: str, seconds: float, baseline: float, target: int = 0) -> Figure:
         rates = (f"{2**OPTIONAL / each / 1e6:.3g} million a second" for each in (seconds, baseline))
@@ -119,6 +133,7 @@ def against_numpy() -> list[Figure]:
     return [
         against("Updates, 4,096 models", ours, numpy, 30),
         against("The same with the density, quantiles and scores", whole, numpy, 10),
+        against("Updates on one thread", alone / ALONE, numpy),
         against("Updates, against NumPy stacked by size", ours, stacked),
         against("Updates with constant forgetting, against the first baseline", forgetting, numpy),
     ]
@@ -150,10 +165,11 @@ def by_size() -> list[Figure]:
 
 def against_limits() -> list[Figure]:
     bank = new_bank()
-    work, state = update(bank), sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
-    flops = LANES * (6 * bank.space.entries + 12 * bank.space.rows)
+    work = on_one_thread(update(bank))
+    state = sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
+    flops = ALONE * LANES * (6 * bank.space.entries + 12 * bank.space.rows)
     arithmetic = limits.written_on_vectors("Matrix arithmetic, over the update's time", flops, work, dma._step)
-    traffic, most = 2 * state / best_seconds(work, 200), limits.peak_bandwidth(state)
+    traffic, most = 2 * ALONE * state / best_seconds(work, 100), limits.peak_bandwidth(state)
     rates, share = (f"{each / 1e9:.0f} GB/s" for each in (traffic, most)), f"{traffic / most:.0%} of the limit"
     return [arithmetic, Figure("State read and written, against a bare sweep of as many bytes", *rates, share)]
 

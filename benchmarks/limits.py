@@ -84,7 +84,7 @@ def arithmetic(work: str, flops: int, call: Callable[[], object], remark: str) -
 
 
 def written_on_vectors(work: str, flops: int, call: Callable[[], object], hot: Any) -> Figure:
-    """For work whose kernel `hot` uses the eight-lane type."""
+    """For work whose kernel `hot` is written on the vector type."""
     call()
     return arithmetic(work, flops, call, f"{vector_share(hot):.0%} of its arithmetic instructions are vector")
 
