@@ -6,6 +6,7 @@ against one core's limits. From 40,960 models the state outgrows the cache, so t
 
 import itertools
 import resource
+import sys
 from collections.abc import Callable
 from typing import Any
 from unittest.mock import patch
@@ -23,7 +24,7 @@ from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma
-from tickcast.engine.kernels.cpu.threads import board_for
+from tickcast.engine.kernels.cpu.pace import Pace
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
@@ -96,9 +97,11 @@ def update(bank: Bank) -> Work:
 
 def on_one_thread(work: Work) -> Work:
     """ALONE calls, over which the patch's own cost is spread."""
+    resting = Pace()
+    resting.rest = sys.maxsize
 
     def alone() -> None:
-        with patch.object(dma, "board_for", lambda _: board_for(1)):
+        with patch.object(dma, "_pace", lambda _: resting):
             for _ in range(ALONE):
                 work()
 

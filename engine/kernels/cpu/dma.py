@@ -1,6 +1,7 @@
 """One tick of a bank of Kalman filters with model probabilities. `dma_layout` describes the arrays."""
 
 import math
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +13,8 @@ from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
 from tickcast.engine.kernels.cpu.kalman import cut_evenly, fill_diagonals, update_blocks
 from tickcast.engine.kernels.cpu.lanes import load, local_vectors, spread, store, where_less
-from tickcast.engine.kernels.cpu.threads import board_for, share
+from tickcast.engine.kernels.cpu.pace import Pace
+from tickcast.engine.kernels.cpu.threads import share
 from tickcast.engine.kernels.dma_layout import (
     BEST_MEAN,
     BEST_MODEL,
@@ -61,10 +63,16 @@ def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, new
     next pair to be learnt, then this tick's.
     """
     models, theta, gain, covariance, ring, parts = filters
-    pieces = _count_pieces(models.nbytes + 2 * theta.nbytes + covariance.nbytes)
+    size = models.nbytes + 2 * theta.nbytes + covariance.nbytes
     arrays = models, theta, gain, covariance, ring[news.slot], parts
     filtering = regressors, len(ring) == 1, models[INFLATION] if rules.forgets else None, rules.bound
-    return _step(board_for(pieces), pieces, tuple(blocks), arrays, filtering, tuple(rules), tuple(news))
+    return _pace(size).run(_step, _count_pieces(size), tuple(blocks), arrays, filtering, tuple(rules), tuple(news))
+
+
+@lru_cache
+def _pace(_state_bytes: int) -> Pace:
+    """Banks of one size take about as long as each other."""
+    return Pace()
 
 
 def _count_pieces(state_bytes: int) -> int:

@@ -111,6 +111,7 @@ def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypat
 
     whole_summaries, whole_state = run(1)
     monkeypatch.setattr(kernels, "_PIECE_BYTES", 30_000)
+    monkeypatch.setattr(kernels, "_pace", lambda _: kernels.Pace())  # a new one always takes help
     summaries, state = run(1)
     np.testing.assert_allclose(summaries, whole_summaries, atol=1e-12)
     for name, whole in whole_state.items():
