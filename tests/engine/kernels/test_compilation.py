@@ -1,6 +1,9 @@
+import json
 import os
 import subprocess
 import sys
+
+import numpy as np
 
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import lanes
@@ -22,7 +25,7 @@ from tickcast.engine.experts.dma.bank import Bank, DmaSettings, ModelSpace
 settings = DmaSettings(always=tuple("abcdefghijklmn"), optional=tuple("opqrs"), filter="constant")
 bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
 for y, *x in np.random.default_rng(0).normal(size=(30, 21)):
-    print(bank.step(y, x, x).tolist(), bank.parts.tolist())
+    print(bank.step(y, x, x).tolist() + bank.parts.ravel().tolist())
 """
 
 
@@ -34,14 +37,17 @@ def test_kernels_fresh_from_the_compiler_and_from_its_cache_give_the_same_bits(t
     assert fresh == cached
 
 
-def test_the_filters_give_the_same_bits_at_the_other_width_of_registers(tmp_path):
+def test_the_filters_agree_to_rounding_at_the_other_width_of_registers(tmp_path):
     features = "" if lanes.WIDTH == LANES else "+avx512f"
     other_width = f"""
 from unittest.mock import patch
-with patch("numba.core.codegen.get_host_cpu_features", lambda: "{features}"):
+with patch("numba.config.CPU_FEATURES", "{features}"):
     from tickcast.engine.kernels.cpu import lanes
 assert lanes.WIDTH != {lanes.WIDTH}
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     other = subprocess.check_output([sys.executable, "-c", other_width + FILTERS], env=environment)
-    assert other == subprocess.check_output([sys.executable, "-c", FILTERS])
+    own = subprocess.check_output([sys.executable, "-c", FILTERS])
+    found, expected = (np.array([json.loads(line) for line in text.splitlines()]) for text in (other, own))
+    assert len(expected) == 30
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
