@@ -6,6 +6,7 @@ waiting for it costs more than it saves.
 
 from collections import deque
 from collections.abc import Callable
+from statistics import median
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -39,7 +40,7 @@ class Pace:
             self._alone.append(seconds)
             self.rest -= 1
             if self.rest <= 0:
-                self._usual, self._credit = sorted(self._alone)[len(self._alone) // 2], _FIRST_CREDIT
+                self._usual, self._credit = median(self._alone), _FIRST_CREDIT
         elif not self._usual:  # the first call, in which the kernel and its helpers are compiled
             self.rest = _SAMPLE
         else:
