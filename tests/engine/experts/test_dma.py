@@ -15,6 +15,7 @@ from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma as kernels
 from tickcast.engine.kernels.cpu.unrolling import UNROLLED
+from tickcast.engine.kernels.dma_layout import LOG_WEIGHT
 from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 RAW = {"kind": "dma", "standardise": False, "warm_up": 0}
@@ -114,8 +115,10 @@ def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypat
     monkeypatch.setattr(kernels, "_pace", lambda _: kernels.Pace())  # a new one always takes help
     summaries, state = run(1)
     np.testing.assert_allclose(summaries, whole_summaries, atol=1e-12)
-    for name, whole in whole_state.items():
-        np.testing.assert_allclose(state[name], whole, atol=1e-12)
+    log_weights = whole_state["models"][LOG_WEIGHT]  # these alone depend on sums over the pieces
+    np.testing.assert_allclose(state["models"][LOG_WEIGHT], log_weights, rtol=0, atol=1e-12)
+    log_weights[:] = state["models"][LOG_WEIGHT]
+    np.testing.assert_equal(state, whole_state)
     for threads in (2, 5):
         np.testing.assert_equal(run(threads), (summaries, state))
 
