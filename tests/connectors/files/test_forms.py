@@ -204,7 +204,7 @@ def test_revisions_come_when_they_became_known(tmp_path):
         ("a,b\nx,1\ny,2\n", "no column of dates"),
         ("<!DOCTYPE html><p>Too many requests", "web page"),
         (bytes(range(256)), "is not text"),
-        (gzip.compress(WIDE.encode())[:-12], "cannot be read"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-12], "cannot be read"),
         (FORMS["parquet"][:-20], "cannot be read"),
         (FORMS["workbook"][:-200], "cannot be read"),
         (WIDE.replace("Nestlé", "Газпром").encode("cp1251"), r"row 1: .* data\.encoding"),
