@@ -1,7 +1,7 @@
 """Streaming density forecasts and VaR, the same in a backtest as on the live feed.
 
-The names in `__all__` are the public API; docs/python.md explains them. Each is imported when it is first used, so that
-the command line starts quickly.
+The names in `__all__` are the public API; docs/guides/python.md explains them. Each is imported when it is first used,
+so that the command line starts quickly.
 """
 
 import importlib
@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint
-    from tickcast.engine.checks import check_model
-    from tickcast.engine.density import Density
-    from tickcast.engine.errors import TickcastError
+    from tickcast.engine.base.errors import TickcastError
+    from tickcast.engine.base.settings import Settings
+    from tickcast.engine.densities.density import Density
     from tickcast.engine.events import Frame, Idle, Observation, OutsideForecast, Vintage
-    from tickcast.engine.model import Combiner, CombinerSettings, Expert, Prediction
+    from tickcast.engine.models.checks import check_model
+    from tickcast.engine.models.protocols import Combiner, CombinerSettings, Expert, Prediction
+    from tickcast.engine.models.registry import register
     from tickcast.engine.pipeline import Pipeline
-    from tickcast.engine.registry import register
     from tickcast.engine.results import Forecast, Score, TickResult
-    from tickcast.engine.settings import Settings
     from tickcast.replay import evaluation
     from tickcast.replay.comparison import Comparison, compare
     from tickcast.replay.driver import Backtest
@@ -55,8 +55,8 @@ __all__ = [
 
 # A name is taken from the first of these modules that has it, so the quickest to import come first.
 _HOMES = (
-    *("engine.errors", "engine.events", "engine.model", "engine.results", "engine.registry", "engine.checks"),
-    *("api", "replay", "replay.comparison", "sweeping"),
+    *("engine.base.errors", "engine.events", "engine.models.protocols", "engine.results", "engine.models.registry"),
+    *("engine.models.checks", "api", "replay", "replay.comparison", "sweeping"),
 )
 
 

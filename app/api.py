@@ -8,12 +8,12 @@ from tickcast.backtesting import DataLike, ReplayJob, open_data
 from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.devices import choose_device
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import parse_settings
+from tickcast.engine.base.times import TimeLike
 from tickcast.engine.events import Data
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.settings import parse_settings
-from tickcast.engine.times import TimeLike
-from tickcast.replay.driver import Backtest, Window
+from tickcast.replay.driver import Backtest, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.store import CheckpointStore
 
@@ -32,7 +32,7 @@ def backtest(
 ) -> Backtest:
     """`tickcast replay` in memory. `config` is a preset's name, a TOML file or a dict; `settings` maps dotted keys."""
     loaded = load_config(config, target, settings)
-    window, chosen = Window.between(start, until), choose_device(device, loaded.pipelines)
+    window, chosen = ReplayWindow.between(start, until), choose_device(device, loaded.pipelines)
     return ReplayJob(loaded.pipelines, open_data(data, loaded.data), window, chosen).run()
 
 

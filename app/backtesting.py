@@ -13,14 +13,14 @@ from fsspec.implementations.local import LocalFileSystem
 from tickcast.connectors.files.fitting import fit_to_data, price_warnings
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource, open_files, open_frame
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import Device
-from tickcast.engine.errors import TickcastError, suggestion
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import NEVER, to_iso
 from tickcast.replay import outputs
-from tickcast.replay.driver import Backtest, Driver, Window
+from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.replay.recessions import RECESSIONS, recession_spans
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
 from tickcast.state.store import CheckpointStore
@@ -44,7 +44,7 @@ _CAUSES = {
     "bad_print": "prices were skipped as bad prints",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
-_MOST_NAMES = 5
+_MAX_NAMES = 5
 
 
 class ReplayJob:
@@ -57,7 +57,7 @@ class ReplayJob:
         self,
         configs: Sequence[PipelineConfig],
         source: DataSource,
-        window: Window,
+        window: ReplayWindow,
         device: Device,
         store: CheckpointStore | None = None,
     ) -> None:
@@ -155,8 +155,8 @@ class ReplayJob:
             self._note(f"The results of '{name}' in {folder} lack {pipeline.ticks - own['ticks']:,} earlier ticks.")
         self._earlier_data = [*record.get("earlier_data", ()), record["data"]]
         start, last = (pd.Timestamp(time, unit="us") for time in (self.window.start, pipeline.last_tick_time))
-        lanes = [lane.name for lane in pipeline.lanes.values()]
-        wanted = [("pipeline", "in", lanes), ("origin", "<=", last)]
+        names = [own.name for own in pipeline.targets.values()]
+        wanted = [("pipeline", "in", names), ("origin", "<=", last)]
         forecasts, diagnostics = (outputs.read_table(folder, table, wanted) for table in ("forecasts", "diagnostics"))
         if self.window.start == NEVER:
             return forecasts, diagnostics
@@ -196,7 +196,9 @@ def open_data(data: DataLike, options: ReadOptions) -> DataSource:
     return open_files([os.fspath(path) for path in paths], options)
 
 
-def run_record(pipelines: Sequence[Pipeline], window: Window, data: dict[str, str], notes: list[str]) -> dict[str, Any]:
+def run_record(
+    pipelines: Sequence[Pipeline], window: ReplayWindow, data: dict[str, str], notes: list[str]
+) -> dict[str, Any]:
     """run.json: all that is needed to make the same results again. `data` maps each source to its fingerprint."""
     return {
         "pipelines": {
@@ -222,5 +224,5 @@ def run_record(pipelines: Sequence[Pipeline], window: Window, data: dict[str, st
 def _set_aside(pipeline: Pipeline) -> Iterator[str]:
     for cause, tally in pipeline.counts.by_cause.items():
         worst = sorted(tally, key=tally.__getitem__, reverse=True)
-        names = [f"{name} {tally[name]:,}" for name in worst[:_MOST_NAMES]] + ["..."] * (len(worst) > _MOST_NAMES)
+        names = [f"{name} {tally[name]:,}" for name in worst[:_MAX_NAMES]] + ["..."] * (len(worst) > _MAX_NAMES)
         yield f"{sum(tally.values()):,} {_CAUSES.get(cause, cause.replace('_', ' '))}: {', '.join(names)}."

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 USER_ERROR = 2
 COMMANDS = ("demo", "init", "replay", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tickcast.connectors.files.options import ReadOptions
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError, suggestion
-from tickcast.engine.settings import parse_settings
 from tickcast.live.settings import LiveSettings
 from tickcast.presets import preset_names, preset_text
 

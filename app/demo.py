@@ -15,11 +15,12 @@ import pandas as pd
 
 from tickcast.config import load_config
 from tickcast.connectors.memory_log import MemoryLog
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import to_time
 from tickcast.engine.events import Frame
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.results import Forecast, TickResult
-from tickcast.engine.times import to_time
+from tickcast.live.monitor.metrics import samples
 from tickcast.live.monitor.status import WorkerStatus
 from tickcast.live.services import Services
 from tickcast.live.streams import Feeder
@@ -75,7 +76,7 @@ class Demo(WorkerStatus):
 
     def __init__(self) -> None:
         self.config = load_config("index", TARGET)
-        super().__init__(self.config.live.monitor)
+        super().__init__(self.config.live.monitor, samples)
         self._recorder = Recorder(self.config.pipelines[0].levels, to_time(FIRST_SCORED_DAY))
         self._feeder = Feeder(MemoryLog(), self.config.live)
         self._done = 0

@@ -9,9 +9,9 @@ from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from tickcast.engine.base.device import CPU, Device
+from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU, Device
-from tickcast.engine.errors import TickcastError, suggestion
 from tickcast.engine.pipeline import Pipeline
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def choose_device(choice: str, pipelines: Sequence[PipelineConfig]) -> Device:
         return _cpu("The job is too small to gain from a GPU.")
     try:
         gpu = open_gpu()
-        for kind in sorted({model.kind for config in pipelines for model in config.model_components.values()}):
+        for kind in sorted({model.kind for config in pipelines for model in config.resolved_models.values()}):
             _check(kind)
         if choice == "auto":
             _try_room(pipelines, gpu)
@@ -78,7 +78,7 @@ def _cpu(reason: str, level: int = logging.INFO) -> Device:
 
 
 def _is_large(config: PipelineConfig) -> bool:
-    sized = ((model.settings, *LARGE[model.kind]) for model in config.model_components.values() if model.kind in LARGE)
+    sized = ((model.settings, *LARGE[model.kind]) for model in config.resolved_models.values() if model.kind in LARGE)
     return any(getattr(settings, name) >= least for settings, name, least in sized)
 
 

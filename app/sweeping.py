@@ -20,15 +20,15 @@ from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource
 from tickcast.devices import choose_device
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import TimeLike
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.times import TimeLike
 from tickcast.executors import process_pool
 from tickcast.replay import outputs
 from tickcast.replay.comparison import Comparison, compare
-from tickcast.replay.driver import Window
+from tickcast.replay.driver import ReplayWindow
 
-MOST_RUNS = 1000
+MAX_RUNS = 1000
 _WORKER_DIED = (
     "a worker died. If memory ran out, use fewer workers. A script must call sweep under `if __name__ == '__main__':`."
 )
@@ -43,7 +43,7 @@ class _Task:
     configs: list[dict[str, Any]]
     data: DataLike
     reading: ReadOptions
-    window: Window
+    window: ReplayWindow
     device: str
 
     def __call__(self, folder: Path, file_format: str) -> None:
@@ -73,7 +73,7 @@ class Sweep:
         grid: Mapping[str, Sequence[Any]],
         out: str | os.PathLike[str],
         target: str | Sequence[str] | None,
-        window: Window,
+        window: ReplayWindow,
         settings: Mapping[str, Any],
         device: str,
     ) -> None:
@@ -142,7 +142,7 @@ def sweep(
     executor: Executor | None = None,
 ) -> Comparison:
     """`tickcast sweep`. `grid` maps dotted keys to their values. Without an `executor`, each core gets a process."""
-    plan = Sweep(config, data, grid, out, target, Window.between(start, until), settings or {}, device)
+    plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device)
     with nullcontext(executor) if executor else process_pool() as pool:
         plan.run(pool)
     return plan.summarise()
@@ -153,8 +153,8 @@ def _points(grid: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
     for key, values in grid.items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not len(values):
             raise TickcastError(f"The grid's '{key}' needs a list of values.")
-    if (count := math.prod(map(len, grid.values()))) > MOST_RUNS:
-        raise TickcastError(f"The grid has {count:,} points, and the limit is {MOST_RUNS:,}. Split it.")
+    if (count := math.prod(map(len, grid.values()))) > MAX_RUNS:
+        raise TickcastError(f"The grid has {count:,} points, and the limit is {MAX_RUNS:,}. Split it.")
     short = [key.rpartition(".")[2] for key in grid]
     labels = short if len(set(short)) == len(short) else list(grid)
     plain = [[getattr(value, "tolist", lambda own=value: own)() for value in values] for values in grid.values()]

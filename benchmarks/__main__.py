@@ -1,4 +1,7 @@
-"""`make bench`: runs every benchmark and writes docs/benchmarks.md. Given names, it runs those and only prints."""
+"""`make bench`: runs every benchmark and writes docs/reference/benchmarks.md.
+
+Given names, it runs those and only prints.
+"""
 
 import importlib
 import os
@@ -12,7 +15,7 @@ from pathlib import Path
 from benchmarks.measure import UnavailableError
 
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "benchmarks.md"
+PAGE = HERE.parent / "docs/reference/benchmarks.md"
 _MARKS = {True: "met", False: "**missed**", None: ""}
 
 

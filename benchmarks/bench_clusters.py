@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.measure import Figure, duration, growth
 from tests.engine.combiners.clusters.scripted import bank, pipeline_over
-from tickcast.engine.arrays import Floats
-from tickcast.engine.checks import frames
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU, Device
 from tickcast.engine.events import Frame
+from tickcast.engine.models.checks import frames
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "An index tick"

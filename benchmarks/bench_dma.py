@@ -15,16 +15,16 @@ import numpy as np
 
 from benchmarks import limits
 from benchmarks.measure import Figure, best_seconds, growth, in_turns
-from tickcast.engine.arrays import Floats
-from tickcast.engine.checks import frames
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU, Device
-from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.experts.dma.bank import KalmanBank
 from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma
-from tickcast.engine.kernels.cpu.pace import Pace
+from tickcast.engine.kernels.cpu.runtime.pace import Pace
+from tickcast.engine.models.checks import frames
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "Dynamic model averaging"
@@ -80,12 +80,12 @@ def numpy_update(by_size: bool) -> Work:
     return lambda: bank.step(*next(rows))
 
 
-def new_bank(optional: int = OPTIONAL, device: Device = CPU, **changes: Any) -> Bank:
+def new_bank(optional: int = OPTIONAL, device: Device = CPU, **changes: Any) -> KalmanBank:
     settings = DmaSettings.model_validate(model(optional) | changes)
-    return Bank(settings, ModelSpace(settings, device), 1, device)
+    return KalmanBank(settings, ModelSpace(settings, device), 1, device)
 
 
-def update(bank: Bank) -> Work:
+def update(bank: KalmanBank) -> Work:
     rows = itertools.cycle([(float(y), np.r_[1.0, x]) for y, *x in sample(SAMPLE, bank.space.optional)])
 
     def work() -> None:

@@ -11,7 +11,7 @@ from arch.bootstrap import MCS
 import tickcast
 from benchmarks.measure import Figure, best_seconds, shared_file
 from tickcast.replay.evaluation import model_confidence_set, score_table
-from tickcast.replay.report import write_report
+from tickcast.replay.report.writer import write_report
 
 TITLE = "Evaluation and the report"
 

@@ -11,14 +11,14 @@ from benchmarks.measure import Figure
 from tests.engine.combiners.clusters.scripted import TWO_NORMALS, log_scores, path
 from tests.engine.combiners.clusters.scripted import run as run_over
 from tests.reference import grid_filter
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.device import CPU
 from tickcast.engine.combiners.clusters.m_filter import MFilter
 from tickcast.engine.combiners.clusters.mixtures import Mixture
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.density import Density
-from tickcast.engine.device import CPU
+from tickcast.engine.densities.density import Density
 from tickcast.engine.kernels.cpu import cluster_link, particles
-from tickcast.engine.kernels.filter_layout import MOST_COMPONENTS, NODES
+from tickcast.engine.kernels.layouts.filters import MAX_COMPONENTS, NODES
 
 TITLE = "The M-Filter and the bootstrap filter"
 OUTCOMES = grid_filter.regimes(400)
@@ -54,7 +54,7 @@ def kernels(clusters: int = 4) -> list[Figure]:
     """At the paper's size: four clusters with stochastic incompleteness, four components, 10,000 draws."""
     own = MFilter(ClustersSettings(inputs=("a",), draws=10_000), clusters, CPU, int)
     draws, work, logs, weights, link = own.draws, own.work, own.log_weights, own.weights, own.dynamics.link
-    (rows, n), k, random = draws.shape, MOST_COMPONENTS, np.random.default_rng(0)
+    (rows, n), k, random = draws.shape, MAX_COMPONENTS, np.random.default_rng(0)
     mixture = Mixture.normal(np.full(k, 1 / k), random.normal(size=(k, rows)), np.tile(np.eye(rows), (k, 1, 1)))
     ends, whitened, table = mixture.allot(n).cumsum(), mixture.whitened(), random.normal(size=(clusters, NODES))
     offsets, slopes, decay, triangle = np.zeros(clusters), np.ones(clusters), np.zeros(rows), rows * (rows + 1)

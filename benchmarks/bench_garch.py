@@ -12,16 +12,16 @@ import pandas as pd
 from benchmarks import limits
 from benchmarks.measure import Figure, best_seconds, duration, growth, in_turns, shared_file
 from tests.reference.arch_peer import peer_model
-from tickcast.engine.arrays import Floats
-from tickcast.engine.checks import frames
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.counts import Counts
-from tickcast.engine.device import CPU, Device
-from tickcast.engine.experts.garch.bank import Bank
+from tickcast.engine.experts.garch.bank import GarchBank
 from tickcast.engine.experts.garch.settings import GarchSettings
-from tickcast.engine.features import Panel
-from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.features.series import Panel
 from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, evaluate, student_terms
+from tickcast.engine.kernels.layouts import garch as at
+from tickcast.engine.models.checks import frames
 from tickcast.engine.pipeline import Pipeline
 
 TITLE = "GARCH banks and single-series experts"
@@ -36,11 +36,11 @@ def stock_returns() -> Floats:
     return np.ascontiguousarray(100 * np.diff(np.log(prices.dropna(axis=1).to_numpy()), axis=0))
 
 
-def new_bank(series: int, device: Device = CPU, **settings: Any) -> tuple[Callable[[Floats], None], Bank]:
+def new_bank(series: int, device: Device = CPU, **settings: Any) -> tuple[Callable[[Floats], None], GarchBank]:
     """A bank, after the function that gives it a tick: the update, the forecasts and the refits."""
     panel = Panel()
     panel.names = [f"s{number}" for number in range(series)]
-    bank = Bank(GarchSettings(**settings), panel, device, Counts())
+    bank = GarchBank(GarchSettings(**settings), panel, device, Counts())
 
     def tick(day: Floats) -> None:
         panel.values = day
@@ -51,7 +51,7 @@ def new_bank(series: int, device: Device = CPU, **settings: Any) -> tuple[Callab
     return tick, bank
 
 
-def tick_seconds(values: Floats, device: Device = CPU, **settings: Any) -> tuple[Floats, Bank]:
+def tick_seconds(values: Floats, device: Device = CPU, **settings: Any) -> tuple[Floats, GarchBank]:
     (tick, bank), times = new_bank(values.shape[1], device, **settings), []
     for day in np.ascontiguousarray(values):
         start = time.perf_counter()
@@ -108,7 +108,7 @@ def arithmetic(values: Floats) -> list[Figure]:
     _, bank = tick_seconds(values[:WINDOW, :1], minimum=WINDOW)
     work, gradient = CPU.zeros(bank.kernels.workspace_shape(WINDOW, 1)), np.empty(at.PARAMETERS)
     work[VALUE, :WINDOW] = values[:WINDOW, 0]
-    arguments = (bank.table[: at.PARAMETERS, 0].copy(), 1.0, bank.limits, bank.rules, work, WINDOW, gradient)
+    arguments = (bank.table[: at.PARAMETERS, 0].copy(), 1.0, bank.limits, bank.params, work, WINDOW, gradient)
     whole = "A pass for the likelihood and gradient; its recursion is sequential"
     return [
         limits.vectorised(whole, PASS_FLOPS * WINDOW, evaluate, *arguments),

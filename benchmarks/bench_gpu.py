@@ -6,7 +6,7 @@ from collections.abc import Callable
 from benchmarks import bench_clusters, bench_dma, bench_garch
 from benchmarks.measure import Figure, UnavailableError, in_turns
 from tickcast import devices
-from tickcast.engine.device import CPU, Device
+from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.kernels.cuda.self_check import SAMPLES, TOLERANCE, gap_from_cpu
 
 TITLE = "The GPU"

@@ -20,19 +20,19 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from benchmarks.brokers import local_broker
 from benchmarks.measure import Figure
-from tests.living import WorkerProcess, wait_for
+from tests.support.live import WorkerProcess, wait_for
 from tickcast.config import load_config
-from tickcast.connectors.kafka import KafkaLog
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.inputs import encode_event
-from tickcast.engine.device import CPU
+from tickcast.engine.base.device import CPU
+from tickcast.engine.base.times import DAY, SECOND, to_time
 from tickcast.engine.events import Observation
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, SECOND, to_time
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services
 from tickcast.live.streams import Feeder
-from tickcast.live.warm_up import calm_the_collector, warm_up
+from tickcast.live.warm_up import tune_gc, warm_up
 from tickcast.state.store import CheckpointStore
 
 TITLE = "Kafka"
@@ -47,7 +47,7 @@ def prices(count: int) -> list[float]:
 
 
 def bare_rate(address: str, topic: str) -> float:
-    calm_the_collector()
+    tune_gc()
     options = {"isolation_level": "read_committed", "metrics_enabled": False, "max_poll_records": 5000}
     with KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest", **options) as consumer:
         consumer.assign([TopicPartition(topic, 0)])
@@ -64,7 +64,7 @@ def worker_rate(log: KafkaLog, topic: str, table: dict, prefix: str, folder: Pat
     config = load_config(table | {"live": {"prefix": prefix, "inputs": [topic]}})
     [pipeline] = config.pipelines
     warm_up(pipeline, CPU)
-    calm_the_collector()  # as `tickcast run` does; the bare loop has the same settings
+    tune_gc()  # as `tickcast run` does; the bare loop has the same settings
     log.create(config.live.topics.to_create([pipeline.name]))
     runner = Runner(Services(log, CheckpointStore(folder / prefix), config.live), pipeline)
     while runner.session is None:

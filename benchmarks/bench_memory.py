@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.measure import Figure
 from tickcast.config import load_config
 from tickcast.connectors.memory_log import MemoryLog
+from tickcast.engine.base.times import SECOND, to_time
 from tickcast.engine.events import Observation
-from tickcast.engine.times import SECOND, to_time
 from tickcast.live.monitor import open_monitor
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services

@@ -9,11 +9,11 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from benchmarks.measure import Figure, best_seconds
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.densities.fitting import density_from_draws
 from tickcast.engine.experts.midas.bootstrap import draw_outcomes
 from tickcast.engine.experts.midas.estimates import Almon
 from tickcast.engine.experts.midas.sample import Sample
-from tickcast.engine.fitting import density_from_draws
 
 TITLE = "MIDAS bootstrap"
 QUARTERS, LAGS, REPLICATIONS = 200, 12, 1000

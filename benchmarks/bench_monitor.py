@@ -8,10 +8,11 @@ import numpy as np
 
 from benchmarks.measure import Figure
 from tickcast.connectors.messages.outputs import Outputs
-from tickcast.engine.checks import frames
 from tickcast.engine.config import PipelineConfig
+from tickcast.engine.models.checks import frames
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.monitor import MonitorSettings
+from tickcast.live.monitor.metrics import samples
 from tickcast.live.monitor.server import MonitorServer
 from tickcast.live.monitor.status import WorkerStatus
 from tickcast.live.settings import LiveSettings
@@ -42,7 +43,7 @@ def run() -> list[Figure]:
     pipeline = Pipeline(PipelineConfig.parse({"name": "p", "target": "*", "models": {"combined": model}}))
     values = np.random.default_rng(0).normal(size=((1 + 4 * _ROUNDS) * _TICKS, _TARGETS))
     events = iter(frames(values, [f"s{number}" for number in range(_TARGETS)]))
-    worker, outputs = WorkerStatus(MonitorSettings()), Outputs(LiveSettings().topics, "msgpack")
+    worker, outputs = WorkerStatus(MonitorSettings(), samples), Outputs(LiveSettings().topics, "msgpack")
     worker.recovering("p")
     worker.running(pipeline)
 

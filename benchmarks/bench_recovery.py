@@ -11,10 +11,10 @@ from pathlib import Path
 
 from benchmarks.brokers import local_broker
 from benchmarks.measure import Figure, shared_file
-from tests.living import WorkerProcess, wait_for
+from tests.support.live import WorkerProcess, wait_for
 from tickcast import create_pipeline, read_events, save_checkpoint
 from tickcast.config import load_config
-from tickcast.connectors.kafka import KafkaLog
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.live.runner import Runner
 from tickcast.live.services import Host, Services
 from tickcast.live.streams import Feeder

@@ -11,11 +11,11 @@ from numba import config, njit
 from numba.extending import is_jitted
 
 from benchmarks.measure import Figure, best_seconds, in_turns
-from tickcast.engine.arrays import Floats
-from tickcast.engine.device import CPU
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.device import CPU
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import WIDTH, load, load_native, store
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.runtime.simd import WIDTH, load, load_native, store
 
 EXP, LOG, NORMAL = 30, 26, 58  # floating-point operations in each
 _CHAINS = 10  # enough independent sums to hide the latency of a multiply-add

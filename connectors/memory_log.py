@@ -10,7 +10,7 @@ from typing import Literal
 
 from tickcast.connectors.log import Log, LogError, Membership, Message, Offsets, Partition, Reader, Topic, Writer
 
-_MOST_RECORDS = 1000  # of one partition in one poll
+_MAX_RECORDS = 1000  # of one partition in one poll
 
 
 @dataclass(slots=True)
@@ -101,7 +101,7 @@ class MemoryReader(Reader):
         with self.log.changed:
             return self.log.changed.wait_for(read, seconds)
 
-    def take(self, partition: Partition, most: int = _MOST_RECORDS) -> list[_Entry]:
+    def take(self, partition: Partition, most: int = _MAX_RECORDS) -> list[_Entry]:
         """Reads past markers and aborted records, and stops at an open transaction."""
         stored, position = self.log.stored[partition], self.positions[partition]
         if not stored.start <= position <= stored.end:

@@ -6,11 +6,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.times import TimeLike, to_time
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import TimeLike, to_time
 
 if TYPE_CHECKING:
-    from tickcast.engine.density import Density
+    from tickcast.engine.densities.density import Density
 
 
 @dataclass(slots=True, init=False)

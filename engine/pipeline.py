@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Iterable
 
-from tickcast.engine.clock import Clock, Tick
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.device import CPU, Device
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.stateful import State, Stateful
+from tickcast.engine.base.times import NEVER
+from tickcast.engine.clocks.protocol import Clock, Tick
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.context import Context
-from tickcast.engine.counts import Counts
-from tickcast.engine.device import CPU, Device
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.events import Event, Idle, arrival
-from tickcast.engine.features import Features
-from tickcast.engine.lane import Lane
-from tickcast.engine.model import Learner
+from tickcast.engine.features.series import Features
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.learner import Learner
+from tickcast.engine.models.protocols import Expert
 from tickcast.engine.results import Forecast, TickResult
-from tickcast.engine.stateful import State, Stateful
-from tickcast.engine.times import NEVER
+from tickcast.engine.target_state import TargetState
 
 STAGES = ("features", "score", "learn", "predict", "settle")
 
 
 def _unobserved(_stage: str | None) -> None:
     pass
+
+
+def _require_vintage_readers(config: PipelineConfig) -> None:
+    for name, model in config.resolved_models.items():
+        if issubclass(model.build, Expert) and not getattr(model.build, "reads_releases", False):
+            raise TickcastError(f"models.{name}: kind '{model.kind}' cannot read vintages. On this clock use 'midas'.")
 
 
 class Pipeline(Stateful):
@@ -44,12 +51,19 @@ class Pipeline(Stateful):
         self.unsettled = False
         self.counts = Counts()
         self.features = Features(config.transform, self.counts)
-        clock = config.clock_component
+        clock = config.resolved_clock
         self.clock: Clock = clock.build(clock.settings, config, self.features, self.counts)
+        if self.clock.gives_vintages:
+            _require_vintage_readers(config)
         self.learners: dict[str, Learner] = {}
-        self.lanes: dict[str, Lane] = {}
+        self.targets: dict[str, TargetState] = {}
         for target in config.targets:
-            self._add_lane(target)
+            self._add_target(target)
+
+    @property
+    def lanes(self) -> dict[str, TargetState]:
+        """Another name for `targets`."""
+        return self.targets
 
     def feed(self, events: Iterable[Event]) -> list[TickResult]:
         results = []
@@ -67,57 +81,58 @@ class Pipeline(Stateful):
         self.on_stage("settle")
         for learner in self.learners.values():
             learner.settle()
-        for lane in self.lanes.values():
-            for expert in lane.experts:
+        for own in self.targets.values():
+            for expert in own.experts:
                 expert.settle()
         self.unsettled = False
         self.on_stage(None)
 
     def waiting(self) -> list[Forecast]:
         """The forecasts whose outcome is still to come."""
-        return [one for lane in self.lanes.values() for entry in lane.waiting for one in entry.forecasts.values()]
+        return [one for own in self.targets.values() for entry in own.waiting for one in entry.forecasts.values()]
 
     def _step(self, tick: Tick) -> TickResult:
         self.settle()
         self.on_stage("features")
         if self.config.targets_everything:
-            for target in sorted(name for name in tick.values.keys() - self.lanes.keys() if self.clock.is_target(name)):
-                self._add_lane(target)
-        lanes = self.lanes.values()
+            for target in sorted(
+                name for name in tick.values.keys() - self.targets.keys() if self.clock.is_target(name)
+            ):
+                self._add_target(target)
+        targets = self.targets.values()
         self.features.update(tick.values)
         self.on_stage("score")
-        scores = [score for lane in lanes for score in lane.score(tick)]
+        scores = [score for own in targets for score in own.score(tick)]
         self.on_stage("learn")
         for learner in self.learners.values():
             learner.update(tick)
-        for lane in lanes:
-            for expert in lane.experts:
+        for own in targets:
+            for expert in own.experts:
                 expert.update(tick)
         self.on_stage("predict")
-        forecasts = [forecast for lane in lanes for forecast in lane.predict(tick)]
+        forecasts = [forecast for own in targets for forecast in own.predict(tick)]
         self.on_stage(None)
         self.ticks, self.last_tick_time, self.unsettled = self.ticks + 1, tick.time, True
         return TickResult(tick.index, tick.time, scores, forecasts)
 
-    def _add_lane(self, target: str) -> None:
+    def _add_target(self, target: str) -> None:
         def context_for(model: str) -> Context:
-            return Context(
-                model, target, self.config, self.device, self.clock, self.features, self.counts, self.learners
-            )
+            shared = self.config, self.device, self.clock, self.features, self.counts, self.learners
+            return Context(model, target, *shared, self.config.resolved_models[model].reported)
 
         self.features.add_target(target)
-        self.lanes[target] = Lane(target, self.config, self.clock, context_for)
+        self.targets[target] = TargetState(target, self.config, self.clock, context_for)
 
     def state(self) -> State:
         """All that a new pipeline with the same config needs to go on from here. It settles first."""
         self.settle()
-        return super().state() | {"lanes": {target: lane.state() for target, lane in self.lanes.items()}}
+        return super().state() | {"lanes": {target: own.state() for target, own in self.targets.items()}}
 
     def restore(self, state: State) -> None:
         """For a pipeline that has not been fed."""
         for target in state["lanes"]:
-            if target not in self.lanes:
-                self._add_lane(target)
+            if target not in self.targets:
+                self._add_target(target)
         super().restore(state)
-        for target, lane in self.lanes.items():
-            lane.restore(state["lanes"][target])
+        for target, own in self.targets.items():
+            own.restore(state["lanes"][target])

@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from tickcast.engine.density import Density
+from tickcast.engine.densities.density import Density
+from tickcast.engine.risk.measures import var_and_es
 
 QUANTILE_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 
@@ -48,8 +49,8 @@ class Forecast:
 
     def summary_values(self) -> list[float]:
         fixed = len(QUANTILE_LEVELS)
-        quantiles, means = self.density.quantiles_and_tail_means(np.array(QUANTILE_LEVELS + self.levels_used)).tolist()
-        return [*self.density.moments(), *quantiles[:fixed], *[-value for value in quantiles[fixed:] + means[fixed:]]]
+        found = self.density.quantiles_and_tail_means(np.array(QUANTILE_LEVELS + self.levels_used))
+        return [*self.density.moments(), *found[0, :fixed].tolist(), *var_and_es(found[:, fixed:]).ravel().tolist()]
 
 
 @dataclass(slots=True, eq=False)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.times import TimeLike
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import TimeLike
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay import outputs
-from tickcast.replay.driver import Window
+from tickcast.replay.driver import ReplayWindow
 from tickcast.replay.evaluation import score_table
 from tickcast.replay.report.comparison import write_comparison
 from tickcast.replay.report.subject import Subject
@@ -47,7 +47,7 @@ def compare(
     runs: Sequence[Folder] | Mapping[str, Folder], *, start: TimeLike | None = None, until: TimeLike | None = None
 ) -> Comparison:
     """`runs` are replays' folders, or a mapping from a name to each. `start` and `until` go by outcome date."""
-    window = Window.between(start, until)
+    window = ReplayWindow.between(start, until)
     read = [entry for name, folder in _named(runs).items() for entry in _read(name, Path(folder), window)]
     if len({name for name, _, _ in read}) < 2:
         raise TickcastError("A comparison needs at least two runs, or one run of two pipelines with the same target.")
@@ -76,7 +76,7 @@ def _named(runs: Sequence[Folder] | Mapping[str, Folder]) -> dict[str, Folder]:
     return {path.name if distinct else str(folder): folder for path, folder in zip(paths, folders, strict=True)}
 
 
-def _read(name: str, folder: Path, window: Window) -> list[tuple[str, Subject, pd.DataFrame]]:
+def _read(name: str, folder: Path, window: ReplayWindow) -> list[tuple[str, Subject, pd.DataFrame]]:
     """A run's scored forecasts, for each target. Pipelines that share a target count as separate runs."""
     rows = outputs.read_table(folder, "forecasts", [("model", "==", PUBLISHED)])
     record: dict[str, Any] = outputs.read_record(folder)
@@ -85,10 +85,10 @@ def _read(name: str, folder: Path, window: Window) -> list[tuple[str, Subject, p
     times = rows["outcome_time"].to_numpy("datetime64[us]").view(np.int64)
     rows = rows[rows["actual"].notna() & (times >= window.start) & (times < window.end)]
     if rows.empty:
-        raise TickcastError(f"{folder} holds no scored forecast{' between those dates' * (window != Window())}.")
-    lanes = [(Subject.of(lane, record), own) for lane, own in rows.groupby("pipeline")]
-    shared = len({subject.target for subject, _ in lanes}) < len(lanes)
-    return [(f"{name}/{subject.config['name']}" if shared else name, subject, own) for subject, own in lanes]
+        raise TickcastError(f"{folder} holds no scored forecast{' between those dates' * (window != ReplayWindow())}.")
+    output_names = [(Subject.of(output_name, record), own) for output_name, own in rows.groupby("pipeline")]
+    shared = len({subject.target for subject, _ in output_names}) < len(output_names)
+    return [(f"{name}/{subject.config['name']}" if shared else name, subject, own) for subject, own in output_names]
 
 
 def _in_common(every: pd.DataFrame) -> pd.DataFrame:

@@ -7,27 +7,27 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import DAY, NEVER, TimeLike, to_iso, to_time
 from tickcast.engine.events import Event, Idle, arrival
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, NEVER, TimeLike, to_iso, to_time
 from tickcast.replay import outputs
 from tickcast.replay.evaluation import score_table
-from tickcast.replay.report import write_report
+from tickcast.replay.report.writer import write_report
 from tickcast.replay.tables import DIAGNOSTIC_KEY, KEY, Recorder, stack
 
 NO_END = -NEVER
 
 
 @dataclass(frozen=True)
-class Window:
+class ReplayWindow:
     """Scoring starts at `start`, and the data ends before `end`."""
 
     start: int = NEVER
     end: int = NO_END
 
     @classmethod
-    def between(cls, start: TimeLike | None, until: TimeLike | None) -> "Window":
+    def between(cls, start: TimeLike | None, until: TimeLike | None) -> "ReplayWindow":
         """Both ends are inclusive: a date as `until` takes in that whole day."""
         first = NEVER if start is None else to_time(start)
         if until is None:
@@ -48,7 +48,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Backtest:
-    """The tables of a replay, and the `record` of how it was made. docs/outputs.md explains them."""
+    """The tables of a replay, and the `record` of how it was made. docs/reference/outputs.md explains them."""
 
     forecasts: pd.DataFrame
     scores: pd.DataFrame
@@ -79,7 +79,7 @@ class Backtest:
 class Driver:
     """A pipeline that comes from a checkpoint skips the events that it has already had."""
 
-    def __init__(self, pipelines: Sequence[Pipeline], window: Window) -> None:
+    def __init__(self, pipelines: Sequence[Pipeline], window: ReplayWindow) -> None:
         self.pipelines, self.window = pipelines, window
         self.recorders = [Recorder(pipeline.config.levels, window.start) for pipeline in pipelines]
         self.stop_wanted = False  # may be set from a signal handler

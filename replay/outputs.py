@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 RUN_RECORD = "run.json"
 REPORT = "report.html"

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from itertools import groupby
 
+from tickcast.engine.base.times import Period, to_iso
 from tickcast.engine.events import Event, Frame, Observation
-from tickcast.engine.times import Period, to_iso
 
 RECESSIONS = "USREC"  # FRED's name for the monthly indicator
 _MONTH = Period(months=1)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.figures import figure, stars
 
 _COLUMNS = {
@@ -19,14 +19,14 @@ _COLUMNS = {
     "violations_05": ("5% hits", ".1%"),
     "violations_01": ("1% hits", ".1%"),
 }
-_MOST_PIPELINES = 6
+_MAX_PIPELINES = 6
 _UNBOUNDED = 10_000
 
 
 def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED, noun: str = "model") -> Table:
     """Best log score first. Many pipelines are shown as their average."""
     count = scores["pipeline"].nunique()
-    if count > _MOST_PIPELINES:
+    if count > _MAX_PIPELINES:
         averages = scores.groupby(["model", "horizon"], as_index=False)[[*_COLUMNS, "gap_log_score"]].mean()
         scores = averages.assign(pipeline=f"mean of {count}", dm_p_log_score=1.0)
     labels = ["pipeline"] * (count > 1) + ["model", "horizon"]

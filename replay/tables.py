@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.config import STANDARD_LEVELS
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import NEVER
 from tickcast.engine.results import QUANTILE_LEVELS, Forecast, Score, TickResult, summary_names
-from tickcast.engine.times import NEVER
+from tickcast.engine.spec import STANDARD_LEVELS
 from tickcast.replay.evaluation.quantile_scores import KNOTS, weighted_quantile_scores
 
 KEY = ["pipeline", "model", "horizon", "origin"]

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from tickcast.engine.base.device import CPU, Device
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.stateful import State
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU, Device
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.stateful import State
 
 NO_JOURNAL = -1
-_MOST_DIFFERENCES = 5
+_MAX_DIFFERENCES = 5
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class Checkpoint:
     def resume(self, config: PipelineConfig, device: Device = CPU) -> Pipeline:
         """A pipeline that goes on from here. Refused, naming the difference, if `config` would forecast otherwise."""
         if differences := config_differences(self.identity, config.identity(), _chosen_keys(config)):
-            more = len(differences) - _MOST_DIFFERENCES
-            listed = "; ".join(differences[:_MOST_DIFFERENCES]) + (f"; and {more} more" if more > 0 else "")
+            more = len(differences) - _MAX_DIFFERENCES
+            listed = "; ".join(differences[:_MAX_DIFFERENCES]) + (f"; and {more} more" if more > 0 else "")
             raise TickcastError(
                 f"The checkpoint of '{self.pipeline}' was made with another config: {listed}. "
                 "Use that config, or start from an empty state directory."
@@ -70,7 +70,7 @@ def _chosen_keys(config: PipelineConfig) -> set[str]:
             yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else (f"{prefix}{key}",)
 
     chosen = set(keys(config.model_dump(exclude_defaults=True, exclude={"clock", "models"}), ""))
-    models = {f"models.{name}.": model for name, model in config.model_components.items()}
-    for prefix, component in ({"clock.": config.clock_component} | models).items():
-        chosen.update(keys(component.settings.model_dump(exclude_defaults=True), prefix))
+    models = {f"models.{name}.": model for name, model in config.resolved_models.items()}
+    for prefix, resolved in ({"clock.": config.resolved_clock} | models).items():
+        chosen.update(keys(resolved.settings.model_dump(exclude_defaults=True), prefix))
     return chosen

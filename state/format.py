@@ -13,8 +13,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.densities.density import Density
 from tickcast.state.checkpoint import Checkpoint
 
 VERSION = 2  # 2 rearranged the filters of `dma`, whose banks migrate as they are restored
@@ -42,7 +42,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
         if isinstance(value, np.ndarray):
             return msgpack.ExtType(_ARRAY, msgpack.packb(place(value)))
         if isinstance(value, Density):
-            return msgpack.ExtType(_DENSITY, msgpack.packb([place(value.parts), place(value.gates)]))
+            return msgpack.ExtType(_DENSITY, msgpack.packb([place(value.components), place(value.region_weights)]))
         if isinstance(value, np.generic):
             return value.item()
         raise TypeError(f"A {type(value).__name__} cannot be part of a state.")

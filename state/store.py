@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import CorruptCheckpointError, decode, encode, verify
 

@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.broker import broker, pytest_collection_modifyitems  # noqa: F401
+from tests.support.broker import (
+    broker,  # noqa: F401
+    pytest_collection_modifyitems,  # noqa: F401
+)
 
 ROOT = Path(__file__).parents[1]
 

@@ -1,4 +1,4 @@
-from tests.browser import open_page  # noqa: F401
+from tests.support.browser import open_page  # noqa: F401
 
 
 def test_a_faulty_page_is_caught(open_page, tmp_path):  # noqa: F811

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tickcast.config import load_config
-from tickcast.engine.registry import built_in_models, model_class
+from tickcast.engine.models.registry import BUILT_IN_MODELS, model_class
 
 ROOT = Path(__file__).parents[1]
 PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
@@ -42,9 +42,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-@pytest.mark.parametrize("kind", built_in_models())
+@pytest.mark.parametrize("kind", BUILT_IN_MODELS)
 def test_every_kind_and_setting_is_documented(kind):
-    assert f"`{kind}`" in PAGES["docs/configuration.md"].read_text()
+    assert f"`{kind}`" in PAGES["docs/reference/configuration.md"].read_text()
     pages = [text for path in PAGES.values() if kind in (text := path.read_text())]
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", "".join(pages)))))
     assert model_class(kind).Settings.model_fields.keys() - {"inputs"} <= words

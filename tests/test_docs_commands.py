@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
-from tests.living import WorkerProcess, wait_for
+from tests.support.live import WorkerProcess, wait_for
 from tests.test_docs import PAGES, blocks
 
 BROKER = "127.0.0.1:9092"

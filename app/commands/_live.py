@@ -9,10 +9,10 @@ from typer import Option
 if TYPE_CHECKING:
     from tickcast.config import Config
     from tickcast.connectors.log import Log
-    from tickcast.engine.device import Device
+    from tickcast.engine.base.device import Device
     from tickcast.live.audit import JournalReplay
     from tickcast.live.settings import LiveSettings
-    from tickcast.replay.driver import Window
+    from tickcast.replay.driver import ReplayWindow
 
 JOURNAL_SCHEME = "kafka://"
 
@@ -30,7 +30,7 @@ def operational_config(source: str | None, assignments: list[str] | None) -> "Co
 
 
 def connect(brokers: str, settings: "LiveSettings") -> "Log":
-    from tickcast.connectors.kafka import KafkaLog
+    from tickcast.connectors.kafka.log import KafkaLog
     from tickcast.live.settings import seconds
 
     return KafkaLog(brokers, seconds(settings.timeout), seconds(settings.session_timeout))
@@ -38,7 +38,7 @@ def connect(brokers: str, settings: "LiveSettings") -> "Log":
 
 @contextmanager
 def journal_replay(
-    url: str, config: "Config", state: str | None, window: "Window", device: "Device"
+    url: str, config: "Config", state: str | None, window: "ReplayWindow", device: "Device"
 ) -> Iterator["JournalReplay"]:
     """From `kafka://HOST:PORT`. `state` is only read, and is needed only if the run was warm-started or pruned."""
     from tickcast.live.audit import JournalReplay

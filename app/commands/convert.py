@@ -23,7 +23,7 @@ def command(
     from tickcast.config import parse_overrides
     from tickcast.connectors.files.options import ReadOptions
     from tickcast.connectors.files.source import open_files
-    from tickcast.engine.settings import parse_settings
+    from tickcast.engine.base.settings import parse_settings
 
     table = {key.removeprefix("data."): value for key, value in parse_overrides(assignments or ()).items()}
     source = open_files(data, parse_settings(ReadOptions, table, "data"))
@@ -37,8 +37,8 @@ def command(
 
 
 def _lines(events: Iterable["Data"]) -> Iterator[str]:
+    from tickcast.engine.base.times import to_iso
     from tickcast.engine.events import Frame, Observation, OutsideForecast, Vintage
-    from tickcast.engine.times import to_iso
 
     yield "series,time,value,known_at\n"
     forecasts = 0
@@ -61,7 +61,7 @@ def _lines(events: Iterable["Data"]) -> Iterator[str]:
 @cache
 def _cell(name: str) -> str:
     """A spreadsheet would run `=1+1`. A leading apostrophe keeps it text, and reading the file takes it off again."""
-    from tickcast.connectors.files.words import FORMULA_STARTS
+    from tickcast.connectors.files.parsing.words import FORMULA_STARTS
 
     text = "'" * name.startswith(FORMULA_STARTS) + name
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";') else text

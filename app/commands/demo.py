@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
     from tickcast.demo import Demo
@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Stream real prices through the live worker. It needs no broker and no files."""
     from tickcast.demo import Demo, compiling_ahead, load_prices
-    from tickcast.engine.times import to_iso
+    from tickcast.engine.base.times import to_iso
 
     days, demo = load_prices(), Demo()
     span = f"{to_iso(days[0].time)} to {to_iso(days[-1].time)}"
@@ -51,7 +51,7 @@ def _catch_up(demo: "Demo", days: list["Frame"]) -> None:
 def _play(demo: "Demo", days: list["Frame"]) -> None:
     """Returns on Ctrl-C."""
     from tickcast.demo import FIRST_PACED_DAY
-    from tickcast.engine.times import to_time
+    from tickcast.engine.base.times import to_time
     from tickcast.live.monitor.server import MonitorServer
 
     settings = demo.config.live.monitor
@@ -75,7 +75,7 @@ def _play(demo: "Demo", days: list["Frame"]) -> None:
 
 def _print_results(demo: "Demo") -> None:
     from tickcast.demo import FIRST_SCORED_DAY, density_chart
-    from tickcast.engine.times import to_iso
+    from tickcast.engine.base.times import to_iso
     from tickcast.replay.scoreboard import print_scoreboard
 
     forecast = demo.latest()

@@ -8,7 +8,7 @@ from typer import Exit, Option
 from tickcast.commands._live import ConfigOption, connect, operational_config
 from tickcast.commands._options import BrokersOption, DataArgument, SetOption, UntilOption
 from tickcast.commands._results import INTERRUPTED, on_interrupt, with_progress
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 
 def command(
@@ -24,14 +24,14 @@ def command(
 ) -> None:
     """Publish files to the input topic, in the order in which their values became known."""
     from tickcast.connectors.files.source import open_files
+    from tickcast.engine.base.times import to_iso
     from tickcast.engine.events import arrival
-    from tickcast.engine.times import to_iso
     from tickcast.live.streams import Feeder
-    from tickcast.replay.driver import Window
+    from tickcast.replay.driver import ReplayWindow
 
     if speed is not None and not speed > 0:
         raise TickcastError("--speed must be more than 0.")
-    loaded, window = operational_config(config, assignments), Window.between(start, until)
+    loaded, window = operational_config(config, assignments), ReplayWindow.between(start, until)
     source = open_files(data, loaded.data)
     for note in source.notes:
         print(note, file=sys.stderr)

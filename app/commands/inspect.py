@@ -2,13 +2,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
     from tickcast.state.checkpoint import Checkpoint
     from tickcast.state.store import CheckpointStore
 
-_MOST_NAMES = 8
+_MAX_NAMES = 8
 
 
 def command(
@@ -53,7 +53,7 @@ def _show(store: "CheckpointStore", paths: list[str], with_settings: bool) -> bo
 
 
 def _facts(checkpoint: "Checkpoint") -> dict[str, list[str]]:
-    from tickcast.engine.times import NEVER, to_iso
+    from tickcast.engine.base.times import NEVER, to_iso
     from tickcast.state.checkpoint import NO_JOURNAL
 
     state, identity = checkpoint.state, checkpoint.identity
@@ -66,7 +66,7 @@ def _facts(checkpoint: "Checkpoint") -> dict[str, list[str]]:
         "journal": [f"through offset {checkpoint.journal_offset}" if live else "none: `run` can go live from here"],
         "targets": [_some(list(state["lanes"]))],
         "models": [", ".join(f"{key[len('models.') : -len('.kind')]} ({kind})" for key, kind in kinds.items())],
-        "waiting": [f"{sum(len(lane['waiting']) for lane in state['lanes'].values()):,} for an outcome"],
+        "waiting": [f"{sum(len(own['waiting']) for own in state['lanes'].values()):,} for an outcome"],
         "set aside": [
             f"{sum(tally.values()):,} {cause}: {_some(sorted(tally, key=tally.get, reverse=True))}"
             for cause, tally in state["counts"]["by_cause"].items()
@@ -75,8 +75,8 @@ def _facts(checkpoint: "Checkpoint") -> dict[str, list[str]]:
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+    more = len(names) - _MAX_NAMES
+    return ", ".join(names[:_MAX_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _printable(text: str) -> str:

@@ -16,7 +16,7 @@ from tickcast.commands._options import (
     UntilOption,
 )
 from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
     from tickcast.backtesting import ReplayJob
@@ -46,13 +46,13 @@ def command(
     from tickcast.config import load_config, parse_overrides
     from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
-    from tickcast.replay.driver import Window
+    from tickcast.replay.driver import ReplayWindow
     from tickcast.replay.outputs import REPORT
     from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
-    window = Window.between(start, until)
+    window = ReplayWindow.between(start, until)
     chosen = choose_device(device, loaded.pipelines)
     if not any(name.startswith(JOURNAL_SCHEME) for name in data):
         store = CheckpointStore(state) if state else None

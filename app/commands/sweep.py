@@ -14,7 +14,7 @@ from tickcast.commands._options import (
     UntilOption,
 )
 from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 
 def command(
@@ -38,12 +38,12 @@ def command(
     """Replay a grid of settings in parallel, and compare them. Run it again to go on after an interruption."""
     from tickcast.config import parse_overrides
     from tickcast.executors import dask_pool, process_pool
-    from tickcast.replay.driver import Window
+    from tickcast.replay.driver import ReplayWindow
     from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.sweeping import Sweep
 
     settings = parse_overrides(assignments or ())
-    plan = Sweep(config, data, parse_grid(grid), out, target, Window.between(start, until), settings, str(device))
+    plan = Sweep(config, data, parse_grid(grid), out, target, ReplayWindow.between(start, until), settings, str(device))
     for note in (*plan.notes, f"{len(plan.pending):,} of {len(plan.runs):,} runs are still to do."):
         print(note, file=sys.stderr)
     try:

@@ -51,7 +51,7 @@ def command(
 
 
 def _show(messages: Iterable[dict[str, Any]], as_json: bool) -> None:
-    from tickcast.engine.config import PUBLISHED
+    from tickcast.engine.spec import PUBLISHED
 
     for message in messages:
         if as_json:

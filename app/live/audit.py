@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from tickcast.backtesting import run_record
+from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event, Idle, arrival
-from tickcast.engine.times import to_iso
 from tickcast.live.recovery import Recovery
 from tickcast.live.services import Services
-from tickcast.replay.driver import Backtest, Driver, Window
+from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import CorruptCheckpointError
 from tickcast.state.store import CheckpointStore
@@ -17,7 +17,7 @@ from tickcast.state.store import CheckpointStore
 class JournalReplay:
     """Each pipeline starts from the earliest point that its journal and its snapshots still reach."""
 
-    def __init__(self, services: Services, configs: Sequence[PipelineConfig], window: Window) -> None:
+    def __init__(self, services: Services, configs: Sequence[PipelineConfig], window: ReplayWindow) -> None:
         self.window = window
         self.recoveries = [Recovery(services, one, _oldest_first(services.store, one.name)) for one in configs]
         self.notes = [

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from tickcast.connectors.log import LogError, Offsets, Partition, Record
 from tickcast.connectors.messages.inputs import decode_event
 from tickcast.connectors.messages.outputs import DeadLetter
-from tickcast.connectors.messages.wire import LARGEST_INPUT, RejectedError
+from tickcast.connectors.messages.wire import MAX_INPUT, RejectedError
+from tickcast.engine.base.times import NEVER, parse_duration
 from tickcast.engine.events import Data, arrival
-from tickcast.engine.times import NEVER, parse_duration
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 
 _OVERHEAD = 100  # bytes counted for each message beside its own, so that a flood of empty ones is bounded too
-MOST_BUFFERED = 4 * 2**20  # bytes of one partition, beyond which it is not polled
+MAX_BUFFERED = 4 * 2**20  # bytes of one partition, beyond which it is not polled
 
 
 @dataclass(slots=True)
@@ -48,7 +48,7 @@ class _Queue:
 def _pop_together(queues: Sequence[_Queue]) -> Round:
     merged = queues[0].pop()
     for queue in queues[1:]:
-        if merged.size < LARGEST_INPUT:
+        if merged.size < MAX_INPUT:
             other = queue.pop()
             merged.events += other.events
             merged.messages += other.messages
@@ -74,7 +74,7 @@ class Intake:
 
     def fill(self, wait: float) -> None:
         """Waits at most so many seconds for input."""
-        full = [partition for partition, queue in self._queues.items() if queue.size >= MOST_BUFFERED]
+        full = [partition for partition, queue in self._queues.items() if queue.size >= MAX_BUFFERED]
         polled = self._reader.poll(wait, full)
         for partition, records in polled.items():
             self._enqueue(partition, records)
@@ -144,14 +144,14 @@ class Intake:
             try:
                 event = decode_event(raw, latest)
             except RejectedError as error:
-                if last is None or last.size >= LARGEST_INPUT:
+                if last is None or last.size >= MAX_INPUT:
                     queue.rounds.append(last := Round(last.arrival if last else NEVER, record.offset, [], [], []))
                 last.dead.append(letter := DeadLetter.of(partition, record.offset, error.cause, str(error), raw))
                 size = len(letter.head) + _OVERHEAD
             else:
                 assert raw is not None
                 arrived = arrival(event)
-                if last is None or last.arrival != arrived or last.size >= LARGEST_INPUT:
+                if last is None or last.arrival != arrived or last.size >= MAX_INPUT:
                     queue.rounds.append(last := Round(arrived, record.offset, [], [], []))
                 last.events.append(event)
                 last.messages.append(raw)

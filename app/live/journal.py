@@ -10,9 +10,9 @@ import numpy as np
 
 from tickcast.connectors.log import LogError, Message, Offsets
 from tickcast.connectors.messages.inputs import decode_event
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER
 from tickcast.engine.events import Data, Event, Frame, Idle, Observation
-from tickcast.engine.times import NEVER
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tickcast.connectors.log import LogError, Offsets, partitions_of
 from tickcast.connectors.messages.outputs import DeadLetter
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.live.journal import Cursor, Journal
 from tickcast.live.services import Chore, Services
 

@@ -5,11 +5,11 @@ from contextlib import closing
 from functools import cached_property
 from typing import Any
 
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import NEVER
 from tickcast.live.journal import Cursor, Entry, Journal
 from tickcast.live.services import Services
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences

@@ -4,14 +4,14 @@ import logging
 import threading
 from contextlib import ExitStack
 
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError
 from tickcast.live.services import Services
 from tickcast.live.session import Session
 
 _POLL_SECONDS = 0.1
 # Before a new recovery. A worker that was fenced has by then heard from the group, and leaves the new owner alone.
-_FIRST_DELAY, _LONGEST_DELAY = 1.0, 8.0
+_FIRST_DELAY, _MAX_DELAY = 1.0, 8.0
 _log = logging.getLogger(__name__)
 
 
@@ -49,7 +49,7 @@ class Runner:
         except _StoppedError:
             self._drop()
         except OSError as error:
-            delay, self._delay = self._delay, min(2 * self._delay, _LONGEST_DELAY)
+            delay, self._delay = self._delay, min(2 * self._delay, _MAX_DELAY)
             _log.warning("%s Recovering in %g s.", error, delay, extra=self._extra)
             self.services.monitor.reconnecting()
             self.services.monitor.recovering(self.config.name)

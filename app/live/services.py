@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tickcast.connectors.log import Log
-from tickcast.engine.device import CPU, Device
+from tickcast.engine.base.device import CPU, Device
 from tickcast.live.monitor import Monitor
 from tickcast.live.settings import LiveSettings
 from tickcast.state.store import CheckpointStore

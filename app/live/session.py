@@ -17,10 +17,10 @@ from dataclasses import dataclass, field, replace
 
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.outputs import DeadLetter, Outputs
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, Event, Frame, Idle
 from tickcast.engine.results import TickResult
-from tickcast.engine.times import NEVER, to_iso
 from tickcast.live.intake import Intake
 from tickcast.live.journal import Cursor, Entry, Step, as_frames
 from tickcast.live.positions import LagGroup, check_topics, reconcile
@@ -29,9 +29,9 @@ from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 from tickcast.live.snapshots import Snapshots
 
-_LONGEST_BATCH = 0.5  # seconds of work on a backlog between commits
-_MOST_INPUT, _MOST_OUTPUT = 4 * 2**20, 8 * 2**20  # bytes, at which a batch ends
-_LONGEST_HOLD = 1.0  # seconds for which input that published nothing waits, to share a transaction with more
+_MAX_BATCH = 0.5  # seconds of work on a backlog between commits
+_MAX_INPUT, _MAX_OUTPUT = 4 * 2**20, 8 * 2**20  # bytes, at which a batch ends
+_MAX_HOLD = 1.0  # seconds for which input that published nothing waits, to share a transaction with more
 _BACKLOG_POLL = 0.02
 _REVIEW_EVERY = 2.0
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class _Batch:
 
     @property
     def is_full(self) -> bool:
-        return self.input_bytes >= _MOST_INPUT or self.output_bytes >= _MOST_OUTPUT
+        return self.input_bytes >= _MAX_INPUT or self.output_bytes >= _MAX_OUTPUT
 
 
 class Session:
@@ -104,7 +104,7 @@ class Session:
             self._feed_backlog()
         self._fire_idle_timer()
         batch = self._batch
-        if batch and (batch.outputs or batch.is_full or self._elapsed() - batch.since >= _LONGEST_HOLD):
+        if batch and (batch.outputs or batch.is_full or self._elapsed() - batch.since >= _MAX_HOLD):
             self._commit()
         if self._batch is None:
             self._snapshots.take_if_due(self.offset, self.cursor)
@@ -121,7 +121,7 @@ class Session:
     def _feed_backlog(self) -> None:
         started = self._elapsed()
         while not self._feed_rounds(started) and self._intake.is_behind:
-            if self._elapsed() - started >= _LONGEST_BATCH:
+            if self._elapsed() - started >= _MAX_BATCH:
                 return
             self._intake.fill(_BACKLOG_POLL)
 
@@ -140,7 +140,7 @@ class Session:
                 self._feed(batch, arrived.messages, as_frames(arrived.events))
                 is_heard = is_heard or any(map(self._matters, arrived.events))
             now = self._elapsed()
-            if is_due := batch.is_full or now - since >= _LONGEST_BATCH:
+            if is_due := batch.is_full or now - since >= _MAX_BATCH:
                 break
         self._snapshots.work_seconds += now - started
         if is_heard:

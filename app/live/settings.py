@@ -4,17 +4,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from tickcast.connectors.topics import Topics
-from tickcast.engine.config import Name
-from tickcast.engine.settings import Duration, Settings
-from tickcast.engine.times import SECOND, parse_duration
+from tickcast.connectors.kafka.topics import Topics
+from tickcast.engine.base.settings import Duration, Settings
+from tickcast.engine.base.times import SECOND, parse_duration
+from tickcast.engine.spec import Name
 from tickcast.live.monitor import MonitorSettings
 
 TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,249}$")]
 
 
 class LiveSettings(Settings):
-    """docs/live.md explains the keys."""
+    """docs/guides/live.md explains the keys."""
 
     prefix: Name = "tickcast"
     inputs: tuple[TopicName, ...] = ()

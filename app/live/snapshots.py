@@ -3,8 +3,8 @@
 import logging
 from dataclasses import replace
 
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.times import parse_duration
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import parse_duration
 from tickcast.live.journal import Cursor
 from tickcast.live.recovery import Recovery
 from tickcast.live.services import Chore, Services
@@ -13,7 +13,7 @@ from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 
 KEPT = 3  # the newest undamaged snapshots, for recovery
 _MILESTONES = 8  # snapshots spread over `live.history`, from which an audit can start
-_MOST_WORK = 1.0  # seconds of computing since the last snapshot, which a recovery would have to do again
+_MAX_WORK = 1.0  # seconds of computing since the last snapshot, which a recovery would have to do again
 _WORK_PER_COPY = 10  # so that copying a huge state takes at most a tenth of the time
 _log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Snapshots:
             return
         host = self._services.host
         started = host.elapsed()
-        worked = self.work_seconds >= max(_MOST_WORK, _WORK_PER_COPY * self._copy_seconds)
+        worked = self.work_seconds >= max(_MAX_WORK, _WORK_PER_COPY * self._copy_seconds)
         if worked or started - self._taken_at >= self._every:
             checkpoint = self._copy(offset, cursor)
             self._taken_at, self._copy_seconds, self.work_seconds = started, host.elapsed() - started, 0.0

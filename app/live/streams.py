@@ -8,10 +8,10 @@ import numpy as np
 
 from tickcast.connectors.log import Closing, Log, Message, partitions_of
 from tickcast.connectors.messages.inputs import encode_event
-from tickcast.connectors.messages.wire import LARGEST_INPUT, Fields, RejectedError, unpack
-from tickcast.engine.errors import TickcastError
+from tickcast.connectors.messages.wire import MAX_INPUT, Fields, RejectedError, unpack
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.events import Data, Frame, arrival
-from tickcast.engine.times import NEVER, to_iso
 from tickcast.live.settings import LiveSettings
 
 _KEY = b"feed"  # one key, so one partition, which keeps the order
@@ -65,10 +65,10 @@ class Feeder:
 
     def _encode(self, event: Data) -> bytes:
         raw = encode_event(event, self.settings.format)
-        if len(raw) > LARGEST_INPUT:
+        if len(raw) > MAX_INPUT:
             raise TickcastError(
                 f"The data of {to_iso(arrival(event))} makes a message of {len(raw):,} bytes, and the limit is "
-                f"{LARGEST_INPUT:,}. Feed fewer series."
+                f"{MAX_INPUT:,}. Feed fewer series."
             )
         return raw
 

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from tickcast.connectors.kafka.topics import Topics
 from tickcast.connectors.messages.outputs import Outputs
-from tickcast.connectors.topics import Topics
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.times import Period, to_time
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import Device
+from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, OutsideForecast
-from tickcast.engine.fitting import density_from_spec
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import Period, to_time
 
 _PANEL = 16  # made-up series, for a model that reads every series
 _PRINTS = 12  # frames in a period, since a bar is made of several
 _START = to_time("2001-01-01")
 # Once every model has met an outcome, it goes on for a while, to reach refits and the like.
 _ENOUGH_TICKS, _ENOUGH_SECONDS = 400, 0.5
-_MOST_PERIODS, _MOST_SECONDS = 5000, 10.0
+_MAX_PERIODS, _MAX_SECONDS = 5000, 10.0
 _SLOWEST_TICK = 0.1  # seconds; what a step takes beyond this is compilation, and counts against no limit
 _YOUNG_OBJECTS = 50_000  # more than a poll makes
 _log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], b
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
 
 
-def calm_the_collector() -> None:
+def tune_gc() -> None:
     """Keeps garbage collection from walking all that numba has loaded, or each message of a poll, again and again."""
     gc.collect()
     gc.freeze()
@@ -48,8 +48,8 @@ def calm_the_collector() -> None:
 
 def _rehearse(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
     outputs = Outputs(Topics("", ()), "msgpack")
-    unscored = {name for name, model in pipeline.config.model_components.items() if model.reported}
-    spent, limit, enough = 0.0, _MOST_SECONDS, None
+    unscored = {name for name, model in pipeline.config.resolved_models.items() if model.reported}
+    spent, limit, enough = 0.0, _MAX_SECONDS, None
     for events in _made_up(pipeline):
         started = time.thread_time()
         for result in pipeline.feed(events):
@@ -68,16 +68,16 @@ def _made_up(pipeline: Pipeline) -> Iterator[list[Data]]:
     config, clock = pipeline.config, pipeline.clock
     panel = [f"made_up_{number}" for number in range(2 if config.targets_everything else _PANEL)]
     series = tuple(sorted({*pipeline.features.series, *clock.input_series(), *filter(clock.hears, panel)}))
-    period = Period.parse(getattr(config.clock_component.settings, "period", "1d"))
+    period = Period.parse(getattr(config.resolved_clock.settings, "period", "1d"))
     period, prints = (Period(months=1), 1) if period.months else (period, _PRINTS)
     random, logs = np.random.default_rng(0), np.zeros(len(series))
     forms: list[dict[str, Any]] = [{"draws": random.normal(size=50)}, {"levels": [0.1, 0.9], "quantiles": [-1, 1]}]
     specs = itertools.cycle(forms)
-    for number in range(period.number(_START), period.number(_START) + _MOST_PERIODS):
+    for number in range(period.number(_START), period.number(_START) + _MAX_PERIODS):
         start, step = period.start(number), period.length // prints
         events: list[Data] = [
             OutsideForecast(expert, target, start, horizon, density_from_spec(next(specs)))
-            for expert, target, horizon in itertools.product(clock.outside_experts, pipeline.lanes, config.horizons)
+            for expert, target, horizon in itertools.product(clock.outside_experts, pipeline.targets, config.horizons)
         ]
         for index in range(prints):
             logs = 0.999 * logs + 0.003 * (random.standard_t(5) + random.standard_t(5, len(series)))

@@ -2,7 +2,7 @@
 
 from importlib import resources
 
-from tickcast.engine.errors import TickcastError, suggestion
+from tickcast.engine.base.errors import TickcastError, suggestion
 
 
 def preset_names() -> list[str]:

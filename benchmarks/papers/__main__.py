@@ -1,4 +1,7 @@
-"""`make papers`: writes docs/papers.md, a section from each module here. Given names, it runs those and only prints."""
+"""`make papers`: writes docs/methods/papers.md, a section from each module here.
+
+Given names, it runs those and only prints.
+"""
 
 import importlib
 import pkgutil
@@ -6,7 +9,7 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
-PAGE = HERE.parents[1] / "docs" / "papers.md"
+PAGE = HERE.parents[1] / "docs/methods/papers.md"
 INTRODUCTION = """# The papers' tables beside ours
 
 `make papers` writes this page from the real data. Our figures are out of sample, with no look-ahead. A higher log score

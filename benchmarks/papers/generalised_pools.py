@@ -7,7 +7,7 @@ import tickcast
 from benchmarks.measure import shared_file
 from benchmarks.papers._tables import markdown_table
 from tickcast import Density, OutsideForecast
-from tickcast.engine.checks import frames
+from tickcast.engine.models.checks import frames
 
 REPLICATIONS = 40
 _COMMON = {"kind": "generalised_pool", "inputs": ["narrow", "wide"], "standardised": False, "shrinkage": 1}

@@ -7,9 +7,9 @@ import numpy as np
 import tickcast
 from benchmarks.measure import shared_file
 from benchmarks.papers._tables import markdown_table
+from tickcast.engine.base.times import DAY, Period, to_datetime, to_time
 from tickcast.engine.events import Data, Idle, Vintage, arrival
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, Period, to_datetime, to_time
 
 WORKBOOKS = ("ROUTPUTQvQd", "iptMvMd", "employMvMd", "cumMvMd")
 SURVEYS = {"CFNAI": 1, "philly_fed_GACDFSA066MSFRBPHI": 0}  # file: months from a value to its release

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.papers._tables import markdown_table
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.times import Period
 from tickcast.engine.clocks.release.view import period_starts
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event, Idle, Vintage
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import Period
 
 SAMPLES, ESTIMATION, EVALUATION = 25, 100, 50
 IMPACT, NOISE = 0.5, 0.1

@@ -4,10 +4,10 @@ from typing import Any
 
 from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import Spacing
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import DAY, HOUR, MINUTE, SECOND, Period
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, HOUR, MINUTE, SECOND, Period
 
 
 def fit_to_data(config: PipelineConfig, source: DataSource) -> tuple[PipelineConfig, list[str]]:
@@ -17,7 +17,7 @@ def fit_to_data(config: PipelineConfig, source: DataSource) -> tuple[PipelineCon
     notes = [f"'{old}' is the series '{new}'." for old, new in zip(config.targets, targets, strict=True) if old != new]
     if notes:
         table["target"] = targets
-    if config.clock_component.kind == "period":
+    if config.resolved_clock.kind == "period":
         watched = source.series if config.targets_everything else targets
         if changes := _clock_for(config, [source.spacings[name] for name in watched if name in source.spacings]):
             table["clock"] = config.clock | changes

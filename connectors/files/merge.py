@@ -6,19 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from tickcast.connectors.files.parts import Part
+from tickcast.connectors.files.schema.rows import Part
 from tickcast.connectors.files.spool import KNOWN_AT, ROW, SYMBOL, TIME, VALUES, Spool, window_edges
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.events import Frame
-from tickcast.engine.times import NEVER, to_iso
 
 _SPARSE = 4  # a frame with under a quarter of the series names only those it has
 _PART_SHIFT = 44  # a row's place among all tables is its part's number, and then its own
 
 
 @dataclass
-class Window:
+class MergedBlock:
     """`times` and `known_at` are (frames,). The rest are (values,), by frame and then by series."""
 
     times: Ints
@@ -39,7 +39,7 @@ class Merger:
     names: tuple[str, ...]
     duplicates: str | None
 
-    def windows(self) -> Iterator[Window]:
+    def windows(self) -> Iterator[MergedBlock]:
         for start, end in pairwise(window_edges([run for part in self.parts for run in part.runs])):
             blocks = [
                 (number, block)
@@ -64,7 +64,7 @@ class Merger:
                     values[window.series[start:stop]] = window.values[start:stop]
                 yield Frame(names, time, values, None if known_at == NEVER else known_at)
 
-    def _merge(self, blocks: list[tuple[int, Ints]]) -> Window | None:
+    def _merge(self, blocks: list[tuple[int, Ints]]) -> MergedBlock | None:
         heads = np.concatenate([block[:, :VALUES] for _, block in blocks])
         owners = np.repeat([number for number, _ in blocks], [len(block) for _, block in blocks])
         orders = np.array([part.order for part in self.parts])[owners]
@@ -91,7 +91,7 @@ class Merger:
         starts = np.diff(stamp_of_row[rows], prepend=-1) != 0
         firsts, differing = heads[rows[starts]], int(conflicts.sum())
         frames, repeats = starts.cumsum() - 1, int(same.sum()) - differing
-        return Window(firsts[:, TIME], firsts[:, KNOWN_AT], frames, series[order], values, repeats, differing)
+        return MergedBlock(firsts[:, TIME], firsts[:, KNOWN_AT], frames, series[order], values, repeats, differing)
 
     def _flatten(self, blocks: list[tuple[int, Ints]]) -> tuple[Ints, Ints, Floats]:
         """(values,) each: the place of its row among all the blocks' rows, its series, and itself."""

@@ -3,8 +3,8 @@
 import zoneinfo
 from typing import Annotated, Literal
 
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.settings import Settings, checked_by
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Settings, checked_by
 
 
 def _check_encoding(name: str) -> None:
@@ -22,7 +22,7 @@ def _check_zone(name: str) -> None:
 
 
 class ReadOptions(Settings):
-    """What is left as None is worked out from the file. docs/data.md explains the keys."""
+    """What is left as None is worked out from the file. docs/guides/data.md explains the keys."""
 
     encoding: Annotated[str, checked_by(_check_encoding)] | None = None
     sheet: str | None = None

@@ -13,24 +13,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from tickcast.connectors.files import words
-from tickcast.connectors.files.formats import explained, tables_in
-from tickcast.connectors.files.frames import frame_table
-from tickcast.connectors.files.inputs import Input, find_inputs
-from tickcast.connectors.files.layout import Columns
+from tickcast.connectors.files.formats.detection import explained, tables_in
+from tickcast.connectors.files.formats.frames import frame_table
+from tickcast.connectors.files.formats.inputs import Input, find_inputs
+from tickcast.connectors.files.macro.reader import read_macro_file
 from tickcast.connectors.files.merge import Merger
-from tickcast.connectors.files.naming import Names, name_series
 from tickcast.connectors.files.options import ReadOptions
-from tickcast.connectors.files.outside import holds_forecasts, read_forecasts
-from tickcast.connectors.files.parts import Part, PartReader
+from tickcast.connectors.files.parsing import words
+from tickcast.connectors.files.schema.layout import Columns
+from tickcast.connectors.files.schema.naming import Names, name_series
+from tickcast.connectors.files.schema.outside import holds_forecasts, read_forecasts
+from tickcast.connectors.files.schema.rows import Part, PartReader
 from tickcast.connectors.files.spool import Spool
 from tickcast.connectors.files.survey import Spacing, Survey
 from tickcast.connectors.files.table import NoTableError, Table
-from tickcast.connectors.macro_files import read_macro_file
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.events import Data, Frame, OutsideForecast, arrival
 
-_MOST_ALIKE_NOTES = 3
+_MAX_ALIKE_NOTES = 3
 
 
 @dataclass
@@ -173,7 +173,7 @@ def _condensed(notes: list[str]) -> list[str]:
         alike.setdefault(re.sub(r"'.*?'|\S*[\d/\\]\S*|\S+\.\S+|(?<=: )[A-Z].*", "", note), []).append(note)
     kept = []
     for group in alike.values():
-        if len(group) > _MOST_ALIKE_NOTES and not group[0].startswith("Warning"):
+        if len(group) > _MAX_ALIKE_NOTES and not group[0].startswith("Warning"):
             group = [f"{group[0]} (And {len(group) - 1:,} notes like this one.)"]
         kept += group
     return kept

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.times import NEVER
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import NEVER
 
 ARRIVAL, TIME, KNOWN_AT, ROW, SYMBOL, VALUES = range(6)  # the columns of a run; the values take the rest
 IN_MEMORY = 32 << 20

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tickcast.connectors.files.merge import Window
+from tickcast.connectors.files.merge import MergedBlock
+from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.table import Flags
-from tickcast.connectors.files.words import listed
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.times import DAY, HOUR, NEVER, to_iso
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import DAY, HOUR, NEVER, to_iso
 
 STALE_RUN = 15  # equal values in a row, a day or more apart
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 _SPLIT_TOLERANCE = 0.04
 _CALM = 0.08  # a price's usual move is smaller than this; a volume's or a variance's is not
-_LEAST_SPIKE, _LEAST_INTRADAY_SPIKE, _USUAL_MOVES = 0.25, 0.01, 15
+_MIN_SPIKE, _MIN_INTRADAY_SPIKE, _USUAL_MOVES = 0.25, 0.01, 15
 _WARNINGS = {
     "split": "Warning: a price jumps as it would at a split that was not adjusted for",
     "spike": "Warning: a value jumps and at once comes back, like a bad print",
@@ -46,7 +46,7 @@ class Survey:
         self._times, self._values = np.full((2, count), NEVER), np.full((2, count), np.nan)  # each series' last two
         self._found: dict[str, dict[int, int]] = {kind: {} for kind in _WARNINGS}
 
-    def add(self, window: Window) -> None:
+    def add(self, window: MergedBlock) -> None:
         self.frames += window.times.size
         self.repeats += window.repeats
         self.conflicts += window.conflicts
@@ -95,7 +95,7 @@ class Survey:
         finite, sizes = np.isfinite(moves), abs(moves)
         totals = np.bincount(series[finite], np.minimum(sizes[finite], 2 * _CALM), len(self.names))
         usual = (totals / np.maximum(self._by_series(series[finite]), 1))[series]
-        least = np.where((gaps >= 0) & (gaps < HOUR), _LEAST_INTRADAY_SPIKE, _LEAST_SPIKE)
+        least = np.where((gaps >= 0) & (gaps < HOUR), _MIN_INTRADAY_SPIKE, _MIN_SPIKE)
         jumps = np.flatnonzero(
             finite & (usual < _CALM) & (sizes > np.maximum(least, np.minimum(_USUAL_MOVES * usual, 0.6)))
         )

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Ints
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.arrays import Ints
+from tickcast.engine.base.errors import TickcastError
 
-MOST_SERIES = 100_000  # and columns
+MAX_SERIES = 100_000  # and columns
 BATCH_CELLS = 400_000
 
 Flags = NDArray[np.bool_]
@@ -55,8 +55,8 @@ class Table:
     @cached_property
     def first(self) -> Batch:
         for batch in self.read():
-            if len(batch.columns) > MOST_SERIES:
-                raise TickcastError(f"{self.name} has {len(batch.columns):,} columns; the limit is {MOST_SERIES:,}.")
+            if len(batch.columns) > MAX_SERIES:
+                raise TickcastError(f"{self.name} has {len(batch.columns):,} columns; the limit is {MAX_SERIES:,}.")
             return batch
         raise NoTableError(f"{self.name} has no rows of data.")
 

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from kafka import errors
 
+from tickcast.connectors.kafka.security import ConnectionFailure, client_options
 from tickcast.connectors.log import LogError
-from tickcast.connectors.security import ConnectionFailure, client_options
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 Result = TypeVar("Result")
 
@@ -21,7 +21,7 @@ _BOOTSTRAP_SECONDS = 10  # a mistyped address or password should show soon
 _CLOSE_SECONDS = 3
 _WATCHED = "tickcast-kafka"
 _CURES = {
-    errors.AuthorizationError: "Give this user the rights that docs/live.md lists.",
+    errors.AuthorizationError: "Give this user the rights that docs/guides/live.md lists.",
     errors.MessageSizeTooLargeError: "Raise the topic's max.message.bytes, or publish a smaller density.",
     errors.InvalidSessionTimeoutError: "Set live.session_timeout within the broker's limits.",
 }

@@ -10,7 +10,7 @@ from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssi
 
 from tickcast.connectors.kafka.calls import Connection, plain_errors, quietly_close
 from tickcast.connectors.log import LogError, Membership
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 # A join that completes between two polls is thrown away and begun again, so short polls with work between them
 # rebalance for ever. This consumer has a thread to itself, which does nothing but poll long.

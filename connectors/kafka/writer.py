@@ -6,10 +6,10 @@ from typing import Any
 from kafka import KafkaProducer
 
 from tickcast.connectors.kafka.calls import Connection, plain_errors, quietly_close
+from tickcast.connectors.kafka.topics import MAX_OUTPUT
 from tickcast.connectors.log import LogError, Message, Writer
-from tickcast.connectors.topics import LARGEST_OUTPUT
 
-_MOST_UNSENT_BYTES = 4 * 2**20  # the producer's own queue has no bound
+_MAX_UNSENT_BYTES = 4 * 2**20  # the producer's own queue has no bound
 
 
 class KafkaWriter(Writer):
@@ -26,7 +26,7 @@ class KafkaWriter(Writer):
             enable_idempotence=True,
             allow_auto_create_topics=False,
             metrics_enabled=False,
-            max_request_size=LARGEST_OUTPUT,
+            max_request_size=MAX_OUTPUT,
             batch_size=256 * 1024,
             retry_backoff_ms=5,  # a transaction that follows closely on another is told to try again
         )
@@ -57,7 +57,7 @@ class KafkaWriter(Writer):
         futures, unsent = [], 0
         for topic, key, value in messages:
             futures.append(self._producer.send(topic, value, key))
-            if (unsent := unsent + len(value or b"")) > _MOST_UNSENT_BYTES:
+            if (unsent := unsent + len(value or b"")) > _MAX_UNSENT_BYTES:
                 self._producer.flush(self._connection.timeout)
                 unsent = 0
         return futures

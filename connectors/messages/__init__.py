@@ -1,1 +1,1 @@
-"""The messages on the topics. docs/messages.md is their contract."""
+"""The messages on the topics. docs/reference/messages.md is their contract."""

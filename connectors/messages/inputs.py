@@ -7,15 +7,15 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from tickcast.connectors.messages.wire import LARGEST_INPUT, Fields, Format, RejectedError, pack, unpack
-from tickcast.engine.arrays import Floats
-from tickcast.engine.config import LONGEST_HORIZON
-from tickcast.engine.errors import TickcastError, suggestion
+from tickcast.connectors.messages.wire import MAX_INPUT, Fields, Format, RejectedError, pack, unpack
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.times import DAY, to_iso, to_time
+from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, Observation, OutsideForecast, Vintage
-from tickcast.engine.fitting import density_from_spec
-from tickcast.engine.times import DAY, to_iso, to_time
+from tickcast.engine.spec import MAX_HORIZON
 
-LONGEST_NAME = 200
+MAX_NAME = 200
 _FIRST_TIME, _LAST_TIME = to_time("1678-01-01"), to_time("2262-01-01") - 1  # what a pandas table can hold
 # Seconds or milliseconds, read as microseconds, fall within this span of 1970-01-01.
 _WRONG_UNIT = 100 * DAY
@@ -26,8 +26,8 @@ def decode_event(raw: bytes | None, latest: int = _LAST_TIME) -> Data:
     """Raises RejectedError, and nothing else, whatever the bytes. A time after `latest` is refused."""
     if raw is None:
         raise RejectedError("tombstone", "The message has no value.")
-    if len(raw) > LARGEST_INPUT:
-        raise RejectedError("too_large", f"The message has {len(raw):,} bytes, and the limit is {LARGEST_INPUT:,}.")
+    if len(raw) > MAX_INPUT:
+        raise RejectedError("too_large", f"The message has {len(raw):,} bytes, and the limit is {MAX_INPUT:,}.")
     fields = unpack(raw)
     kind, series, time, value = fields.get("type"), fields.get("series"), fields.get("time"), fields.get("value")
     if (  # the usual message in one test, since the calls below cost as much as unpacking it
@@ -36,7 +36,7 @@ def decode_event(raw: bytes | None, latest: int = _LAST_TIME) -> Data:
         and type(series) is str
         and type(time) is int
         and type(value) is float
-        and 0 < len(series) <= LONGEST_NAME
+        and 0 < len(series) <= MAX_NAME
         and _WRONG_UNIT <= time <= latest <= _LAST_TIME
         and value - value == 0.0
     ):
@@ -85,8 +85,8 @@ def _vintage(fields: Fields, latest: int) -> Vintage:
 def _outside_forecast(fields: Fields, latest: int) -> OutsideForecast:
     expert, series, horizon = _name(fields["expert"]), _name(fields["series"]), fields["horizon"]
     time, known_at = _time(fields["time"], latest), _known_at(fields, latest)
-    if type(horizon) is not int or not -1 <= horizon <= LONGEST_HORIZON:
-        raise RejectedError("invalid", f"A horizon must be a whole number from -1 to {LONGEST_HORIZON}.")
+    if type(horizon) is not int or not -1 <= horizon <= MAX_HORIZON:
+        raise RejectedError("invalid", f"A horizon must be a whole number from -1 to {MAX_HORIZON}.")
     if type(spec := fields["density"]) is not dict:
         raise RejectedError("invalid", "A density must be a map.")
     try:
@@ -110,8 +110,8 @@ _TYPES: dict[str, tuple[Callable[[Fields, int], Data], frozenset[str]]] = {
 
 
 def _name(name: Any) -> str:
-    if type(name) is not str or not 0 < len(name) <= LONGEST_NAME:
-        raise RejectedError("invalid", f"A name must be text of 1 to {LONGEST_NAME} characters.")
+    if type(name) is not str or not 0 < len(name) <= MAX_NAME:
+        raise RejectedError("invalid", f"A name must be text of 1 to {MAX_NAME} characters.")
     return name
 
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from tickcast.connectors.kafka.topics import Topics
 from tickcast.connectors.log import Message, Partition
 from tickcast.connectors.messages.wire import Fields, Format, pack
-from tickcast.connectors.topics import Topics
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.base.times import to_iso
 from tickcast.engine.results import Forecast, Score, TickResult
-from tickcast.engine.times import to_iso
+from tickcast.engine.spec import PUBLISHED
 
 _HEAD_BYTES = 1024
 

@@ -5,10 +5,10 @@ from typing import Any, Literal, TypeAlias
 
 import msgpack
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 VERSION = 1
-LARGEST_INPUT = 1_000_000  # bytes: just under what a broker takes by default
+MAX_INPUT = 1_000_000  # bytes: just under what a broker takes by default
 
 CAUSES = (
     "tombstone",

@@ -1,1 +1,1 @@
-"""Clocks. A module here is a `clock.kind` of the same name, and names its class in `KIND`."""
+"""Clocks, which turn events into ticks. `models.registry` names their kinds."""

@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
-from tickcast.engine.clock import Clock, Outcome, Slot, Tick
-from tickcast.engine.counts import Counts
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.settings import Duration, PeriodText, Settings
+from tickcast.engine.base.times import NEVER, Period, parse_duration
+from tickcast.engine.clocks.protocol import Clock, Outcome, Slot, Tick
 from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage
-from tickcast.engine.features import Features
-from tickcast.engine.settings import Duration, PeriodText, Settings
-from tickcast.engine.times import NEVER, Period, parse_duration
+from tickcast.engine.features.series import Features
+from tickcast.engine.spec import PipelineSpec
 
-if TYPE_CHECKING:
-    from tickcast.engine.config import PipelineConfig
-
-LARGEST_VALUE = 1e100  # its square, and sums of squares, stay finite
-_MOST_OPEN_PERIODS = 1000
+MAX_VALUE = 1e100  # its square, and sums of squares, stay finite
+_MAX_OPEN_PERIODS = 1000
 
 
 class PeriodSettings(Settings):
@@ -40,7 +38,7 @@ class PeriodClock(Clock):
         *("last_heard", "newest", "carried", "sums"),
     )
 
-    def __init__(self, settings: PeriodSettings, config: "PipelineConfig", features: Features, counts: Counts) -> None:
+    def __init__(self, settings: PeriodSettings, config: PipelineSpec, features: Features, counts: Counts) -> None:
         super().__init__(settings, config, features, counts)
         self.period = Period.parse(settings.period)
         self.grace = parse_duration(settings.grace)
@@ -118,7 +116,7 @@ class PeriodClock(Clock):
             values = {name: value for name, value in values.items() if name in self.features.series}
         for name in self._ignored:
             values.pop(name, None)
-        for name in [name for name, value in values.items() if not -LARGEST_VALUE < value < LARGEST_VALUE]:
+        for name in [name for name, value in values.items() if not -MAX_VALUE < value < MAX_VALUE]:
             if not math.isnan(values.pop(name)):
                 self.counts.add("out_of_range", name)
         if not values.keys() <= self.newest.keys():
@@ -150,10 +148,10 @@ class PeriodClock(Clock):
         self.event_time = max(self.event_time, self.period.end(number) if known_at is None else known_at)
         while self.open:
             oldest = min(self.open)
-            if self.event_time <= self.deadlines[oldest] and len(self.open) <= _MOST_OPEN_PERIODS:
+            if self.event_time <= self.deadlines[oldest] and len(self.open) <= _MAX_OPEN_PERIODS:
                 break
             yield self._close(oldest)
-        if len(self.outside) > _MOST_OPEN_PERIODS:
+        if len(self.outside) > _MAX_OPEN_PERIODS:
             del self.outside[min(self.outside)]
 
     def _set_aside(self, number: int, values: dict[str, float], known_at: int | None) -> None:
@@ -202,6 +200,3 @@ class PeriodClock(Clock):
             values, self.carried = self.carried | values, {}
         densities = {(expert, target, horizon): density for expert, target, horizon, density in outside.values()}
         return Tick(self.ticks - 1, self.period.start(number), values, densities)
-
-
-KIND = PeriodClock

@@ -1,1 +1,1 @@
-"""Combiners. A module here is a `kind` of the same name, and names its class in `KIND`."""
+"""Combiners, which forecast from other models' densities. `models.registry` names their kinds."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tickcast.engine.clocks.release import ReleaseClock
-from tickcast.engine.context import Context
-from tickcast.engine.model import Combiner, CombinerSettings, Prediction
-from tickcast.engine.stateful import State
+from tickcast.engine.base.stateful import State
+from tickcast.engine.clocks.release.clock import ReleaseClock
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Combiner, CombinerSettings, Prediction
 
 
 class Outlook(Combiner):
@@ -44,6 +44,3 @@ class Outlook(Combiner):
             return clock.period.number(clock.last_closed)
         self.ticks += horizon == self.context.config.horizons[0]
         return self.ticks
-
-
-KIND = Outlook

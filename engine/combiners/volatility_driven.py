@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
+from tickcast.engine.base.stateful import State, Stateful
+from tickcast.engine.densities.density import Density
 from tickcast.engine.kernels.cpu import return_shape
-from tickcast.engine.model import Abstention, Combiner, CombinerSettings, Prediction
-from tickcast.engine.parts import SKEW, TAIL
-from tickcast.engine.stateful import State, Stateful
+from tickcast.engine.kernels.layouts.components import SKEW, TAIL
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Abstention, Combiner, CombinerSettings, Prediction
 
 # Level, slope, drift, tail and skew: where they start (8 degrees of freedom, no skew), and their prior precisions.
 _START = np.array((0.0, 1.0, 0.0, -0.7, 0.0))
@@ -39,7 +39,7 @@ class _Shape(Stateful):
         self.information = np.zeros((_START.size, _START.size))
 
     def density(self, log_variance: float) -> Density:
-        return Density(return_shape.part_of(self.parameters, 0.5 * (log_variance - self.centre))).rescaled(
+        return Density(return_shape.component_of(self.parameters, 0.5 * (log_variance - self.centre))).rescaled(
             0.0, self.unit
         )
 
@@ -76,11 +76,8 @@ class VolatilityDriven(Combiner):
         if not shape.unit:
             return Abstention(memo)
         density = shape.density(log_variance)
-        own = {"dof": 1.0 / density.parts[TAIL, 0], "skew": density.parts[SKEW, 0]}
+        own = {"dof": 1.0 / density.components[TAIL, 0], "skew": density.components[SKEW, 0]}
         return Prediction(density, {**inputs[0].diagnostics, **own}, memo=memo)
 
     def update(self, horizon: int, memo: State, outcome: float) -> None:
         self.shapes[horizon].learn(memo["log_variance"], outcome)
-
-
-KIND = VolatilityDriven

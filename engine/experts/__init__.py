@@ -1,1 +1,1 @@
-"""Experts. A module here is a `kind` of the same name, and names its class in `KIND`."""
+"""Experts, which forecast from data. `models.registry` names their kinds."""

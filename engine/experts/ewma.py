@@ -5,12 +5,12 @@ import math
 import numpy as np
 from pydantic import Field
 
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.densities.density import Density
+from tickcast.engine.densities.simulation import density_from_paths
+from tickcast.engine.experts.returns import MIN_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
 from tickcast.engine.kernels.cpu.paths import garch_paths
-from tickcast.engine.returns_expert import LEAST_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
-from tickcast.engine.simulation import density_from_paths
+from tickcast.engine.kernels.layouts import garch as at
+from tickcast.engine.models.context import Context
 
 
 class EwmaSettings(ReturnsSettings):
@@ -33,13 +33,10 @@ class Ewma(ReturnsExpert):
         self.variance = weighted_variance(self.variance, value, self.count, self.decay)
 
     def one_step(self) -> Density | None:
-        return Density.student_t(0.0, math.sqrt(self.variance), self.dof) if self.variance > LEAST_VARIANCE else None
+        return Density.student_t(0.0, math.sqrt(self.variance), self.dof) if self.variance > MIN_VARIANCE else None
 
     def simulate(self, one_step: Density, horizon: int, key: int) -> Density:
         as_garch = np.zeros(at.TABLE_ROWS)
         as_garch[[at.ALPHA, at.MEMORY, at.INVERSE_DOF, at.LEVEL]] = 1.0 - self.decay, 1.0, 1.0 / self.dof, self.variance
         paths = garch_paths(as_garch, False, 0.0, horizon, self.paths, key)
         return density_from_paths(paths, one_step, horizon, self.context.config.cumulative)
-
-
-KIND = Ewma

@@ -5,19 +5,24 @@ import math
 import numpy as np
 from pydantic import Field, model_validator
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.fitting import MOST_DRAWS, density_from_draws
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.densities.density import Density
+from tickcast.engine.densities.fitting import MAX_DRAWS, density_from_draws
+from tickcast.engine.experts.returns import (
+    MIN_VARIANCE,
+    ReturnsExpert,
+    ReturnsSettings,
+    require_room,
+    weighted_variance,
+)
 from tickcast.engine.kernels.cpu.paths import resampled_returns
-from tickcast.engine.returns_expert import LEAST_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
-from tickcast.engine.simulation import require_room
+from tickcast.engine.models.context import Context
 
 _SETTLING = 15  # values before the variance is fit to divide by
 
 
 class HistoricalSettings(ReturnsSettings):
-    window: int = Field(500, ge=30, le=MOST_DRAWS)
+    window: int = Field(500, ge=30, le=MAX_DRAWS)
     decay: float | None = Field(None, ge=0.5, lt=1.0)
 
     @model_validator(mode="after")
@@ -38,7 +43,7 @@ class Historical(ReturnsExpert):
         self.variance = 1.0 if self.decay is None else 0.0
 
     def learn(self, value: float) -> None:
-        if self.decay is None or (self.count > _SETTLING and self.variance > LEAST_VARIANCE):
+        if self.decay is None or (self.count > _SETTLING and self.variance > MIN_VARIANCE):
             self.ring[self.kept % self.ring.size] = min(max(value / math.sqrt(self.variance), -1e90), 1e90)
             self.kept += 1
         if self.decay is not None:
@@ -58,6 +63,3 @@ class Historical(ReturnsExpert):
 def _smoothed(draws: Floats) -> Density | None:
     lowest, highest = draws.min(), draws.max()
     return density_from_draws(draws) if -1e100 < lowest < highest - 1e-100 < 1e100 else None
-
-
-KIND = Historical

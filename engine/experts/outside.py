@@ -1,10 +1,10 @@
 """Someone else's model, whose densities arrive as events."""
 
-from tickcast.engine.clock import Tick
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.model import Expert, Prediction
-from tickcast.engine.settings import Settings
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Expert, Prediction
 
 
 class OutsideSettings(Settings):
@@ -29,6 +29,3 @@ class Outside(Expert):
     def predict(self, horizon: int) -> Prediction | None:
         density = self.densities[horizon]
         return None if density is None else Prediction(density)
-
-
-KIND = Outside

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from pydantic import Field, StrictBool
 
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
+from tickcast.engine.densities.density import Density
+from tickcast.engine.densities.simulation import density_from_paths
+from tickcast.engine.experts.returns import MIN_VARIANCE, ReturnsExpert, ReturnsSettings
 from tickcast.engine.kernels.cpu import stochastic_volatility as kernels
-from tickcast.engine.returns_expert import LEAST_VARIANCE, ReturnsExpert, ReturnsSettings
-from tickcast.engine.simulation import density_from_paths
+from tickcast.engine.models.context import Context
 
 # Means and sds of the unbounded parameters, in the order of `kernels.natural`. Chosen on daily equity returns.
 PRIOR = np.array([(0.02, 2.6, -1.7, -0.5, -3.4, -0.6, 0.0), (0.025, 0.8, 0.5, 0.5, 0.5, 0.8, 0.1)])
@@ -32,7 +32,7 @@ class StochasticVolatility(ReturnsExpert):
         self.prior = PRIOR.copy()
         if not settings.leverage:
             self.prior[:, _LEVERAGE] = 0.0, 1e-12
-        self.square = LEAST_VARIANCE  # of the unit that the filter works in
+        self.square = MIN_VARIANCE  # of the unit that the filter works in
         self.free = self.prior[0].copy()
         self.information = np.zeros((self.free.size, self.free.size))
         self.beliefs = np.zeros((1 + self.free.size, kernels.BELIEF_SIZE))
@@ -51,6 +51,3 @@ class StochasticVolatility(ReturnsExpert):
     def simulate(self, one_step: Density, horizon: int, key: int) -> Density:
         paths = math.sqrt(self.square) * kernels.volatility_paths(self.free, self.beliefs[0], horizon, self.paths, key)
         return density_from_paths(paths, one_step, horizon, self.context.config.cumulative)
-
-
-KIND = StochasticVolatility

@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tickcast.engine.clock import Tick
-from tickcast.engine.clocks.bars import BarClock
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.model import Expert, Prediction
-from tickcast.engine.settings import Settings
-from tickcast.engine.stateful import Stateful
-from tickcast.engine.times import DAY, HOUR, MINUTE, NEVER
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.base.times import DAY, HOUR, MINUTE, NEVER
+from tickcast.engine.clocks.bars.clock import BarClock
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Expert, Prediction
 
 _MINUTES = DAY // MINUTE
 _NIGHT = _MINUTES  # the slot of a session's last bar
@@ -135,6 +135,3 @@ class TimeOfDay(Expert):
         self.count += 1
         for place, rate in enumerate(self.rates):
             self.averages[place] += max(rate, 1.0 / self.count) * (size / self.factor - self.averages[place])
-
-
-KIND = TimeOfDay

@@ -4,12 +4,12 @@ import math
 
 from pydantic import Field
 
-from tickcast.engine.clock import Tick
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.model import Expert, Prediction
-from tickcast.engine.settings import Settings
-from tickcast.engine.transforms import Standardise
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.density import Density
+from tickcast.engine.features.transforms import Standardise
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Expert, Prediction
 
 
 class WhiteNoiseSettings(Settings):
@@ -34,6 +34,3 @@ class WhiteNoise(Expert):
             return None
         terms = horizon if self.context.config.cumulative else 1
         return Prediction(Density.normal(terms * self.moments.mean, math.sqrt(terms) * self.moments.sd))
-
-
-KIND = WhiteNoise

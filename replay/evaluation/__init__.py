@@ -1,4 +1,4 @@
-"""Scores and statistical tests of forecasts. docs/evaluation.md explains them."""
+"""Scores and statistical tests of forecasts. docs/guides/evaluation.md explains them."""
 
 from tickcast.replay.evaluation.accuracy import diebold_mariano, giacomini_white, model_confidence_set
 from tickcast.replay.evaluation.contest import cumulative_scores

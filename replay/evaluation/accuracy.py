@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.finding import Finding, check_overlap
 from tickcast.replay.evaluation.variance import lagged_products, robust_variance
 
-_FEWEST_OUTCOMES = 12
-_FEWEST_HORIZONS = 4
+_MIN_OUTCOMES = 12
+_MIN_HORIZONS = 4
 _ROUNDING = 1e-10  # losses that agree to this share of their size are tied
 
 
@@ -68,7 +68,7 @@ def model_confidence_set(losses: ArrayLike, overlap: int = 1, draws: int = 1000,
     if reason := "there is only one model" if models < 2 else _unusable(table, overlap):
         return [Finding.not_defined(reason)] * models
     means = table.mean(axis=0)
-    block = min(max(math.isqrt(n), 3 * overlap), n // _FEWEST_HORIZONS)
+    block = min(max(math.isqrt(n), 3 * overlap), n // _MIN_HORIZONS)
     generator = np.random.default_rng(seed)
     errors = _resampled_means(table - means, block, draws, generator)
     spreads = np.array([np.sqrt(((errors - own) ** 2).mean(axis=1)) for own in errors])
@@ -123,6 +123,6 @@ def _gaps(losses: ArrayLike, other: ArrayLike, overlap: int) -> tuple[Floats, st
 
 def _unusable(losses: Floats, overlap: int) -> str:
     check_overlap(overlap)
-    if len(losses) < (fewest := max(_FEWEST_OUTCOMES, _FEWEST_HORIZONS * overlap)):
+    if len(losses) < (fewest := max(_MIN_OUTCOMES, _MIN_HORIZONS * overlap)):
         return f"fewer than {fewest} outcomes in common"
     return "" if np.isfinite(losses).all() else "a loss is not finite"

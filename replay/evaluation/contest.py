@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.coverage import Hits
 
 LOSSES = ("log_score", "crps", "rmse", "qs_tails", "qs_left")

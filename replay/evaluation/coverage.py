@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.finding import Finding, across_strands
 
 BASEL_WINDOW = 250
 BASEL_LEVEL = 0.01
 BASEL_YELLOW, BASEL_RED = 5, 10  # the hits in a window at which each zone starts
-_FEWEST_HITS = 5
-_FEWEST_PITS = 5
+_MIN_HITS = 5
+_MIN_PITS = 5
 
 Hits = NDArray[np.bool_]
 
@@ -102,8 +102,8 @@ def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: in
     def test(strand: slice) -> Finding:
         hit = (loss[strand] > var[strand]) & (es[strand] > var[strand])
         residuals = (loss[strand] - es[strand])[hit] / (es[strand] - var[strand])[hit]
-        if len(residuals) < _FEWEST_HITS:
-            return Finding.not_defined(f"fewer than {_FEWEST_HITS} hits")
+        if len(residuals) < _MIN_HITS:
+            return Finding.not_defined(f"fewer than {_MIN_HITS} hits")
         if not np.ptp(residuals):
             return Finding.not_defined("all hits are of one size")
         statistic = _skew_corrected_ratio(residuals)
@@ -118,8 +118,8 @@ def pit_uniformity(pits: ArrayLike, overlap: int = 1) -> Finding:
 
     def test(strand: slice) -> Finding:
         n = len(values[strand])
-        if n < _FEWEST_PITS:
-            return Finding.not_defined(f"fewer than {_FEWEST_PITS} outcomes")
+        if n < _MIN_PITS:
+            return Finding.not_defined(f"fewer than {_MIN_PITS} outcomes")
         distance = abs(np.sort(values[strand]) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
         return Finding(distance, special.kolmogorov((math.sqrt(n) + 0.12 + 0.11 / math.sqrt(n)) * distance))
 

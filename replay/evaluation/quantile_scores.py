@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 
 KNOTS = (0.01, 0.02, 0.05, 0.1, 0.18, 0.28, 0.39, 0.5, 0.61, 0.72, 0.82, 0.9, 0.95, 0.98, 0.99)
 _LEVELS = tuple(step / 100 for step in range(1, 100))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED, STANDARD_LEVELS
 from tickcast.engine.results import level_label
+from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
 from tickcast.replay.evaluation import accuracy, coverage
 from tickcast.replay.evaluation.contest import LOSSES, Contest, Entry, contests
 from tickcast.replay.evaluation.finding import Finding
@@ -23,7 +23,8 @@ Row = dict[str, Any]
 def score_table(forecasts: pd.DataFrame, reference: str = PUBLISHED) -> pd.DataFrame:
     """Scores a table with the columns of forecasts.csv. Each model is tested against `reference`.
 
-    docs/outputs.md explains the columns. Where a test is not defined its cell is NaN, and `not_defined` says why.
+    docs/reference/outputs.md explains the columns. Where a test is not defined its cell is NaN, and `not_defined` says
+    why.
     """
     labels = [name.removeprefix("var_") for name in forecasts.columns if name.startswith("var_")]
     rows = [_with_reasons(row) for contest in contests(forecasts) for row in _rows(contest, labels, reference)]

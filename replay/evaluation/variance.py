@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 
 
 def robust_variance(terms: ArrayLike) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.figures import SIGNIFICANCE, figure, p_value, stars
 from tickcast.replay.outputs import iso_times
 from tickcast.replay.report.blocks import Cell, Table, Tone

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.contest import Contest
 from tickcast.replay.evaluation.coverage import BASEL_WINDOW
 from tickcast.replay.report import boards, outcomes, verdict
 from tickcast.replay.report.blocks import Judgement, Section
-from tickcast.replay.report.insides import insides
+from tickcast.replay.report.diagnostics import insides
 from tickcast.replay.report.plotting import Detail
 from tickcast.replay.report.subject import Subject
 

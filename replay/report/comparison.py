@@ -14,7 +14,7 @@ from tickcast.replay.report.provenance import toml_value
 from tickcast.replay.report.subject import Subject
 from tickcast.replay.scoreboard import ranked
 
-_MOST_CASES = 30
+_MAX_CASES = 30
 _QUESTION = "Which run forecasts best?"
 
 
@@ -28,14 +28,14 @@ def write_comparison(
 ) -> None:
     by_case = dict(iter(scores.groupby(["pipeline", "horizon"])))
     tabs = {}
-    for _, contest in zip(range(_MOST_CASES), contests(forecasts), strict=False):
+    for _, contest in zip(range(_MAX_CASES), contests(forecasts), strict=False):
         subject = subjects[contest.pipeline, next(iter(contest.entries))]
         own = by_case[contest.pipeline, contest.horizon]
         tabs[f"{contest.pipeline}, {subject.ahead(contest.horizon)}"] = _sections(contest, own, subject, reference)
     first, last = forecasts["outcome_time"].agg(["min", "max"])
     cases = next(iter(tabs)) if len(by_case) == 1 else verdict.listed(scores["pipeline"].unique())
     subtitle = f"{cases} · common outcomes from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    cut = [f"The first {_MOST_CASES} are shown; comparison.csv holds all."] * (len(by_case) > _MOST_CASES)
+    cut = [f"The first {_MAX_CASES} are shown; comparison.csv holds all."] * (len(by_case) > _MAX_CASES)
     opening = [Section("", [], " ".join(notes + cut))] if notes or cut else []
     page = Page(f"Comparison of {scores['model'].nunique():,} runs", subtitle, opening, tabs, [_differences(subjects)])
     write_page(render(page), path)

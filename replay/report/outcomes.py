@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.contest import Contest, Entry
 from tickcast.replay.evaluation.coverage import BASEL_RED, BASEL_WINDOW, BASEL_YELLOW
 from tickcast.replay.report import plotting as plot
@@ -16,7 +16,7 @@ from tickcast.replay.report.plotting import Detail
 from tickcast.replay.report.subject import Subject
 
 _RECENT = 250
-_MOST_PATHS = 40
+_MAX_PATHS = 40
 
 
 def fan_chart(entry: Entry, quantity: str, detail: Detail) -> Chart:
@@ -104,7 +104,7 @@ def cumulative_chart(contest: Contest, detail: Detail, reference: str = PUBLISHE
     for score, name in SCORE_NAMES.items():
         gains = contest.cumulative_gains(score, reference)
         if score == "log_score":
-            closest = list(gains.tail(1).sum().nsmallest(plot.MOST_LINES).index)
+            closest = list(gains.tail(1).sum().nsmallest(plot.MAX_LINES).index)
         shown = gains[closest].iloc[plot.evenly(len(gains), detail.paths)]
         view = plot.over_time(shown.index, plot.lines(shown))
         view["layout"]["showlegend"] = True
@@ -121,7 +121,7 @@ def cumulative_chart(contest: Contest, detail: Detail, reference: str = PUBLISHE
 def release_charts(forecasts: pd.DataFrame, subject: Subject) -> list[Chart]:
     """How forecasts move and improve as releases come in, from one pipeline's rows at every horizon."""
     published = forecasts[forecasts["model"] == PUBLISHED].sort_values("origin")
-    periods = list(published.groupby("outcome_time"))[-_MOST_PATHS:]
+    periods = list(published.groupby("outcome_time"))[-_MAX_PATHS:]
     periods.sort(key=lambda period: (period[1]["actual"].notna().any(), period[0]), reverse=True)
     paths = {subject.period_name(time): _path(rows, subject.quantity) for time, rows in periods}
     scored = forecasts.dropna(subset="actual")
@@ -129,7 +129,7 @@ def release_charts(forecasts: pd.DataFrame, subject: Subject) -> list[Chart]:
     crps = scored.assign(month=months[0] - months[1] + 1).pivot_table("crps", ["month", "origin"], "model").dropna()
     by_month = crps.groupby("month")
     means = by_month.mean()[by_month.size() >= by_month.size().max() / 4]  # a rare month's mean is mostly noise
-    shown = means[sorted(means, key=lambda model: model != PUBLISHED)[: plot.MOST_LINES]]
+    shown = means[sorted(means, key=lambda model: model != PUBLISHED)[: plot.MAX_LINES]]
     x_axis = {"title": {"text": f"month of the forecast (1 is the {subject.unit}'s first)"}, "dtick": 1}
     gains = {"data": plot.lines(shown, x=shown.index.to_numpy()), "layout": {"xaxis": x_axis}}
     return [

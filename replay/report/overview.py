@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.figures import SIGNIFICANCE, figure
 from tickcast.replay.report import plotting as plot
 from tickcast.replay.report.blocks import Cell, Chart, Section, Table

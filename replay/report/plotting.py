@@ -15,7 +15,7 @@ Trace = dict[str, Any]
 
 INK, BLUE, RED, AMBER, GREEN, GREY = "#1c2733", "#1f4e79", "#b3261e", "#d99400", "#1b7145", "#8794a1"
 _COLOURS = (BLUE, "#e08a1e", "#2a9d8f", "#c44e52", "#8172b2", "#64a9d9", "#8c6d4f", "#d98cc0", "#8fa83a", GREY)
-MOST_LINES = len(_COLOURS)
+MAX_LINES = len(_COLOURS)
 
 
 @dataclass(frozen=True)

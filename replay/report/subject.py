@@ -15,19 +15,19 @@ _SLOW_UNITS = ("quarter", "year")
 
 @dataclass(frozen=True)
 class Subject:
-    """`lane` is the name in the tables' `pipeline` column, and `config` the pipeline's settings by dotted key."""
+    """`output_name` is as in the tables' `pipeline` column, and `config` the pipeline's settings by dotted key."""
 
-    lane: str
+    output_name: str
     config: Mapping[str, Any]
     recessions: list[list[str]]
 
     @classmethod
-    def of(cls, lane: str, record: Mapping[str, Any]) -> "Subject":
-        return cls(lane, record["pipelines"][lane.partition("/")[0]]["config"], record["recessions"])
+    def of(cls, output_name: str, record: Mapping[str, Any]) -> "Subject":
+        return cls(output_name, record["pipelines"][output_name.partition("/")[0]]["config"], record["recessions"])
 
     @property
     def target(self) -> str:
-        return self.lane.partition("/")[2] or str(self.config["target"][0])
+        return self.output_name.partition("/")[2] or str(self.config["target"][0])
 
     @property
     def by_release(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.contest import Entry
 from tickcast.replay.evaluation.coverage import BASEL_WINDOW, Hits, traffic_light
 from tickcast.replay.figures import SIGNIFICANCE, figure
@@ -15,18 +15,18 @@ from tickcast.replay.report.blocks import Judgement, Tone
 ACCURACY = "Is the combined forecast better than the benchmarks?"
 _VAR = "Is its VaR calibrated?"
 _INTERVALS = "Are its intervals calibrated?"
-_FEWEST_FOR_VAR = 100  # outcomes that do not overlap: below this, not even one 1% hit is expected
-_FEWEST_FOR_INTERVALS = 30
+_MIN_FOR_VAR = 100  # outcomes that do not overlap: below this, not even one 1% hit is expected
+_MIN_FOR_INTERVALS = 30
 _WORST_FIRST: tuple[Tone, ...] = ("bad", "caution", "muted", "neutral", "good")
-_MOST_NAMES = 6
+_MAX_NAMES = 6
 
 Row = Mapping[str, Any]
 
 
 def listed(names: Iterable[str]) -> str:
     words = list(names)
-    if len(words) > _MOST_NAMES:
-        words[_MOST_NAMES - 1 :] = [f"{len(words) - _MOST_NAMES + 1} more"]
+    if len(words) > _MAX_NAMES:
+        words[_MAX_NAMES - 1 :] = [f"{len(words) - _MAX_NAMES + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
@@ -75,7 +75,7 @@ def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
     if light.zone:
         detail += f" The Basel light is {light.zone}, with {light.hits} in the last {BASEL_WINDOW}."
     faults = _var_faults(row, entry, overlap, light.zone)
-    if len(entry.last) < _FEWEST_FOR_VAR * overlap and not any(tone == "bad" for tone, _, _ in faults):
+    if len(entry.last) < _MIN_FOR_VAR * overlap and not any(tone == "bad" for tone, _, _ in faults):
         return Judgement(_VAR, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
     if faults:
         detail = " ".join(filter(None, [detail, *(sentence for _, _, sentence in faults)]))
@@ -141,7 +141,7 @@ def judge_intervals(row: Row, entry: Entry, overlap: int) -> Judgement:
     wrong_width = row["coverage_p_90"] < SIGNIFICANCE
     if wrong_width and row["coverage_90"] < 0.9:
         return Judgement(_INTERVALS, "bad", "No: they are too narrow", detail)
-    if len(entry.last) < _FEWEST_FOR_INTERVALS * overlap and not misshapen:
+    if len(entry.last) < _MIN_FOR_INTERVALS * overlap and not misshapen:
         return Judgement(_INTERVALS, "muted", "Too few outcomes to tell", f"{detail} {_too_few(overlap)}")
     if wrong_width:
         return Judgement(_INTERVALS, "caution", "No: they are too wide", detail)
@@ -164,7 +164,7 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
         return Judgement(question, worst.tone, worst.headline, f"This holds for all {total}.")
     detail = " ".join(
         f"{headline} ({listed(names) if len(names) <= 3 else f'{len(names):,} {noun}'})."
-        for headline, names in sorted(by_headline.items(), key=lambda pair: -len(pair[1]))[:_MOST_NAMES]
+        for headline, names in sorted(by_headline.items(), key=lambda pair: -len(pair[1]))[:_MAX_NAMES]
     )
     answers = Counter(one.headline.partition(":")[0] for _, one in judgements)
     usual, count = answers.most_common(1)[0]

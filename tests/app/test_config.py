@@ -18,12 +18,12 @@ def test_overrides_reach_into_a_preset_and_can_remove_or_replace_a_model():
     overrides = parse_overrides([*assignments, "models.har.kind=white_noise"])
     (config,) = load_config("volatility", "rv", overrides).pipelines
     assert (config.targets, config.horizons, config.clock["period"]) == (("rv",), (1, 2), "1w")
-    assert {name: model.kind for name, model in config.model_components.items()} == {
+    assert {name: model.kind for name, model in config.resolved_models.items()} == {
         "combined": "dma",
         "har": "white_noise",
     }
-    assert config.model_components["combined"].settings.alpha == 0.9
-    assert config.model_components["combined"].settings.har == (1, 5, 22)
+    assert config.resolved_models["combined"].settings.alpha == 0.9
+    assert config.resolved_models["combined"].settings.har == (1, 5, 22)
 
 
 def test_several_pipelines_inherit_the_top_level_keys():

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.reading import read, rows, write
+from tests.support.reading import read, rows, write
 
 TEXT = 'Datum;=1+1;"Nestlé, SA"\n01/02/2024;1,5;2\n'
 

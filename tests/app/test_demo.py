@@ -7,11 +7,11 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.living import wait_for
-from tests.monitoring import fetch
+from tests.support.live import wait_for
+from tests.support.monitoring import fetch
 from tickcast import backtest, demo
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.densities.density import Density
 from tickcast.engine.results import Forecast
 
 

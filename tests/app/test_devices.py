@@ -11,11 +11,11 @@ from tests.conftest import ROOT
 from tests.cuda_host.fixtures import ONE_WORKER, PROGRAMS, cuda, on_host, require_cupy  # noqa: F401
 from tickcast import devices
 from tickcast.devices import choose_device
-from tickcast.engine.checks import frames, sample_data
+from tickcast.engine.base.device import CPU
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.kernels.cuda.self_check import SAMPLES, TICKS, TOLERANCE, gap_from_cpu, largest_gap
+from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
 
 pytestmark = ONE_WORKER

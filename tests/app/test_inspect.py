@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from tests.running import daily, pipeline_of
+from tests.support.running import daily, pipeline_of
 from tickcast.cli import build
-from tickcast.engine.times import to_iso
+from tickcast.engine.base.times import to_iso
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.store import CheckpointStore
 

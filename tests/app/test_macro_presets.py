@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 import tickcast
-from tests.living import Reports, expected, published, values_in, wait_for
-from tests.vintages import altered
+from tests.support.live import Reports, expected, published, values_in, wait_for
+from tests.support.vintages import altered
 from tickcast.config import load_config
-from tickcast.connectors.kafka import KafkaLog
-from tickcast.engine.checks import fingerprint
+from tickcast.connectors.kafka.log import KafkaLog
+from tickcast.engine.base.times import to_time
 from tickcast.engine.events import Idle
-from tickcast.engine.times import to_time
+from tickcast.engine.models.checks import fingerprint
 from tickcast.live.services import Services
 from tickcast.live.streams import Feeder
 from tickcast.live.worker import Worker

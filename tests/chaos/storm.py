@@ -13,17 +13,17 @@ from dataclasses import dataclass, field
 
 from kafka import KafkaAdminClient
 
-from tests.living import MODELS, WorkerProcess, days, expected, observations_of, published, values_in, wait_for
+from tests.support.live import MODELS, WorkerProcess, days, expected, observations_of, published, values_in, wait_for
 from tickcast.config import load_config
-from tickcast.connectors.kafka import KafkaLog
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.connectors.log import LogError, Message
 from tickcast.connectors.messages.inputs import encode_event
 from tickcast.connectors.messages.wire import unpack
+from tickcast.engine.base.times import MINUTE
 from tickcast.engine.events import Frame
-from tickcast.engine.times import MINUTE
 
 _WORKERS, _SESSION_SECONDS, _PATIENCE = 3, 3, 180
-_TICK_SECONDS, _MOST_TICKS = 0.1, 100_000
+_TICK_SECONDS, _MAX_TICKS = 0.1, 100_000
 _PIPELINES = {"a": '"x"', "b": '["x", "y"]', "c": '["y", "z"]', "d": '"z"'}
 
 
@@ -166,7 +166,7 @@ class Storm:
     def _feed(self):
         """Series are spread over the partitions. A write whose result is unknown is repeated, as producers do."""
         frames = (
-            Frame(day.series, tick * MINUTE + 10**15, day.values) for tick, day in enumerate(days(_MOST_TICKS, "xyz"))
+            Frame(day.series, tick * MINUTE + 10**15, day.values) for tick, day in enumerate(days(_MAX_TICKS, "xyz"))
         )
         frame = next(frames)
         while True:

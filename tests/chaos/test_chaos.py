@@ -1,5 +1,5 @@
 from tests.chaos.storm import Outcome, Storm
-from tests.living import config_of, days, expected
+from tests.support.live import config_of, days, expected
 
 
 def test_one_fault_of_each_kind_costs_nothing(broker, tmp_path):

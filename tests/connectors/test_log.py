@@ -4,8 +4,8 @@ import uuid
 
 import pytest
 
-from tests.living import values_in
-from tickcast.connectors.kafka import KafkaLog
+from tests.support.live import values_in
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.connectors.log import LogError, Message
 from tickcast.connectors.memory_log import MemoryLog
 

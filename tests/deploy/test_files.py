@@ -33,7 +33,7 @@ def test_every_alert_has_a_test_and_all_is_documented():
     alerts = {rule["alert"] for group in read_yaml("prometheus/alerts.yaml")["groups"] for rule in group["rules"]}
     tests = read_yaml("prometheus/alerts_test.yaml")["tests"]
     assert {case["alertname"] for test in tests for case in test["alert_rule_test"]} == alerts
-    page = (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/guides/operations.md").read_text()
     names = [*alerts, STAGE_METRIC, *(metric.exported_name for metric in Metric), *MonitorSettings.model_fields]
     assert [name for name in names if f"`{name}`" not in page] == []
 

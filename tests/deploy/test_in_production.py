@@ -16,11 +16,11 @@ import yaml
 
 from deploy.broker import free_port
 from tests.conftest import ROOT, unavailable
-from tests.living import days, expected, published, wait_for
-from tests.monitoring import Scrape, fetch
-from tests.s3 import s3_bucket  # noqa: F401
+from tests.support.live import days, expected, published, wait_for
+from tests.support.monitoring import Scrape, fetch
+from tests.support.s3 import s3_bucket  # noqa: F401
 from tickcast.config import load_config
-from tickcast.connectors.kafka import KafkaLog
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.live.streams import Feeder
 
 EVENTS = days(40)

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from tickcast import TickcastError
-from tickcast.engine.counts import Counts
-from tickcast.engine.features import Features, parse_expression
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.features.expressions import parse_expression
+from tickcast.engine.features.series import Features
 
 PRICES = pd.Series(100 * np.exp(np.random.default_rng(0).normal(0, 0.02, 60).cumsum()))
 WITH_GAPS = PRICES.mask(PRICES.index.isin([0, 17, 18, 40]))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.running import WHITE_NOISE, daily, pipeline_of, scores_of
+from tests.support.running import WHITE_NOISE, daily, pipeline_of, scores_of
 from tickcast import Idle, Observation, TickcastError
-from tickcast.engine.checks import SERIES, check_continuation, fingerprint, frames, published, sample_data
-from tickcast.engine.times import DAY
+from tickcast.engine.base.times import DAY
+from tickcast.engine.models.checks import SERIES, check_continuation, fingerprint, frames, published, sample_data
 
 POOLED = {
     "noise": WHITE_NOISE,

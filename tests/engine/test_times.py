@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tickcast import TickcastError
-from tickcast.engine.times import Period, to_iso, to_time
+from tickcast.engine.base.times import Period, to_iso, to_time
 
 
 @pytest.mark.parametrize(

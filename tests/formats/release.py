@@ -11,7 +11,7 @@ from tests.formats.samples import HERE, RUNS, TO_COME, prices
 from tests.formats.surface import surface
 from tickcast import Pipeline
 from tickcast.config import load_config
-from tickcast.engine.checks import published
+from tickcast.engine.models.checks import published
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import encode
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
-from tests.living import Rig, days
-from tests.vintages import made_up_vintages
+from tests.support.live import Rig, days
+from tests.support.vintages import made_up_vintages
 from tickcast import Density, Frame, Observation, OutsideForecast, Pipeline
 from tickcast.config import load_config
-from tickcast.engine.checks import frames, sample_data
-from tickcast.engine.times import MINUTE, Period
+from tickcast.engine.base.times import MINUTE, Period
+from tickcast.engine.models.checks import frames, sample_data
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import VERSION, encode
 

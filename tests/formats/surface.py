@@ -11,10 +11,9 @@ import typer
 import tickcast
 from tickcast.cli import build
 from tickcast.config import load_config
-from tickcast.engine.registry import built_in_models, clock_class, model_class
+from tickcast.engine.models.registry import BUILT_IN_CLOCKS, BUILT_IN_MODELS, clock_class, model_class
 from tickcast.presets import preset_names, preset_text
 
-CLOCKS = ("bars", "period", "release")
 _BASES = (tickcast.Settings.__mro__[1], ValueError, tuple, str)  # what these lend to a class is not ours to keep
 
 
@@ -66,8 +65,8 @@ def _flags():
 def _keys():
     config = load_config("returns")
     schemas = {"": type(config.pipelines[0]), "live.": type(config.live), "data.": type(config.data)}
-    schemas |= {f"clock[{kind}].": clock_class(kind).Settings for kind in CLOCKS}
-    schemas |= {f"models[{kind}].": model_class(kind).Settings for kind in built_in_models()}
+    schemas |= {f"clock[{kind}].": clock_class(kind).Settings for kind in BUILT_IN_CLOCKS}
+    schemas |= {f"models[{kind}].": model_class(kind).Settings for kind in BUILT_IN_MODELS}
     while schemas:
         prefix, schema = schemas.popitem()
         for key, field in schema.model_fields.items():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from tests.formats.samples import HERE, LIVE_DAYS, RUNS, TO_COME, config_and_events
-from tests.living import Rig, expected, values_in
+from tests.support.live import Rig, expected, values_in
 from tickcast import Pipeline
 from tickcast.connectors.memory_log import _Entry
-from tickcast.engine.checks import published
-from tickcast.engine.registry import built_in_models
+from tickcast.engine.models.checks import published
+from tickcast.engine.models.registry import BUILT_IN_MODELS
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import VERSION, decode, encode
 
@@ -50,7 +50,7 @@ def test_stored_filters_lose_nothing_when_they_are_rearranged(version, name):
 
 def test_the_samples_cover_every_kind_of_model():
     configs = (config_and_events(name)[0] for name in RUNS)
-    assert {model.kind for config in configs for model in config.model_components.values()} == set(built_in_models())
+    assert {model.kind for config in configs for model in config.resolved_models.values()} == set(BUILT_IN_MODELS)
 
 
 @pytest.mark.parametrize("version", VERSIONS)

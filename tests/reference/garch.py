@@ -6,7 +6,7 @@ import numpy as np
 from arch.univariate import SkewStudent
 from scipy import stats
 
-from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.kernels.layouts import garch as at
 
 
 def textbook(column, exponential):

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from tickcast import cli
-from tickcast.engine.density import Density
+from tickcast.engine.base.times import DAY
+from tickcast.engine.densities.density import Density
 from tickcast.engine.results import Forecast, Score
-from tickcast.engine.times import DAY
 from tickcast.replay import driver
-from tickcast.replay.report import write_report
+from tickcast.replay.report.writer import write_report
 from tickcast.replay.tables import Recorder
 
 CONFIG = """

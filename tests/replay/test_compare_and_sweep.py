@@ -13,7 +13,7 @@ from distributed import LocalCluster
 
 from tests.replay.examples import CONFIG, prices, run  # noqa: F401
 from tickcast.commands.sweep import parse_grid
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.executors import dask_pool
 from tickcast.replay.comparison import compare
 from tickcast.sweeping import sweep

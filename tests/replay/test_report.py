@@ -10,15 +10,16 @@ import pytest
 from scipy import stats
 
 import tickcast
-from tests.browser import open_page  # noqa: F401
 from tests.replay.examples import CONFIG, forecast_table, prices
+from tests.support.browser import open_page  # noqa: F401
+from tickcast.engine.base.times import to_time
 from tickcast.engine.events import Frame, Observation
-from tickcast.engine.times import to_time
 from tickcast.replay.comparison import compare
 from tickcast.replay.evaluation import score_table
 from tickcast.replay.evaluation.contest import contests
 from tickcast.replay.recessions import recession_spans
-from tickcast.replay.report import verdict, write_report
+from tickcast.replay.report import verdict
+from tickcast.replay.report.writer import write_report
 
 ODD = "</script><img src=x onerror=alert(1)><b>{{7*7}}"
 # Each run of 250 holds the same evenly spread Normal quantiles, so that a right forecast has the right hit rates.
@@ -153,7 +154,7 @@ def test_a_long_run_with_many_horizons_stays_under_10_mb(tmp_path, monkeypatch):
     backtest = replace(small_backtest(prices(50), target="a"), forecasts=forecasts, scores=score_table(forecasts))
     full = report_of(backtest, tmp_path).stat().st_size
     assert full < 10_000_000
-    monkeypatch.setattr("tickcast.replay.report._LARGEST_PAGE", 1_000_000)
+    monkeypatch.setattr("tickcast.replay.report.writer._MAX_PAGE", 1_000_000)
     assert report_of(backtest, tmp_path).stat().st_size < full - 500_000
 
 

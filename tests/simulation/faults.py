@@ -3,7 +3,7 @@
 import contextlib
 from collections import defaultdict
 
-from tests.living import HastyLog, ManualHost
+from tests.support.live import HastyLog, ManualHost
 from tickcast.connectors.log import LogError, Writer
 from tickcast.live.monitor import Monitor
 from tickcast.state.store import CheckpointStore

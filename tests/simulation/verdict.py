@@ -4,8 +4,8 @@ from collections import Counter
 
 import msgpack
 
-from tests.living import expected, values_in
 from tests.simulation.world import CONFIGS, World
+from tests.support.live import expected, values_in
 from tickcast.connectors.messages.inputs import decode_event
 from tickcast.connectors.messages.wire import RejectedError, unpack
 from tickcast.engine.events import Idle

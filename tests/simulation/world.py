@@ -4,8 +4,8 @@ import itertools
 import random
 from collections import Counter
 
-from tests.living import ManualHost, config_of, days, observations_of
 from tests.simulation.faults import Crash, FaultyLog, FaultyStore, Process
+from tests.support.live import ManualHost, config_of, days, observations_of
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.inputs import encode_event
 from tickcast.engine.events import Frame

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.running import WHITE_NOISE, daily, pipeline_of
+from tests.support.running import WHITE_NOISE, daily, pipeline_of
 from tickcast.config import load_config
-from tickcast.engine.checks import published
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.models.checks import published
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import decode, encode
 

@@ -4,8 +4,8 @@ import struct
 import numpy as np
 import pytest
 
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.densities.density import Density
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import VERSION, CorruptCheckpointError, decode, encode
 
@@ -42,8 +42,8 @@ def test_plain_values_and_whole_number_keys_come_back():
 
 
 def test_a_density_with_regions_comes_back():
-    parts = [Density.normal(0.0, 1.0), Density.student_t(0.5, 2.0, 5.0, -0.2)]
-    density = Density.by_region(parts, np.array([[0.9, 0.2], [0.1, 0.8]]), np.array([0.3]))
+    components = [Density.normal(0.0, 1.0), Density.student_t(0.5, 2.0, 5.0, -0.2)]
+    density = Density.by_region(components, np.array([[0.9, 0.2], [0.1, 0.8]]), np.array([0.3]))
     assert round_trip(density).to_dict() == density.to_dict()
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.s3 import s3_bucket  # noqa: F401
-from tickcast.engine.errors import TickcastError
+from tests.support.s3 import s3_bucket  # noqa: F401
+from tickcast.engine.base.errors import TickcastError
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 from tickcast.state.format import VERSION
 from tickcast.state.store import CheckpointStore, journal_offset_of

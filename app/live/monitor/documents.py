@@ -1,4 +1,4 @@
-"""A worker's status as JSON, which is all that the live page shows. docs/operations.md lists the fields."""
+"""A worker's status as JSON, which is all that the live page shows. docs/guides/operations.md lists the fields."""
 
 import json
 import math
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.results import QUANTILE_LEVELS, Forecast, level_label
-from tickcast.engine.times import NEVER, to_iso
+from tickcast.engine.spec import PUBLISHED
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
@@ -25,16 +25,20 @@ def status_document(worker: WorkerStatus) -> Document:
     return {"ready": not problems, "problems": problems, "pipelines": pipelines}
 
 
-def forecast_document(worker: WorkerStatus, lane: str, horizon: int | None) -> Document | None:
-    """`lane` is what a forecast's `pipeline` field says. Without a horizon, the nearest is taken."""
+def forecast_document(worker: WorkerStatus, output_name: str, horizon: int | None) -> Document | None:
+    """`output_name` is what a forecast's `pipeline` field says. Without a horizon, the nearest is taken."""
     for status in worker.pipelines():
-        own = {key[1]: history for key, history in status.histories.copy().items() if key[0] == lane and history.latest}
+        own = {
+            key[1]: history
+            for key, history in status.histories.copy().items()
+            if key[0] == output_name and history.latest
+        }
         if (
             own
             and (history := own.get(min(own, key=abs) if horizon is None else horizon))
             and (forecast := history.latest)
         ):
-            return _headline(forecast, status.targets[lane]) | {
+            return _headline(forecast, status.targets[output_name]) | {
                 "transform": status.transform,
                 "cumulative": status.cumulative,
                 "horizons": sorted(own),
@@ -58,9 +62,11 @@ def to_json(document: Document) -> bytes:
 
 def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
     nearest: dict[str, Forecast] = {}
-    for (lane, _), history in sorted(status.histories.copy().items(), key=lambda item: (item[0][0], abs(item[0][1]))):
+    for (output_name, _), history in sorted(
+        status.histories.copy().items(), key=lambda item: (item[0][0], abs(item[0][1]))
+    ):
         if history.latest:
-            nearest.setdefault(lane, history.latest)
+            nearest.setdefault(output_name, history.latest)
     quiet = time.time() - status.ticked_at
     return {
         "name": status.name,
@@ -78,7 +84,8 @@ def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
         "forecasts": [
-            _headline(forecast, status.targets[lane]) for lane, forecast in worker.priority.politely(nearest.items())
+            _headline(forecast, status.targets[output_name])
+            for output_name, forecast in worker.priority.politely(nearest.items())
         ],
     }
 

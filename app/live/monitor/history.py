@@ -11,14 +11,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.config import PUBLISHED
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.results import QUANTILE_LEVELS, Forecast, Score
+from tickcast.engine.spec import PUBLISHED
 
 WINDOW = 250  # outcomes: the year of trading days over which VaR is usually judged
 
 
-class Window:
+class RingBuffer:
     """The last rows of numbers. Packed, they take a third of the memory of tuples."""
 
     def __init__(self, width: int) -> None:
@@ -44,8 +44,8 @@ class History:
         self.levels = levels
         self.latest: Forecast | None = None
         self.diagnostics: dict[str, Mapping[str, float]] = {}  # by model
-        self.scores: dict[str, Window] = {}
-        self.fan = Window(2 + len(QUANTILE_LEVELS) + len(levels))
+        self.scores: dict[str, RingBuffer] = {}
+        self.fan = RingBuffer(2 + len(QUANTILE_LEVELS) + len(levels))
         self.outcomes = 0
         self.hits = [0] * len(levels)
 
@@ -60,7 +60,7 @@ class History:
         forecast, pit = score.forecast, score.pit
         hits = [pit < level for level in forecast.levels_used]
         if forecast.model not in self.scores:
-            self.scores[forecast.model] = Window(2 + len(hits))
+            self.scores[forecast.model] = RingBuffer(2 + len(hits))
         self.scores[forecast.model].add(score.log_score, score.crps, *hits)
         if forecast.model == PUBLISHED:
             quantiles_and_vars = forecast.summary_values()[2 : -len(hits)]

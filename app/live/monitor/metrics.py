@@ -4,22 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from statistics import fmean
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tickcast.connectors.messages.wire import CAUSES
 from tickcast.connectors.prometheus import Metric, Sample
-from tickcast.engine.config import EVERY_SERIES, PUBLISHED
-from tickcast.engine.times import NEVER, SECOND
+from tickcast.engine.base.times import NEVER, SECOND
+from tickcast.engine.spec import EVERY_SERIES, PUBLISHED
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.priority import Priority
+from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
-if TYPE_CHECKING:
-    from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
-
-MOST_TARGETS = 20  # a pipeline that names more, or forecasts every series, reports them pooled
-MOST_COMPONENTS = 32
+MAX_TARGETS = 20  # a pipeline that names more, or forecasts every series, reports them pooled
+MAX_COMPONENTS = 32
 
 _VERSION = version("tickcast")
 _STATES = ("recovering", "running", "failed")
@@ -27,7 +24,7 @@ _USUAL_CAUSES = {"late": 0, "failed_fit": 0}  # Prometheus cannot see a rise in 
 _DIAGNOSTIC_GROUPS = {"weight": Metric.WEIGHT, "incompleteness": Metric.INCOMPLETENESS}
 
 
-def samples(worker: "WorkerStatus") -> Iterator[Sample]:
+def samples(worker: WorkerStatus) -> Iterator[Sample]:
     yield Sample(Metric.BUILD_INFO, (_VERSION,), 1)
     yield Sample(Metric.READY, (), not worker.why_not_ready())
     yield Sample(Metric.HEALTHY, (), not worker.why_unhealthy())
@@ -35,17 +32,17 @@ def samples(worker: "WorkerStatus") -> Iterator[Sample]:
     yield Sample(Metric.STALE_AFTER_SECONDS, (), worker.stale_after)
     for status in worker.pipelines():
         yield from _operations(status)
-        apart = status.named_targets if len(status.named_targets) <= MOST_TARGETS else ()
+        apart = status.named_targets if len(status.named_targets) <= MAX_TARGETS else ()
         groups = defaultdict(list)
-        for (lane, horizon), history in status.histories.copy().items():
-            target = status.targets[lane]
+        for (output_name, horizon), history in status.histories.copy().items():
+            target = status.targets[output_name]
             groups[status.name, target if target in apart else EVERY_SERIES, horizon].append(history)
         for labels, histories in groups.items():
             yield from _scores(labels, histories, worker.priority)
             yield from _diagnostics(labels, worker.priority.politely(histories))
 
 
-def _operations(status: "PipelineStatus") -> Iterator[Sample]:
+def _operations(status: PipelineStatus) -> Iterator[Sample]:
     if status.device:
         yield Sample(Metric.PIPELINE_INFO, (status.name, status.device), 1)
     plain = {
@@ -100,5 +97,5 @@ def _diagnostics(labels: tuple[object, ...], histories: Iterable[History]) -> It
                 elif component and group in _DIAGNOSTIC_GROUPS:
                     values[_DIAGNOSTIC_GROUPS[group], model][component,].append(value)
     for (metric, model), components in values.items():
-        for component_label in list(components)[:MOST_COMPONENTS]:
+        for component_label in list(components)[:MAX_COMPONENTS]:
             yield Sample(metric, (*labels, model, *component_label), fmean(components[component_label]))

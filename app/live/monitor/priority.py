@@ -8,11 +8,11 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_LONGEST_SPELL = 1.0  # seconds of ticks to which the server gives way. More is a backlog, which must stay visible
-_SHORTEST_BREAK = 0.05  # seconds without a tick that end a spell
+_MAX_SPELL = 1.0  # seconds of ticks to which the server gives way. More is a backlog, which must stay visible
+_MIN_BREAK = 0.05  # seconds without a tick that end a spell
 _POLL_SECONDS = 0.005
 _REST_RATIO = 9  # after each rendering the server rests this many times as long, so a backlog keeps 90% of the time
-_LONGEST_REST = 2.0  # seconds: well within a scrape's timeout
+_MAX_REST = 2.0  # seconds: well within a scrape's timeout
 
 
 class Priority:
@@ -24,7 +24,7 @@ class Priority:
         self._rendering = threading.Lock()
 
     def tick_started(self, pipeline: str) -> None:
-        if not self._ticking and (now := time.monotonic()) - self._last_end > _SHORTEST_BREAK:
+        if not self._ticking and (now := time.monotonic()) - self._last_end > _MIN_BREAK:
             self._spell_start = now
         self._ticking.add(pipeline)
 
@@ -41,7 +41,7 @@ class Priority:
             yield item
 
     def _give_way(self) -> None:
-        while self._ticking and time.monotonic() - self._spell_start < _LONGEST_SPELL:
+        while self._ticking and time.monotonic() - self._spell_start < _MAX_SPELL:
             time.sleep(_POLL_SECONDS)
 
     @contextmanager
@@ -52,4 +52,4 @@ class Priority:
             self._give_way()
             start = time.thread_time()
             yield
-            self._rested_at = time.monotonic() + min(_REST_RATIO * (time.thread_time() - start), _LONGEST_REST)
+            self._rested_at = time.monotonic() + min(_REST_RATIO * (time.thread_time() - start), _MAX_REST)

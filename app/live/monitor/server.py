@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, Self
 from urllib.parse import parse_qsl
 
 from tickcast.connectors.prometheus import CONTENT_TYPE
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.live.monitor.documents import forecast_document, status_document, to_json
 from tickcast.live.monitor.status import WorkerStatus
 
-_MOST_CONNECTIONS = 32
+_MAX_CONNECTIONS = 32
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:"  # Plotly writes inline styles
 _ASSETS = {
     "/": (__package__, "page/index.html", "text/html; charset=utf-8"),
@@ -40,7 +40,7 @@ class MonitorServer(socketserver.ThreadingTCPServer):
 
     allow_reuse_address = True
     daemon_threads = True
-    request_queue_size = _MOST_CONNECTIONS
+    request_queue_size = _MAX_CONNECTIONS
 
     def __init__(self, worker: WorkerStatus, host: str, port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -53,7 +53,7 @@ class MonitorServer(socketserver.ThreadingTCPServer):
             ) from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
         self._worker = worker
-        self._connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        self._connections = threading.BoundedSemaphore(_MAX_CONNECTIONS)
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.1,), name="monitor", daemon=True).start()
@@ -123,10 +123,10 @@ def _verdict(problems: list[str]) -> Reply:
 
 def _forecast(worker: WorkerStatus, query: dict[str, str]) -> Reply:
     try:
-        lane, horizon = query["pipeline"], int(query["horizon"]) if "horizon" in query else None
+        output_name, horizon = query["pipeline"], int(query["horizon"]) if "horizon" in query else None
     except (KeyError, ValueError):
         return Reply(b"Ask for /forecast.json?pipeline=NAME, or add &horizon=NUMBER.\n", code=HTTPStatus.BAD_REQUEST)
-    if document := forecast_document(worker, lane, horizon):
+    if document := forecast_document(worker, output_name, horizon):
         return Reply(to_json(document), "application/json")
     return Reply(b"This worker has no such forecast. /status.json lists those it has.\n", code=HTTPStatus.NOT_FOUND)
 

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from tickcast.engine.settings import Duration, Settings
+from tickcast.engine.base.settings import Duration, Settings
 
 
 class MonitorSettings(Settings):
-    """docs/operations.md explains the keys."""
+    """docs/guides/operations.md explains the keys."""
 
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(9464, ge=0, le=65535)  # 0 takes any free port, which the log names

@@ -3,16 +3,15 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from tickcast.connectors.prometheus import Exporter
+from tickcast.connectors.prometheus import Exporter, Sample
+from tickcast.engine.base.times import NEVER, SECOND, parse_duration
 from tickcast.engine.pipeline import STAGES, Pipeline
 from tickcast.engine.results import Forecast, TickResult
-from tickcast.engine.times import NEVER, SECOND, parse_duration
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.interface import Monitor
-from tickcast.live.monitor.metrics import samples
 from tickcast.live.monitor.priority import Priority
 from tickcast.live.monitor.settings import MonitorSettings
 
@@ -56,8 +55,8 @@ class PipelineStatus:
         """Copies what is needed, so that no other thread ever touches the pipeline."""
         self.origin = pipeline.last_tick_time
         self.set_aside = {cause: pipeline.counts.total(cause) for cause in pipeline.counts.by_cause}
-        if len(self.targets) != len(pipeline.lanes):
-            self.targets = {lane.name: target for target, lane in pipeline.lanes.items()}
+        if len(self.targets) != len(pipeline.targets):
+            self.targets = {own.name: target for target, own in pipeline.targets.items()}
 
 
 class StageClock:
@@ -81,7 +80,7 @@ class StageClock:
 
 
 class WorkerStatus(Monitor):
-    def __init__(self, settings: MonitorSettings) -> None:
+    def __init__(self, settings: MonitorSettings, samples: Callable[["WorkerStatus"], Iterable[Sample]]) -> None:
         self.stale_after = parse_duration(settings.stale_after) / SECOND
         self.stuck_after = parse_duration(settings.stuck_after) / SECOND
         self.exporter = Exporter(lambda: samples(self))

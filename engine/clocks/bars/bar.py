@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from math import inf, nan
 
-from tickcast.engine.times import NEVER
+from tickcast.engine.base.times import NEVER
 
 FIELDS = ("open", "high", "low", "volume")  # may come with a price
 MEASURES = (*FIELDS, "rv", "bv", "range")

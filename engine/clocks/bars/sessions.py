@@ -4,8 +4,8 @@ from bisect import bisect_right
 from functools import lru_cache
 from typing import NamedTuple
 
-from tickcast.engine.errors import TickcastError, suggestion
-from tickcast.engine.times import DAY, Period, to_datetime, to_time
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.times import DAY, Period, to_datetime, to_time
 
 _EARLIEST, _LATEST = to_time("1900-01-01"), to_time("2200-01-01")
 

@@ -5,13 +5,13 @@ from statistics import median_low
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.stateful import Stateful
-from tickcast.engine.times import DAY, NEVER, Period
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.base.times import DAY, NEVER, Period
 
-MOST_VALUES = 50_000
+MAX_VALUES = 50_000
 _USUAL_LAG = 30 * DAY
-_SHORTEST_MONTH = 28 * DAY
+_MIN_MONTH = 28 * DAY
 _MEAN_MONTH = 30.44 * DAY
 _GAPS_READ = 12
 
@@ -38,7 +38,7 @@ class History(Stateful):
         """Takes a whole vintage. False if it repeats the last one."""
         if known_at == self.known_at and np.array_equal(times, self.times) and np.array_equal(values, self.values):
             return False
-        self.times, self.values = times[-MOST_VALUES:], values[-MOST_VALUES:]
+        self.times, self.values = times[-MAX_VALUES:], values[-MAX_VALUES:]
         self._changed(known_at, rewritten=True)
         return True
 
@@ -52,8 +52,8 @@ class History(Stateful):
             self.values[place] = value
         else:
             self.times, self.values = np.insert(self.times, place, time), np.insert(self.values, place, value)
-        if self.times.size > MOST_VALUES:
-            self.times, self.values, rewritten = self.times[-MOST_VALUES // 2 :], self.values[-MOST_VALUES // 2 :], True
+        if self.times.size > MAX_VALUES:
+            self.times, self.values, rewritten = self.times[-MAX_VALUES // 2 :], self.values[-MAX_VALUES // 2 :], True
         self._changed(known_at, rewritten)
         return True
 
@@ -78,7 +78,7 @@ class History(Stateful):
         if self.is_target or len(times) < 2:
             return self.period
         gap = median_low(later - earlier for earlier, later in pairwise(times))
-        return Period(months=round(gap / _MEAN_MONTH)) if gap >= _SHORTEST_MONTH else Period(length=gap)
+        return Period(months=round(gap / _MEAN_MONTH)) if gap >= _MIN_MONTH else Period(length=gap)
 
     def end_of(self, time: int) -> int:
         """When the span that a value describes is over. A weekly stamp is taken as the week's start, to be safe."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import Period
 from tickcast.engine.clocks.release.history import History
-from tickcast.engine.times import Period
-from tickcast.engine.transforms import OutOfDomainError, Step, make_step
+from tickcast.engine.features.transforms import OutOfDomainError, Step, make_step
 
 _DIFFERENCES = ("diff", "log_return")
 

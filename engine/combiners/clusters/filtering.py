@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.stateful import Stateful
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.device import Device
-from tickcast.engine.kernels.filter_layout import draw_count, work_rows
-from tickcast.engine.stateful import Stateful
+from tickcast.engine.kernels.layouts.filters import draw_count, work_rows
 
 _STEP_PERSISTENCE = 0.999  # learnt step variances move a little, so that draws of them never collapse to one value
 
@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
 
 
 class Dynamics:
-    """x' = decay x + Normal noise, for the rows of `kernels.filter_layout`.
+    """x' = decay x + Normal noise, for the rows of `layouts.filters`.
 
     The state is in units of its step, and the link scales it. So the law stays linear where the steps are learnt.
     """

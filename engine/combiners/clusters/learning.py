@@ -2,14 +2,15 @@
 
 from functools import partial
 
-from tickcast.engine.arrays import DeviceArray
-from tickcast.engine.clock import Tick
+from tickcast.engine.base.arrays import DeviceArray
+from tickcast.engine.clocks.protocol import Tick
 from tickcast.engine.combiners.clusters.filtering import BootstrapFilter, Evidence, Filter
 from tickcast.engine.combiners.clusters.m_filter import MFilter
 from tickcast.engine.combiners.clusters.members import KMeans
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.context import Context
-from tickcast.engine.model import Learner, Members
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.learner import Learner
+from tickcast.engine.models.protocols import Members
 
 
 class Learning(Learner):

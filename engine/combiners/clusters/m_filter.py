@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.device import Device
 from tickcast.engine.combiners.clusters.filtering import Evidence, Filter
 from tickcast.engine.combiners.clusters.mixtures import Mixture, log_peak, outer, refreshed
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.device import Device
-from tickcast.engine.kernels.filter_layout import DOFS, MOST_COMPONENTS
+from tickcast.engine.kernels.layouts.filters import DOFS, MAX_COMPONENTS
 
 _FIRST_DOF = 3.0
 _EM_STEPS = 2
 _TOP_SHARE = 0.1  # of the draws, from which a new component starts; and its first weight
 _CONVERGED = 0.005  # relative change in the weights' coefficient of variation
-_LEAST_MASS = 1e-12
+_MIN_MASS = 1e-12
 
 
 class _Trial(NamedTuple):
@@ -63,7 +63,7 @@ class MFilter(Filter):
         """Hoogerheide, Opschoor and van Dijk (2012). Leaves the draws and weights of the best candidate."""
         trial = self._try(Mixture.single(*self._prior.moments(), _FIRST_DOF), key ^ 1, evidence)
         trial = best = self._try(self._matched(trial.candidate, self.weights, trial.ess), key ^ 2, evidence)
-        for components in range(1, MOST_COMPONENTS + 1):
+        for components in range(1, MAX_COMPONENTS + 1):
             if best.ess >= self.enough:
                 break
             candidate, before = trial.candidate, self.variation(trial.ess)
@@ -100,9 +100,9 @@ class MFilter(Filter):
     def _em_step(self, old: Mixture, weights: DeviceArray, ess: float) -> Mixture:
         """One step of weighted EM. The old scale counts as a few draws, so that one heavy draw cannot collapse it."""
         totals, first, second = self._sums(old, weights, False)
-        masses, terms = totals[:, 0] + _LEAST_MASS, totals[:, 2, None] + _LEAST_MASS
-        means = (first + _LEAST_MASS * old.means) / terms
-        spreads = second + _LEAST_MASS * outer(old.means) - terms[:, :, None] * outer(means)
+        masses, terms = totals[:, 0] + _MIN_MASS, totals[:, 2, None] + _MIN_MASS
+        means = (first + _MIN_MASS * old.means) / terms
+        spreads = second + _MIN_MASS * outer(old.means) - terms[:, :, None] * outer(means)
         anchor = self.dynamics.rows / ess
         scales = (spreads + anchor * old.scales) / (masses + anchor)[:, None, None]
         scores = masses[:, None] * self._peaks - 0.5 * (DOFS + self.dynamics.rows) * totals[:, 3:]
@@ -116,7 +116,7 @@ class MFilter(Filter):
         """
         prior = self._prior
         totals, first, second = self._sums(prior, self.weights, True)
-        masses = totals[:, 1] * prior.weights + _LEAST_MASS
+        masses = totals[:, 1] * prior.weights + _MIN_MASS
         means = prior.means + first / masses[:, None]
         scales = prior.scales + outer(prior.means) + second / masses[:, None, None] - outer(means)
         try:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.stateful import Stateful
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.device import Device
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.model import Members
-from tickcast.engine.parts import PART_ROWS, SD, WEIGHT
-from tickcast.engine.stateful import Stateful
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, SD, WEIGHT
+from tickcast.engine.models.protocols import Members
 
-_MOST_ROUNDS = 100
+_MAX_ROUNDS = 100
 _EMPTY_RATE = 0.05  # an empty cluster drifts toward the members' mean, or one outlier could strand it for ever
 
 
@@ -31,41 +31,41 @@ class KMeans(Stateful):
 
     def step(self, members: Members) -> None:
         """Assigns the members to the last centroids, and then moves those."""
-        if added := members.parts.shape[1] - self.labels.shape[0]:
+        if added := members.components.shape[1] - self.labels.shape[0]:
             self.labels = self.device.upload(np.append(self.device.download(self.labels), np.full(added, -1)))
-        parts, features = members.parts, self._features(members)
+        components, features = members.components, self._features(members)
         if not self.seeded:
-            self._seed(parts, features)
+            self._seed(components, features)
         elif self.settings.clustering == "converged":
-            self._converge(parts, features)
+            self._converge(components, features)
         else:
             frozen, rate = self.settings.clustering == "frozen", self.settings.centroid_rate
-            sums = self._kernels.assign(parts, features, self.centroids, frozen, self.labels)
+            sums = self._kernels.assign(components, features, self.centroids, frozen, self.labels)
             self.seen += sums[:, 0]
             self._move(sums, sums[:, :1] / np.maximum(self.seen, 1.0)[:, None] if rate == "counts" else rate)
 
     def _features(self, members: Members) -> DeviceArray:
         if members.features is not None:
             return members.features
-        if self._own_features.shape[0] != members.parts.shape[1]:
-            self._own_features = self.device.zeros((members.parts.shape[1], 1))
-        self._kernels.describe(members.parts, self._own_features)
+        if self._own_features.shape[0] != members.components.shape[1]:
+            self._own_features = self.device.zeros((members.components.shape[1], 1))
+        self._kernels.describe(members.components, self._own_features)
         return self._own_features
 
-    def _seed(self, parts: DeviceArray, features: DeviceArray) -> None:
+    def _seed(self, components: DeviceArray, features: DeviceArray) -> None:
         """Starts from quantiles of the most varied feature. It is done again until every cluster has a member."""
-        present = self.device.download(features)[self.device.download(parts)[WEIGHT] > 0.0]
+        present = self.device.download(features)[self.device.download(components)[WEIGHT] > 0.0]
         if len(present):
             order = present[:, present.var(axis=0).argmax()].argsort(kind="stable")
             self.centroids = present[order[(2 * np.arange(self.count) + 1) * len(order) // (2 * self.count)]]
-            self.seen = self._converge(parts, features)
+            self.seen = self._converge(components, features)
             self.seeded = bool(self.seen.all())
 
-    def _converge(self, parts: DeviceArray, features: DeviceArray) -> Floats:
+    def _converge(self, components: DeviceArray, features: DeviceArray) -> Floats:
         """Lloyd's rounds, until no member moves. Returns the sizes."""
         sums: Floats = np.empty(0)
-        for _ in range(_MOST_ROUNDS):
-            before, sums = sums, self._kernels.assign(parts, features, self.centroids, False, self.labels)
+        for _ in range(_MAX_ROUNDS):
+            before, sums = sums, self._kernels.assign(components, features, self.centroids, False, self.labels)
             if np.array_equal(before, sums):
                 break
             self._move(sums, 1.0)
@@ -80,7 +80,7 @@ class KMeans(Stateful):
         self.centroids = self.centroids + rate * (sums[:, 1:] / sums[:, :1] - self.centroids)
 
 
-class Bank(Stateful):
+class MemberWeights(Stateful):
     """One bank's weights within its clusters, for one target and horizon."""
 
     device_fields = ("records",)
@@ -88,21 +88,21 @@ class Bank(Stateful):
     def __init__(self, settings: ClustersSettings, device: Device) -> None:
         self.settings, self.device = settings, device
         self.records = device.zeros((2, 0))
-        self._weighted = device.zeros((PART_ROWS, 0))
+        self._weighted = device.zeros((COMPONENT_ROWS, 0))
         self._kernels, self._mixture = device.kernels("cluster_members"), device.kernels("mixture")
 
     def pool(self, members: Members, labels: DeviceArray, tilts: Floats) -> tuple[Floats, Ints, Floats]:
-        """The reduced parts, whose weights add up to one in each cluster; their clusters; and the sums of `weigh`."""
-        if members.parts.shape[1] != labels.shape[0]:
+        """The reduced components, whose weights add up to one in each cluster; their clusters; and `weigh`'s sums."""
+        if members.components.shape[1] != labels.shape[0]:
             raise TickcastError("With joint = true, a bank must have the same members for every target.")
         self._make_room(labels.shape[0])
         tilted = self.settings.link == "members"
-        sums = self._kernels.weigh(members.parts, labels, self.records, tilts, tilted, self._weighted)
+        sums = self._kernels.weigh(members.components, labels, self.records, tilts, tilted, self._weighted)
         if not sums[:, 0].any():
-            return np.empty((PART_ROWS, 0)), np.empty(0, np.int64), sums
-        parts, groups = self._mixture.reduce(self._weighted, labels, self._workspace)
-        parts[WEIGHT] /= sums[groups, 1]
-        return parts, groups, sums
+            return np.empty((COMPONENT_ROWS, 0)), np.empty(0, np.int64), sums
+        components, groups = self._mixture.reduce(self._weighted, labels, self._workspace)
+        components[WEIGHT] /= sums[groups, 1]
+        return components, groups, sums
 
     def record(self, issued: Floats, outcome: float) -> None:
         """Scores the members' forecasts `issued` (5, n), from when the bank may have been smaller."""
@@ -117,4 +117,4 @@ class Bank(Stateful):
         if added := size - self.records.shape[1]:
             self.records = self.device.upload(np.pad(self.device.download(self.records), ((0, 0), (0, added))))
         if size != self._weighted.shape[1]:
-            self._weighted, self._workspace = self.device.zeros((PART_ROWS, size)), self._mixture.workspace(size)
+            self._weighted, self._workspace = self.device.zeros((COMPONENT_ROWS, size)), self._mixture.workspace(size)

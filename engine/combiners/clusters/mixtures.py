@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.kernels.filter_layout import MOST_COMPONENTS, TILE
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.kernels.layouts.filters import MAX_COMPONENTS, TILE
 
 _SPLIT = 0.75  # how far each half of a component moves, in its standard deviations
 _MERGE_BELOW = 0.05  # nats
@@ -77,9 +77,9 @@ def refreshed(carry: Mixture, direction: Floats) -> Mixture:
     The transition draws them together, until they could no longer hold a skewed posterior. So two that have become
     alike merge, and the heaviest splits along `direction`, in which the last outcome moved the mean.
     """
-    if carry.weights.size == MOST_COMPONENTS:
+    if carry.weights.size == MAX_COMPONENTS:
         carry = _merged(carry)
-    if carry.weights.size == MOST_COMPONENTS or abs(direction).max() < 1e-9:
+    if carry.weights.size == MAX_COMPONENTS or abs(direction).max() < 1e-9:
         return carry
     k = int(carry.weights.argmax())
     shift = direction * (_SPLIT / math.sqrt(direction @ np.linalg.solve(carry.scales[k], direction)))
@@ -99,11 +99,11 @@ def _merged(carry: Mixture) -> Mixture:
     share, gaps = (weights[right] / totals)[:, None, None], means[right] - means[left]
     pooled = (1.0 - share) * (scales[left] + share * outer(gaps)) + share * scales[right]
     sizes = np.linalg.slogdet(np.concatenate((scales, pooled)))[1]
-    own = weights * sizes[:MOST_COMPONENTS]
-    losses = 0.5 * (totals * sizes[MOST_COMPONENTS:] - own[left] - own[right])
+    own = weights * sizes[:MAX_COMPONENTS]
+    losses = 0.5 * (totals * sizes[MAX_COMPONENTS:] - own[left] - own[right])
     if losses[pair := int(losses.argmin())] > _MERGE_BELOW:
         return carry
-    kept, k = [k for k in range(MOST_COMPONENTS) if k != right[pair]], left[pair]
+    kept, k = [k for k in range(MAX_COMPONENTS) if k != right[pair]], left[pair]
     weights, means, scales = weights[kept], means[kept], scales[kept]
     weights[k], scales[k] = totals[pair], pooled[pair]
     means[k] += share[pair, 0] * gaps[pair]
@@ -112,5 +112,5 @@ def _merged(carry: Mixture) -> Mixture:
 
 @cache
 def _pairs() -> tuple[Ints, Ints]:
-    left, right = np.triu_indices(MOST_COMPONENTS, 1)
+    left, right = np.triu_indices(MAX_COMPONENTS, 1)
     return left, right

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from tickcast.engine.errors import TickcastError, suggestion
-from tickcast.engine.kernels.filter_layout import MOST_CLUSTERS
-from tickcast.engine.model import CombinerSettings
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.kernels.layouts.filters import MAX_CLUSTERS
+from tickcast.engine.models.protocols import CombinerSettings
 
 
 class ClustersSettings(CombinerSettings):
@@ -36,8 +36,8 @@ class ClustersSettings(CombinerSettings):
         for name in self.clusters:
             if name not in self.inputs:
                 raise TickcastError(f"clusters names '{name}', which is no input. {suggestion(name, self.inputs)}")
-        if (count := sum(self.clusters.get(name, 1) for name in self.inputs)) > MOST_CLUSTERS:
-            raise TickcastError(f"the inputs make {count} clusters, and the limit is {MOST_CLUSTERS}. Ask for fewer.")
+        if (count := sum(self.clusters.get(name, 1) for name in self.inputs)) > MAX_CLUSTERS:
+            raise TickcastError(f"the inputs make {count} clusters, and the limit is {MAX_CLUSTERS}. Ask for fewer.")
         return self
 
     def cluster_names(self) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from tickcast.engine.combiners.pool import WindowSettings
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.combiners.pool.combiner import WindowSettings
 
-MOST_CANDIDATES = 5000
+MAX_CANDIDATES = 5000
 
 
 class GeneralisedPoolSettings(WindowSettings):
@@ -38,6 +38,6 @@ class GeneralisedPoolSettings(WindowSettings):
             most = len(self.thresholds) + 1
             if min(self.regions) < 1 or not 2 <= max(self.regions) <= most:
                 raise TickcastError(f"regions must be from 1 to {most} with these thresholds, and not all 1")
-            if (count := sum(math.comb(most - 1, regions - 1) for regions in self.regions)) > MOST_CANDIDATES:
-                raise TickcastError(f"the search has {count:,} sets of thresholds; the limit is {MOST_CANDIDATES:,}")
+            if (count := sum(math.comb(most - 1, regions - 1) for regions in self.regions)) > MAX_CANDIDATES:
+                raise TickcastError(f"the search has {count:,} sets of thresholds; the limit is {MAX_CANDIDATES:,}")
         return self

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.density import Density
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.densities.density import Density
 from tickcast.engine.kernels.cpu import pools
-from tickcast.engine.stateful import Stateful
 
-_LEAST_LOG_RATIO = -100.0  # no outcome counts for more than this against an expert, so every expert can come back
+_MIN_LOG_RATIO = -100.0  # no outcome counts for more than this against an expert, so every expert can come back
 _STEPS = 8  # a warm start rarely needs more than two
 
 
@@ -18,7 +18,7 @@ def relative_log_densities(densities: Sequence[Density | None], outcome: float) 
     """Each expert's log density at the outcome, less the best one's; NaN for an absent expert."""
     logs = [math.nan if density is None else max(density.logpdf(outcome), -1e300) for density in densities]
     best = max(value for value in logs if value == value)
-    return [max(value - best, _LEAST_LOG_RATIO) if value == value else value for value in logs]
+    return [max(value - best, _MIN_LOG_RATIO) if value == value else value for value in logs]
 
 
 class OutcomeWindow(Stateful):

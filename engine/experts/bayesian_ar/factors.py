@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.clock import Tick
-from tickcast.engine.density import Density
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.density import Density
 from tickcast.engine.experts.bayesian_ar.panel import WARM_UP, RecentPanel, widened
 from tickcast.engine.kernels.cpu.regression import orthonormalise
-from tickcast.engine.model import Learner
+from tickcast.engine.models.learner import Learner
 
 FACTOR_WINDOW = 400
 _ITERATIONS = 4  # a tick; the last tick's loadings are the start, and one more row moves them little

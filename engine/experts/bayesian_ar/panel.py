@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.clock import Tick
-from tickcast.engine.features import Panel
-from tickcast.engine.model import Learner
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.features.series import Panel
+from tickcast.engine.models.learner import Learner
 
 WARM_UP = 20
 _WIDEST = 5.0  # standard deviations from the past mean

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.clock import Tick
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.clocks.protocol import Tick
 from tickcast.engine.experts.bayesian_ar.panel import WARM_UP, RecentPanel, widened
-from tickcast.engine.model import Learner
+from tickcast.engine.models.learner import Learner
 
 _PRIOR_PRECISION = 1 / 100
 _PRIOR_DOF = 2.0

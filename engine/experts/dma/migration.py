@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tickcast.engine.arrays import Ints
+from tickcast.engine.base.arrays import Ints
+from tickcast.engine.base.stateful import State
 from tickcast.engine.experts.dma.model_space import ModelSpace, bits, starts
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.dma_layout import NO_REGRESSOR
-from tickcast.engine.stateful import State
+from tickcast.engine.kernels.layouts.dma import NO_REGRESSOR
 
 _AT_ONCE = 1024  # blocks; it bounds the memory that the indices take
 

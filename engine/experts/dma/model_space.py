@@ -1,13 +1,13 @@
-"""Arranges a bank's models in the blocks that `tickcast.engine.kernels.dma_layout` describes."""
+"""Arranges a bank's models in the blocks that `layouts.dma` describes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Ints
-from tickcast.engine.device import Device
+from tickcast.engine.base.arrays import Ints
+from tickcast.engine.base.device import Device
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.dma_layout import NO_REGRESSOR, Blocks
+from tickcast.engine.kernels.layouts.dma import NO_REGRESSOR, Blocks
 
 # The models of a block differ only in this many optional regressors, the first ones. Fewer would leave more rows to
 # spare, and more would make more patterns. Checkpoints hold the arrangement, so a change needs a migration.

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.clock import Tick
-from tickcast.engine.context import Context
-from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.experts.dma.bank import KalmanBank
 from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
-from tickcast.engine.model import Learner
-from tickcast.engine.transforms import Standardise
+from tickcast.engine.features.transforms import Standardise
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.learner import Learner
 
 
 class Regressions(Learner):
@@ -42,7 +42,7 @@ class Regressions(Learner):
             for horizon in horizons
         }
         self.space = ModelSpace(settings, context.device)
-        self.banks = {horizon: Bank(settings, self.space, horizon, context.device) for horizon in horizons}
+        self.banks = {horizon: KalmanBank(settings, self.space, horizon, context.device) for horizon in horizons}
         self.summaries: dict[int, Floats] = {}
         self.centre, self.scale = 0.0, 1.0
 

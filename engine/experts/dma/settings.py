@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.features import TARGET, Expression
-from tickcast.engine.kernels.dma_layout import MOST_REGRESSORS
-from tickcast.engine.settings import Settings
-from tickcast.engine.transforms import LONGEST_WINDOW
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.features.expressions import TARGET, Expression
+from tickcast.engine.features.transforms import MAX_WINDOW
+from tickcast.engine.kernels.layouts.dma import MAX_REGRESSORS
 
-MOST_MODELS = 2**22
+MAX_MODELS = 2**22
 
 
 def _listed(value: Any) -> Any:
@@ -21,13 +21,13 @@ def _listed(value: Any) -> Any:
 _AXIS = (BeforeValidator(_listed), Field(min_length=1))
 NonNegatives = Annotated[tuple[Annotated[float, Field(ge=0.0)], ...], *_AXIS]
 Discounts = Annotated[tuple[Annotated[float, Field(ge=0.5, le=1.0)], ...], *_AXIS]
-Windows = tuple[Annotated[int, Field(ge=1, le=LONGEST_WINDOW)], ...]
+Windows = tuple[Annotated[int, Field(ge=1, le=MAX_WINDOW)], ...]
 
 
 class DmaSettings(Settings):
     series: Expression = TARGET
     har: Windows = ()
-    lags: int = Field(0, ge=0, le=MOST_REGRESSORS)
+    lags: int = Field(0, ge=0, le=MAX_REGRESSORS)
     always: tuple[Expression, ...] = ()
     optional: tuple[Expression, ...] = ()
 
@@ -69,11 +69,11 @@ class DmaSettings(Settings):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        if self.model_count > MOST_MODELS:
+        if self.model_count > MAX_MODELS:
             raise TickcastError(
                 f"{len(self.optional)} optional regressors on a grid of {len(self.grid)} make {self.model_count:,} "
-                f"models, and the limit is {MOST_MODELS:,}. Move some of them to `always`"
+                f"models, and the limit is {MAX_MODELS:,}. Move some of them to `always`"
             )
-        if (count := 1 + len(self.fixed) + len(self.optional)) > MOST_REGRESSORS:
-            raise TickcastError(f"there are {count} regressors, and the limit is {MOST_REGRESSORS}")
+        if (count := 1 + len(self.fixed) + len(self.optional)) > MAX_REGRESSORS:
+            raise TickcastError(f"there are {count} regressors, and the limit is {MAX_REGRESSORS}")
         return self

@@ -1,5 +1,1 @@
 """GARCH, GJR and EGARCH with rolling refits, for the target or for every other series."""
-
-from tickcast.engine.experts.garch.expert import Garch
-
-KIND = Garch

@@ -4,19 +4,19 @@ import zlib
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats
-from tickcast.engine.clock import Tick
-from tickcast.engine.counts import Counts
-from tickcast.engine.device import Device
+from tickcast.engine.base.arrays import DeviceArray, Floats
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.stateful import State
+from tickcast.engine.clocks.protocol import Tick
 from tickcast.engine.experts.garch.settings import GarchSettings
-from tickcast.engine.features import Panel
-from tickcast.engine.kernels.garch_layout import PHASE, TABLE_ROWS, Rules, bounds
-from tickcast.engine.model import Learner
-from tickcast.engine.parts import PART_ROWS
-from tickcast.engine.stateful import State
+from tickcast.engine.features.series import Panel
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
+from tickcast.engine.kernels.layouts.garch import PHASE, TABLE_ROWS, Params, bounds
+from tickcast.engine.models.learner import Learner
 
 
-class Bank(Learner):
+class GarchBank(Learner):
     """Column i is the panel's series i. A fit made in `settle` is first used by the next tick's forecast."""
 
     state_fields = ("size", "ticks")
@@ -28,7 +28,7 @@ class Bank(Learner):
         self.counts = counts
         self.kernels = device.kernels("garch")
         self.limits = bounds(settings.variance, settings.distribution)
-        self.rules = Rules(
+        self.params = Params(
             settings.variance == "egarch",
             settings.largest_shock,
             settings.minimum,
@@ -38,7 +38,7 @@ class Bank(Learner):
         self.size = 0  # columns in use
         self.ticks = 0
         self.due = 0
-        self._host_parts: Floats | None = None
+        self._host_components: Floats | None = None
         self._host_table: Floats | None = None
         self.table: DeviceArray = device.zeros((TABLE_ROWS, 1))
         self.history: DeviceArray = device.zeros((1, settings.window))
@@ -51,23 +51,23 @@ class Bank(Learner):
     def update(self, tick: Tick) -> None:
         if len(self.panel.names) > self.size:
             self._admit()
-        self.due = self.kernels.advance(self.table, self.history, self.panel.values, self.rules)
+        self.due = self.kernels.advance(self.table, self.history, self.panel.values, self.params)
         self.ticks += 1
-        self._host_parts = self._host_table = None
+        self._host_components = self._host_table = None
 
     def settle(self) -> None:
         if self.due:
-            failed, _ = self.kernels.refit(self.table, self.history, self.limits, self.rules, self._work)
+            failed, _ = self.kernels.refit(self.table, self.history, self.limits, self.params, self._work)
             for column in failed.tolist():
                 self.counts.add("failed_fit", self.panel.names[column])
             self.due = 0
 
-    def host_parts(self) -> Floats:
+    def host_components(self) -> Floats:
         """(5, capacity): this tick's one-step forecasts, fetched once for all targets."""
-        if self._host_parts is None:
-            self.kernels.forecast(self.table, self.rules, 1, False, -1, False, self._parts)
-            self._host_parts = self.device.download(self._parts)
-        return self._host_parts
+        if self._host_components is None:
+            self.kernels.forecast(self.table, self.params, 1, False, -1, False, self._components)
+            self._host_components = self.device.download(self._components)
+        return self._host_components
 
     def host_table(self) -> Floats:
         if self._host_table is None:
@@ -87,10 +87,10 @@ class Bank(Learner):
             self.history = self.device.upload(np.pad(self.device.download(self.history), ((0, extra), (0, 0))))
         for column in range(self.size, len(names)):
             # By name, so that a series' forecasts do not depend on which others are there.
-            table[PHASE, column] = zlib.crc32(names[column].encode(errors="replace")) % self.rules.refit_every
+            table[PHASE, column] = zlib.crc32(names[column].encode(errors="replace")) % self.params.refit_every
         self.table, self.size = self.device.upload(table), len(names)
         self._allocate_scratch()
 
     def _allocate_scratch(self) -> None:
         self._work = self.device.zeros(self.kernels.workspace_shape(self.history.shape[1], self.capacity))
-        self._parts = self.device.zeros((PART_ROWS, self.capacity))
+        self._components = self.device.zeros((COMPONENT_ROWS, self.capacity))

@@ -1,15 +1,16 @@
 """One target's view of a shared bank."""
 
-from tickcast.engine.arrays import DeviceArray
-from tickcast.engine.context import Context
-from tickcast.engine.density import Density
-from tickcast.engine.experts.garch.bank import Bank
+from tickcast.engine.base.arrays import DeviceArray
+from tickcast.engine.densities.density import Density
+from tickcast.engine.densities.simulation import density_from_paths
+from tickcast.engine.experts.garch.bank import GarchBank
 from tickcast.engine.experts.garch.settings import GarchSettings
+from tickcast.engine.experts.returns import require_future_horizons
 from tickcast.engine.kernels.cpu.paths import garch_paths
-from tickcast.engine.kernels.garch_layout import SCALE
-from tickcast.engine.model import Expert, Members, Prediction
-from tickcast.engine.parts import PART_ROWS, WEIGHT
-from tickcast.engine.simulation import density_from_paths, require_future_horizons
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
+from tickcast.engine.kernels.layouts.garch import SCALE
+from tickcast.engine.models.context import Context
+from tickcast.engine.models.protocols import Expert, Members, Prediction
 
 
 class Garch(Expert):
@@ -21,7 +22,7 @@ class Garch(Expert):
         self.settings = settings
         self.of_panel = settings.series == "panel"
         panel = context.features.everything() if self.of_panel else context.features.targets
-        self.bank = context.shared(settings.bank_key(), lambda: Bank(settings, panel, self.device, context.counts))
+        self.bank = context.shared(settings.bank_key(), lambda: GarchBank(settings, panel, self.device, context.counts))
         self.mixture = self.device.kernels("mixture")
         self._column = -1  # the target's, once it has one
         self._members: dict[int, DeviceArray] = {}  # by horizon
@@ -33,23 +34,23 @@ class Garch(Expert):
 
     def _predict_target(self, horizon: int) -> Prediction | None:
         bank, column = self.bank, self._column
-        parts = bank.host_parts()
-        if not parts[WEIGHT, column]:
+        components = bank.host_components()
+        if not components[WEIGHT, column]:
             return None
-        one_step = Density(parts[:, column : column + 1].copy())
+        one_step = Density(components[:, column : column + 1].copy())
         if horizon == 1:
             return Prediction(one_step)
-        model, rules, key = bank.host_table()[:, column].copy(), bank.rules, self.context.random_key(bank.ticks)
-        paths = garch_paths(model, rules.exponential, rules.largest_shock, horizon, self.settings.paths, key)
+        model, params, key = bank.host_table()[:, column].copy(), bank.params, self.context.random_key(bank.ticks)
+        paths = garch_paths(model, params.exponential, params.largest_shock, horizon, self.settings.paths, key)
         return Prediction(density_from_paths(model[SCALE] * paths, one_step, horizon, self.context.config.cumulative))
 
     def _predict_panel(self, horizon: int) -> Prediction | None:
         bank, config = self.bank, self.context.config
         if horizon not in self._members or self._members[horizon].shape[1] != bank.capacity:
-            self._members[horizon] = self.device.zeros((PART_ROWS, bank.capacity))
+            self._members[horizon] = self.device.zeros((COMPONENT_ROWS, bank.capacity))
             self._work = self.mixture.workspace(bank.capacity)
         members, rescale = self._members[horizon], self.settings.rescale
-        bank.kernels.forecast(bank.table, bank.rules, horizon, config.cumulative, self._column, rescale, members)
+        bank.kernels.forecast(bank.table, bank.params, horizon, config.cumulative, self._column, rescale, members)
         pool, _ = self.mixture.reduce(members, None, self._work)
         if not pool.size:
             return None

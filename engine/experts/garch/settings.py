@@ -4,19 +4,19 @@ from typing import Literal
 
 from pydantic import Field, StrictBool, model_validator
 
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.settings import Settings
-from tickcast.engine.simulation import DEFAULT_PATHS, Paths, require_room
-from tickcast.engine.transforms import LONGEST_WINDOW
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.experts.returns import DEFAULT_PATHS, Paths, require_room
+from tickcast.engine.features.transforms import MAX_WINDOW
 
 
 class GarchSettings(Settings):
     series: Literal["target", "panel"] = "target"
     distribution: Literal["normal", "t", "skewed_t"] = "t"
     variance: Literal["garch", "gjr", "egarch"] = "garch"
-    window: int = Field(1250, ge=30, le=LONGEST_WINDOW)
+    window: int = Field(1250, ge=30, le=MAX_WINDOW)
     minimum: int = Field(250, ge=30)
-    refit_every: int = Field(21, ge=1, le=LONGEST_WINDOW)
+    refit_every: int = Field(21, ge=1, le=MAX_WINDOW)
     largest_shock: float = Field(4.0, ge=1.0)
     rescale: StrictBool = False
     rescale_decay: float = Field(0.94, ge=0.5, le=1.0)

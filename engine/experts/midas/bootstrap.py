@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.experts.midas.estimates import Estimate
 from tickcast.engine.experts.midas.sample import Sample
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.regression import running_sds, simulate
 
 _PERFECT_FIT = 1e-16  # of the target's variance
-_LEAST_LEFT = 0.25
+_MIN_LEFT = 0.25
 
 
 def draw_outcomes(sample: Sample, estimate: Estimate, replications: int, memory: float, key: int) -> Floats | None:
@@ -20,7 +20,7 @@ def draw_outcomes(sample: Sample, estimate: Estimate, replications: int, memory:
     """
     weights, used = sample.weights, sample.weights > 0.0
     # The share of a shock's variance that the fit leaves in its residual: 1 - unknowns / n for equal weights.
-    left = np.maximum(1.0 - estimate.unknowns * (2.0 * weights - (weights**2).sum()), _LEAST_LEFT)
+    left = np.maximum(1.0 - estimate.unknowns * (2.0 * weights - (weights**2).sum()), _MIN_LEFT)
     residuals = (sample.y - estimate.fitted[:-1]) / np.sqrt(left)
     variance = float((residuals[used] ** 2).mean())
     if not variance > _PERFECT_FIT:

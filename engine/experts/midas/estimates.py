@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.experts.midas.sample import Sample
 from tickcast.engine.kernels.cpu import almon
 from tickcast.engine.kernels.cpu.regression import orthonormalise

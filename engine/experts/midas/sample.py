@@ -8,14 +8,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.times import Period
 from tickcast.engine.clocks.release.view import View, period_starts
 from tickcast.engine.experts.midas.settings import MidasSettings
-from tickcast.engine.times import Period
 
 Flags: TypeAlias = NDArray[np.bool_]
 
-_FEWEST_ROWS = 20
+_MIN_ROWS = 20
 # Where a nonlinear loss is flat, the last bits of the data decide which minimum a replication finds. They change with
 # the units or the base year, so standardised data is rounded to one part in this many.
 _GRID = 2.0**26
@@ -64,7 +64,7 @@ def build_sample(target: View, indicators: Sequence[View], due: int, settings: M
     odd_y = _is_outlier(y, known[-size:], settings.outliers)
     used = ~(odd_y[places] | odd_y[lag_places].any(axis=0) | odd_x[x_places].any(axis=0))[:-1]
     unknowns = 4 if settings.is_almon else 1 + settings.own_lags + x.shape[0] * x.shape[1]
-    if used.sum() < max(_FEWEST_ROWS, 2 * unknowns):
+    if used.sum() < max(_MIN_ROWS, 2 * unknowns):
         return None
     weights = used * settings.forgetting ** (places[-2] - places[:-1])
     weights /= weights.sum()

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.features import Expression
-from tickcast.engine.settings import Settings
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.features.expressions import Expression
 
 Form = Literal["midas", "ar_midas", "umidas", "ar_umidas", "adl", "ar", "random_walk"]
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
-from tickcast.engine.kernels.cpu.lanes import load, spread, store, where_less
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.runtime.simd import load, spread, store, where_less
 
 A, B, LAM, BETA, LOSS = range(5)  # the first rows of a point; its gradient and the triangle of its Hessian follow
 _GRADIENT, _HESSIAN, _POINT_ROWS = 5, 8, 14
-_MOST_STEPS = 60
-_LARGEST_LAM = 0.999
+_MAX_STEPS = 60
+_MAX_LAM = 0.999
 _FIRST_REACH = 3.0
 _TINY = 1e-300
 
@@ -43,7 +43,7 @@ def fit(products: Floats, grams: Floats, estimates: Floats, tolerance: float) ->
             store(trial, row * LANES, load(estimates, row * samples + first))
         store(best, LOSS * LANES, spread(1e300))
         store(damping, 0, spread(1e-3))
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             _evaluate(products, first, grams, places, trial, weights)
             old, new = load(best, LOSS * LANES), load(trial, LOSS * LANES)
             for at in range(0, best.size, LANES):
@@ -152,7 +152,7 @@ def _propose(best: Floats, damping: Floats, trial: Floats, promise: Floats) -> N
     store(promise, 0, v0 * v0 / d0 + v1 * v1 / d1 + v2 * v2 / d2)
     old = load(best, LAM * LANES)
     lam = old - v2 / d2
-    lam = where_less(lam, -_LARGEST_LAM, -_LARGEST_LAM, where_less(lam, _LARGEST_LAM, lam, _LARGEST_LAM))
+    lam = where_less(lam, -_MAX_LAM, -_MAX_LAM, where_less(lam, _MAX_LAM, lam, _MAX_LAM))
     step_b = v1 / d1 - l21 * (old - lam)
     step_a = v0 / d0 - l10 * step_b - l20 * (old - lam)
     # A long leap could land where one lag has all the weight. The loss is flat there, so there is no way back.

@@ -2,8 +2,8 @@
 
 import math
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.kernels.cpu.jit import kernel
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.kernels.cpu.runtime.jit import kernel
 
 
 @kernel

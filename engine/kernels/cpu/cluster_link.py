@@ -1,4 +1,4 @@
-"""From a draw of the state to cluster weights and incompleteness. See `kernels.filter_layout`.
+"""From a draw of the state to cluster weights and incompleteness. See `layouts.filters`.
 
 `link` (4,) holds the number of weight rows, the standard deviations of a weight's and of a log incompleteness
 variance's step (0 if that is not stochastic), and the prior standard deviation of their log variances (0 if they are
@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
-from tickcast.engine.kernels.filter_layout import LOWEST_NODE, NODE_STEP, NODES
+from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
+from tickcast.engine.kernels.layouts.filters import LOWEST_NODE, NODE_STEP, NODES
 
 # Rows of `work`. From _CLUSTERS on come each cluster's logit, and then each one's position on the grid.
 _WEIGHT_STEP, _LEVEL_STEP, _TOP, _TOTAL, _TOP_TERM, _TOTAL_TERM, _CLUSTERS = range(7)

@@ -1,46 +1,46 @@
 """A bank's members: their features, their clusters, their weights within those, and the clusters' densities.
 
-`parts` (5, n), `features` (n, d), `labels` (n,) and `records` (2, n) are on the device. A label is -1 until a member is
-first placed, and stays while it is absent. A record is a discounted sum of the member's density at past outcomes, and
-the discounted count of those. Everything else is a small host array.
+`components` (5, n), `features` (n, d), `labels` (n,) and `records` (2, n) are on the device. A label is -1 until a
+member is first placed, and stays while it is absent. A record is a discounted sum of the member's density at past
+outcomes, and the discounted count of those. Everything else is a small host array.
 """
 
 import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
 from tickcast.engine.kernels.cpu.pdf import LEFT, LOG_HEIGHT, MODE, POWER, RIGHT, shapes_of
-from tickcast.engine.kernels.filter_layout import LEAST_LOG_WEIGHT, NO_DENSITY
-from tickcast.engine.parts import MEAN, PART_ROWS, SD, TAIL, WEIGHT
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts.filters import MIN_LOG_WEIGHT, NO_DENSITY
 
-MOST_DOF = 100.0  # beyond it, members are as good as Normal and count as alike
-LEAST_LIKELIHOOD = 1e-200
+MAX_DOF = 100.0  # beyond it, members are as good as Normal and count as alike
+MIN_LIKELIHOOD = 1e-200
 FARTHEST = 1e150  # from a part's mode, in its own units, so that the square is finite
 
 
 @kernel
-def describe(parts: Floats, features: Floats) -> None:
+def describe(components: Floats, features: Floats) -> None:
     """Fills `features` (n, 1): degrees of freedom if any member present is a Student-t, and else log variance."""
     heavy = False
-    for i in range(parts.shape[1]):
-        heavy |= parts[WEIGHT, i] * parts[TAIL, i] > 0.0
-    for i in range(parts.shape[1]):
-        features[i, 0] = min(1.0 / parts[TAIL, i], MOST_DOF) if heavy else 2.0 * log(parts[SD, i])
+    for i in range(components.shape[1]):
+        heavy |= components[WEIGHT, i] * components[TAIL, i] > 0.0
+    for i in range(components.shape[1]):
+        features[i, 0] = min(1.0 / components[TAIL, i], MAX_DOF) if heavy else 2.0 * log(components[SD, i])
 
 
 @kernel
-def assign(parts: Floats, features: Floats, centroids: Floats, frozen: bool, labels: Ints) -> Floats:
+def assign(components: Floats, features: Floats, centroids: Floats, frozen: bool, labels: Ints) -> Floats:
     """Gives each member present the nearest of `centroids` (k, d), the first on a tie; if `frozen`, only new members.
 
     Returns (k, 1 + d): each cluster's size and the sum of its features.
     """
     count, width = centroids.shape
     sums = np.zeros((count, 1 + width))
-    for i in range(parts.shape[1]):
-        if not parts[WEIGHT, i] > 0.0:
+    for i in range(components.shape[1]):
+        if not components[WEIGHT, i] > 0.0:
             continue
         if labels[i] < 0 or not frozen:
             nearest, least = 0, math.inf
@@ -58,17 +58,17 @@ def assign(parts: Floats, features: Floats, centroids: Floats, frozen: bool, lab
 
 
 @kernel
-def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: bool, weighted: Floats) -> Floats:
-    """Copies `parts` to `weighted`, with weight b, or exp(b tilts[j] - max(tilts[j], 0)) if `tilted`; 0 if absent.
+def weigh(components: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: bool, weighted: Floats) -> Floats:
+    """Copies `components` to `weighted`, with weight b, or exp(b tilts[j] - max(tilts[j], 0)) if `tilted`; 0 if absent.
 
     b is a member's mean past likelihood as a share of its cluster's. One with no record counts as the average.
     Returns (k, 3): each cluster's size, its sum of weights, and its sum of weight times b.
     """
-    n = parts.shape[1]
+    n = components.shape[1]
     sums, known = np.zeros((tilts.size, 3)), np.zeros((tilts.size, 2))
-    for row in range(PART_ROWS):
+    for row in range(COMPONENT_ROWS):
         for i in range(n):
-            weighted[row, i] = parts[row, i] if labels[i] >= 0 or row != WEIGHT else 0.0
+            weighted[row, i] = components[row, i] if labels[i] >= 0 or row != WEIGHT else 0.0
     for i in range(n):
         if weighted[WEIGHT, i] > 0.0:
             sums[labels[i], 0] += 1.0
@@ -80,7 +80,7 @@ def weigh(parts: Floats, labels: Ints, records: Floats, tilts: Floats, tilted: b
             j = labels[i]
             merit = records[0, i] / records[1, i] * known[j, 0] / known[j, 1] if records[1, i] > 0.0 else 1.0
             b = merit / sums[j, 0]
-            weight = exp(max(b * tilts[j] - max(tilts[j], 0.0), LEAST_LOG_WEIGHT)) if tilted else b
+            weight = exp(max(b * tilts[j] - max(tilts[j], 0.0), MIN_LOG_WEIGHT)) if tilted else b
             weighted[WEIGHT, i] = weight
             sums[j, 1] += weight
             sums[j, 2] += weight * b
@@ -95,18 +95,18 @@ def _log_density(shapes: Floats, i: int, x: float) -> float:
 
 
 @kernel
-def record(parts: Floats, outcome: float, discount: float, records: Floats) -> None:
-    """Adds the density at `outcome` to the record of each member present in `parts`, the forecasts as issued."""
-    shapes = shapes_of(parts)
-    for i in range(parts.shape[1]):
-        if parts[WEIGHT, i] > 0.0:
-            records[0, i] = discount * records[0, i] + max(exp(_log_density(shapes, i, outcome)), LEAST_LIKELIHOOD)
+def record(components: Floats, outcome: float, discount: float, records: Floats) -> None:
+    """Adds the density at `outcome` to the record of each member present in `components`, the forecasts as issued."""
+    shapes = shapes_of(components)
+    for i in range(components.shape[1]):
+        if components[WEIGHT, i] > 0.0:
+            records[0, i] = discount * records[0, i] + max(exp(_log_density(shapes, i, outcome)), MIN_LIKELIHOOD)
             records[1, i] = discount * records[1, i] + 1.0
 
 
 @kernel
 def tabulate(pooled: Floats, ends: Ints, variances: Floats, outcome: float) -> Floats:
-    """(clusters, nodes): each cluster's log density at `outcome`, with its parts widened by each of `variances`.
+    """(clusters, nodes): each cluster's log density at `outcome`, with its components widened by each of `variances`.
 
     Cluster j has the columns of the host array `pooled` (5, k) up to `ends[j]`. One with none gets NO_DENSITY.
     """

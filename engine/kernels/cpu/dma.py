@@ -1,4 +1,4 @@
-"""One tick of a bank of Kalman filters with model probabilities. `dma_layout` describes the arrays."""
+"""One tick of a bank of Kalman filters with model probabilities. `layouts.dma` describes the arrays."""
 
 import math
 from functools import lru_cache
@@ -7,46 +7,46 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
 from tickcast.engine.kernels.cpu.kalman import cut_evenly, fill_diagonals, update_blocks
-from tickcast.engine.kernels.cpu.lanes import load, local_vectors, spread, store, where_less
-from tickcast.engine.kernels.cpu.pace import Pace
-from tickcast.engine.kernels.cpu.threads import share
-from tickcast.engine.kernels.dma_layout import (
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.pace import Pace
+from tickcast.engine.kernels.cpu.runtime.simd import load, local_vectors, spread, store, where_less
+from tickcast.engine.kernels.cpu.runtime.threads import share
+from tickcast.engine.kernels.layouts.components import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.layouts.dma import (
     BEST_MEAN,
     BEST_MODEL,
     BEST_SD,
     BEST_WEIGHT,
-    BUMP,
+    BETA,
     FIT,
     INFLATION,
+    INV_F,
     ISSUED_NOISE,
     KAPPA,
-    LEAST_FORGETTING,
-    LEAST_VARIANCE,
     LOG_WEIGHT,
-    MOST_FORGETTING,
+    MAX_FORGETTING,
+    MIN_FORGETTING,
+    MIN_VARIANCE,
     NEAR_TIE,
     NOISE,
     PERTURBATION,
     SENSITIVITY,
-    SHRINK,
     SPREAD,
     STEP,
     SUMMARY_HEAD,
     Blocks,
     Filters,
-    News,
-    Rules,
+    Outcome,
+    Params,
 )
-from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 Numbers: TypeAlias = NDArray[np.int32]
 _NO_MODEL = 1 << 62
-_PIECE_BYTES, _MOST_PIECES = 750_000, 64  # of state; on less, a second thread saves too little
+_PIECE_BYTES, _MAX_PIECES = 750_000, 64  # of state; on less, a second thread saves too little
 # What a piece finds: its top log posterior, and its sums of p and of p^alpha, with p in units of that top one.
 _TOP, _TOTAL, _TEMPERED = range(3)
 
@@ -56,17 +56,19 @@ def start(blocks: Blocks, covariance: Floats, prior_variance: float) -> None:
     fill_diagonals(blocks.row_start, blocks.triangle_start, covariance, prior_variance)
 
 
-def step(blocks: Blocks, filters: Filters, rules: Rules, regressors: Floats, news: News) -> Floats:
-    """Learns the news, then forecasts. Returns the summary as a host array, and leaves the forecasts in `parts`.
+def step(blocks: Blocks, filters: Filters, params: Params, regressors: Floats, outcome: Outcome) -> Floats:
+    """Learns the outcome, then forecasts.
+
+    Returns the summary as a host array, and leaves the forecasts in `components`.
 
     The new forecasts also take the place of those in `issued[slot]`. `regressors` (2, k) is a host array: those of the
     next pair to be learnt, then this tick's.
     """
-    models, theta, gain, covariance, ring, parts = filters
+    models, theta, gain, covariance, ring, components = filters
     size = models.nbytes + 2 * theta.nbytes + covariance.nbytes
-    arrays = models, theta, gain, covariance, ring[news.slot], parts
-    filtering = regressors, len(ring) == 1, models[INFLATION] if rules.forgets else None, rules.bound
-    return _pace(size).run(_step, _count_pieces(size), tuple(blocks), arrays, filtering, tuple(rules), tuple(news))
+    arrays = models, theta, gain, covariance, ring[outcome.slot], components
+    filtering = regressors, len(ring) == 1, models[INFLATION] if params.forgets else None, params.bound
+    return _pace(size).run(_step, _count_pieces(size), tuple(blocks), arrays, filtering, tuple(params), tuple(outcome))
 
 
 @lru_cache
@@ -77,25 +79,31 @@ def _pace(_state_bytes: int) -> Pace:
 
 def _count_pieces(state_bytes: int) -> int:
     """A power of two, which the usual numbers of cores divide."""
-    return min(1 << max((state_bytes // _PIECE_BYTES).bit_length() - 1, 0), _MOST_PIECES)
+    return min(1 << max((state_bytes // _PIECE_BYTES).bit_length() - 1, 0), _MAX_PIECES)
 
 
 @kernel
-def _step(board: Ints, pieces: int, blocks: Any, arrays: Any, filtering: Any, rules: Any, news: Any) -> Floats:
+def _step(board: Ints, pieces: int, blocks: Any, arrays: Any, filtering: Any, params: Any, outcome: Any) -> Floats:
     """Two stages, with the sums over all models between them. Plain tuples are quicker to pass than named ones."""
-    (models, _, _, _, issued, parts), (regressors, one_step, _, _), (count, alpha, floor) = arrays, filtering, rules[:3]
+    (models, _, _, _, issued, components), (regressors, one_step, _, _), (count, alpha, floor) = (
+        arrays,
+        filtering,
+        params[:3],
+    )
     cuts, found = cut_evenly(blocks[0], blocks[1], pieces), np.empty((pieces, 3))
-    share(board, _learn_piece, pieces, (cuts, found, models, issued, parts, one_step, rules, news))
+    share(board, _learn_piece, pieces, (cuts, found, models, issued, components, one_step, params, outcome))
     sums, best = np.zeros((pieces, SUMMARY_HEAD + 2 * regressors.shape[1])), np.empty(pieces, np.int64)
     weighing = count, alpha, floor, _add_up(found, count, alpha, floor)
     share(board, _forecast_piece, pieces, (cuts, found, sums, best, blocks, arrays, weighing, filtering))
-    return _summarise(sums, parts, blocks[-1], best)
+    return _summarise(sums, components, blocks[-1], best)
 
 
 @inlined
 def _learn_piece(piece: int, arguments: Any) -> None:
-    cuts, found, models, issued, parts, one_step, (count, alpha, _, tail, _, _, evidence, memory), news = arguments
-    y, _, seen, since_issue, since_last_step = news
+    cuts, found, models, issued, components, one_step, (count, alpha, _, tail, _, _, evidence, memory), outcome = (
+        arguments
+    )
+    y, _, seen, since_issue, since_last_step = outcome
     first, stop = cuts[piece] * LANES, cuts[piece + 1] * LANES
     own = range(np.uint64(first), np.uint64(stop))  # unsigned, so that indexing by it vectorises
     if math.isnan(y):
@@ -106,7 +114,7 @@ def _learn_piece(piece: int, arguments: Any) -> None:
             _track_issued_errors(own, models, issued[0], y, seen, memory, since_issue, since_last_step)
         _prepare_updates(own, models, y, seen)
     real = slice(first, min(stop, count))
-    _temper(models[LOG_WEIGHT, real], parts[WEIGHT, real], alpha, found[piece])
+    _temper(models[LOG_WEIGHT, real], components[WEIGHT, real], alpha, found[piece])
 
 
 @inlined
@@ -121,8 +129,8 @@ def _forecast_piece(piece: int, arguments: Any) -> None:
 @inlined
 def _skip(own: range, models: Floats, since_last_step: float) -> None:
     for m in own:
-        models[STEP, m] = models[SHRINK, m] = models[BUMP, m] = 0.0
-        models[INFLATION, m] = 1.0 / math.sqrt(models[MOST_FORGETTING, m])
+        models[STEP, m] = models[INV_F, m] = models[PERTURBATION, m] = 0.0
+        models[INFLATION, m] = 1.0 / math.sqrt(models[MAX_FORGETTING, m])
         models[ISSUED_NOISE, m] *= since_last_step
 
 
@@ -155,26 +163,26 @@ def _track_issued_errors(
     noise, kappa = models[ISSUED_NOISE], models[KAPPA]
     for m in own:
         rate, old = max((1.0 - kappa[m]) / memory, 1.0 / (seen + 2.0)), noise[m] * since_last_step
-        noise[m] = max(old + rate * (since_issue * (y - mean[m]) ** 2 - old), LEAST_VARIANCE)
+        noise[m] = max(old + rate * (since_issue * (y - mean[m]) ** 2 - old), MIN_VARIANCE)
 
 
 @inlined
 def _prepare_updates(own: range, models: Floats, y: float, seen: int) -> None:
     """The scalars of each filter's update. H moves after the gain is fixed, and before the perturbation."""
-    fit, noise, kappa, step, shrink = models[FIT], models[NOISE], models[KAPPA], models[STEP], models[SHRINK]
+    fit, noise, kappa, step, inv_f = models[FIT], models[NOISE], models[KAPPA], models[STEP], models[INV_F]
     for m in own:
-        shrink[m] = 1.0 / (noise[m] + models[SPREAD, m])
-        step[m] = (y - fit[m]) * shrink[m]
+        inv_f[m] = 1.0 / (noise[m] + models[SPREAD, m])
+        step[m] = (y - fit[m]) * inv_f[m]
     for m in own:
         square = (y - fit[m]) ** 2
         rate = 1.0 - kappa[m] if kappa[m] < 1.0 else 1.0 / (seen + 2.0)  # kappa = 1 is the running mean
-        noise[m] = max(noise[m] + rate * (square - noise[m]), LEAST_VARIANCE)
-        models[BUMP, m] = models[PERTURBATION, m] * max(np.floor(square / noise[m] - 1.0), 0.0)
-    if models[LEAST_FORGETTING, 0] < models[MOST_FORGETTING, 0]:
+        noise[m] = max(noise[m] + rate * (square - noise[m]), MIN_VARIANCE)
+        models[PERTURBATION, m] = models[BETA, m] * max(np.floor(square / noise[m] - 1.0), 0.0)
+    if models[MIN_FORGETTING, 0] < models[MAX_FORGETTING, 0]:
         for m in own:
             calm = exp(-math.log(2.0) * np.floor(models[SENSITIVITY, m] * (y - fit[m]) ** 2 + 0.5))
-            least = models[LEAST_FORGETTING, m]
-            models[INFLATION, m] = 1.0 / math.sqrt(least + (models[MOST_FORGETTING, m] - least) * calm)
+            least = models[MIN_FORGETTING, m]
+            models[INFLATION, m] = 1.0 / math.sqrt(least + (models[MAX_FORGETTING, m] - least) * calm)
 
 
 @summing_kernel
@@ -237,13 +245,13 @@ def _largest(values: Floats) -> float:
 
 
 @inlined
-def _summarise(sums: Floats, parts: Floats, number: Numbers, candidates: Ints) -> Floats:
+def _summarise(sums: Floats, components: Floats, number: Numbers, candidates: Ints) -> Floats:
     summary, lowest = np.zeros(sums.shape[1]), _NO_MODEL
     for piece in range(len(sums)):
         lowest = min(lowest, candidates[piece])
         for column in range(SUMMARY_HEAD, summary.size):
             summary[column] += sums[piece, column]
     best = lowest & 0xFFFFFFFF
-    summary[BEST_MODEL], summary[BEST_WEIGHT] = number[best], parts[WEIGHT, best]
-    summary[BEST_MEAN], summary[BEST_SD] = parts[MEAN, best], parts[SD, best]
+    summary[BEST_MODEL], summary[BEST_WEIGHT] = number[best], components[WEIGHT, best]
+    summary[BEST_MEAN], summary[BEST_SD] = components[MEAN, best], components[SD, best]
     return summary

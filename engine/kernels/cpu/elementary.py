@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from tickcast.engine.kernels.cpu.jit import inlined
+from tickcast.engine.kernels.cpu.runtime.jit import inlined
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 0.6931471803691238

@@ -1,18 +1,18 @@
-"""A GARCH bank's three entry points. Each treats every series apart; `garch_layout` describes the arrays."""
+"""A GARCH bank's three entry points. Each treats every series apart; `layouts.garch` describes the arrays."""
 
 import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels import garch_layout as at
 from tickcast.engine.kernels.cpu.elementary import exp
 from tickcast.engine.kernels.cpu.garch_fit import maximise
 from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, WORK_ROWS
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
-from tickcast.engine.kernels.garch_layout import Rules
-from tickcast.engine.parts import MEAN, SD, SKEW, TAIL, WEIGHT
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.layouts import garch as at
+from tickcast.engine.kernels.layouts.components import MEAN, SD, SKEW, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts.garch import Params
 
 
 def workspace_shape(window: int, series: int) -> tuple[int, ...]:
@@ -32,21 +32,21 @@ def next_log(x: float, z: float, omega: float, alpha: float, gamma: float, memor
 
 
 @kernel
-def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int:
+def advance(table: Floats, history: Floats, values: Floats, params: Params) -> int:
     """Takes in a tick's host `values` (n or fewer,), NaN where missing. Returns how many series are due a refit."""
     due = 0
     for i in range(values.size):
         y = values[i]
-        missing = not abs(y) < at.LARGEST_VALUE
+        missing = not abs(y) < at.MAX_VALUE
         table[at.IDLE, i] = table[at.IDLE, i] + 1.0 if missing or y == table[at.LAST, i] else 0.0
-        if missing or table[at.IDLE, i] > at.MOST_REPEATS:
+        if missing or table[at.IDLE, i] > at.MAX_REPEATS:
             continue
         count = int(table[at.COUNT, i]) + 1
         history[i, (count - 1) % history.shape[1]] = y
         table[at.COUNT, i], table[at.LAST, i] = count, y
-        table[at.SQUARES, i] = rules.decay * table[at.SQUARES, i] + y * y
-        table[at.SQUARES_WEIGHT, i] = rules.decay * table[at.SQUARES_WEIGHT, i] + 1.0
-        if count == rules.minimum or (count > rules.minimum and count % rules.refit_every == table[at.PHASE, i]):
+        table[at.SQUARES, i] = params.decay * table[at.SQUARES, i] + y * y
+        table[at.SQUARES_WEIGHT, i] = params.decay * table[at.SQUARES_WEIGHT, i] + 1.0
+        if count == params.minimum or (count > params.minimum and count % params.refit_every == table[at.PHASE, i]):
             table[at.DUE, i] = 1.0
             due += 1
         if table[at.SCALE, i] > 0.0:
@@ -57,8 +57,8 @@ def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int
                 table[at.GAMMA, i],
                 table[at.MEMORY, i],
             )
-            if rules.exponential:
-                level = next_log(level, e * exp(-0.5 * level), omega, alpha, gamma, memory, rules.largest_shock)
+            if params.exponential:
+                level = next_log(level, e * exp(-0.5 * level), omega, alpha, gamma, memory, params.largest_shock)
             else:
                 level = next_square(level, e, omega, alpha, gamma, memory)
             table[at.LEVEL, i] = level
@@ -67,9 +67,9 @@ def advance(table: Floats, history: Floats, values: Floats, rules: Rules) -> int
 
 @kernel
 def forecast(
-    table: Floats, rules: Rules, horizon: int, cumulative: bool, target: int, rescale: bool, parts: Floats
+    table: Floats, params: Params, horizon: int, cumulative: bool, target: int, rescale: bool, components: Floats
 ) -> None:
-    """Fills `parts` (5, n) with each series' mean, sd and shape, with weight 0 where it has none.
+    """Fills `components` (5, n) with each series' mean, sd and shape, with weight 0 where it has none.
 
     Column `target` (-1 for none) is left out; with `rescale`, the others are scaled to its EWMA variance. Beyond one
     step the variance follows the recursion's expectation, and the shape stays that of one step.
@@ -78,19 +78,19 @@ def forecast(
     for i in range(table.shape[1]):
         level, total, variance = table[at.LEVEL, i], 0.0, 0.0
         persistence = table[at.MEMORY, i]
-        if not rules.exponential:
+        if not params.exponential:
             persistence += table[at.ALPHA, i] * (1.0 - persistence)
         for _ in range(horizon):
-            variance = exp(min(level, at.HIGHEST_LOG)) if rules.exponential else level
+            variance = exp(min(level, at.HIGHEST_LOG)) if params.exponential else level
             total += variance
             level = table[at.OMEGA, i] + persistence * level
         ratio = math.sqrt(wanted * table[at.SQUARES_WEIGHT, i] / table[at.SQUARES, i]) if rescale else 1.0
         mean = ratio * (table[at.CENTRE, i] + table[at.SCALE, i] * table[at.DRIFT, i]) * (horizon if cumulative else 1)
         sd = ratio * table[at.SCALE, i] * math.sqrt(total if cumulative else variance)
-        live = i != target and table[at.IDLE, i] < at.PATIENCE and at.LEAST_SD < sd < at.LARGEST_SD
-        parts[WEIGHT, i] = 1.0 if live else 0.0
-        parts[MEAN, i], parts[SD, i] = mean if live else 0.0, sd if live else 1.0
-        parts[TAIL, i], parts[SKEW, i] = table[at.INVERSE_DOF, i], table[at.LAMBDA, i]
+        live = i != target and table[at.IDLE, i] < at.PATIENCE and at.MIN_SD < sd < at.MAX_SD
+        components[WEIGHT, i] = 1.0 if live else 0.0
+        components[MEAN, i], components[SD, i] = mean if live else 0.0, sd if live else 1.0
+        components[TAIL, i], components[SKEW, i] = table[at.INVERSE_DOF, i], table[at.LAMBDA, i]
 
 
 @summing_kernel
@@ -121,29 +121,29 @@ def _standardise(ring: Floats, count: int, values: Floats) -> tuple[float, float
     first, weights, weight = 0.0, 0.0, 1.0
     for t in range(min(days, at.BACKCAST_DAYS)):
         first, weights, weight = first + weight * values[t] * values[t], weights + weight, weight * at.BACKCAST_DECAY
-    usable = 2 * repeats < days and scale > at.LEAST_SPREAD * abs(centre)
-    return centre, scale if usable else 0.0, max(first / weights, at.LEAST_VARIANCE)
+    usable = 2 * repeats < days and scale > at.MIN_SPREAD * abs(centre)
+    return centre, scale if usable else 0.0, max(first / weights, at.MIN_VARIANCE)
 
 
 @inlined
-def _warm_start(table: Floats, i: int, centre: float, scale: float, rules: Rules, theta: Floats) -> None:
+def _warm_start(table: Floats, i: int, centre: float, scale: float, params: Params, theta: Floats) -> None:
     """The last fit, in the new window's units."""
     for p in range(at.PARAMETERS):
         theta[p] = table[p, i]
     ratio = table[at.SCALE, i] / scale
     theta[at.DRIFT] = theta[at.DRIFT] * ratio + (table[at.CENTRE, i] - centre) / scale
-    if rules.exponential:
+    if params.exponential:
         theta[at.OMEGA] += 2.0 * (1.0 - theta[at.MEMORY]) * math.log(ratio)
     else:
         theta[at.OMEGA] *= ratio * ratio
 
 
 @inlined
-def _cold_start(number: int, rules: Rules, theta: Floats) -> None:
+def _cold_start(number: int, params: Params, theta: Floats) -> None:
     alpha, memory = at.STARTS[number]
     theta[at.DRIFT] = theta[at.GAMMA] = theta[at.LAMBDA] = 0.0
     theta[at.ALPHA], theta[at.MEMORY], theta[at.INVERSE_DOF] = alpha, memory, at.START_INVERSE_DOF
-    theta[at.OMEGA] = 0.0 if rules.exponential else (1.0 - alpha) * (1.0 - memory)
+    theta[at.OMEGA] = 0.0 if params.exponential else (1.0 - alpha) * (1.0 - memory)
 
 
 @inlined
@@ -155,7 +155,7 @@ def _worth_trying(peak: Floats, start: int, refits: int) -> bool:
 
 
 @kernel
-def refit(table: Floats, history: Floats, limits: Floats, rules: Rules, work: Floats) -> tuple[Ints, int]:
+def refit(table: Floats, history: Floats, limits: Floats, params: Params, work: Floats) -> tuple[Ints, int]:
     """Fits the series that are due, within the host `limits` (2, PARAMETERS).
 
     Returns, on the host, the columns whose fit failed and was left as it was, and the number of passes over windows.
@@ -171,12 +171,12 @@ def refit(table: Floats, history: Floats, limits: Floats, rules: Rules, work: Fl
         centre, scale, first = _standardise(history[i], count, work[VALUE])
         for start in range(-1 if warm else 0, len(at.STARTS) if scale > 0.0 else -1):
             if start < 0:
-                _warm_start(table, i, centre, scale, rules, theta)
-            elif warm and best > -math.inf and not _worth_trying(peak, start, count // rules.refit_every):
+                _warm_start(table, i, centre, scale, params, theta)
+            elif warm and best > -math.inf and not _worth_trying(peak, start, count // params.refit_every):
                 continue
             else:
-                _cold_start(start, rules, theta)
-            found, level, passes = maximise(theta, peak, best, first, limits, rules, work, days)
+                _cold_start(start, params, theta)
+            found, level, passes = maximise(theta, peak, best, first, limits, params, work, days)
             all_passes += passes
             if best + at.CLEARLY_BETTER < found < math.inf:
                 best = found

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.garch_likelihood import evaluate, fill_information
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, pasted
-from tickcast.engine.kernels.garch_layout import ALPHA, GAMMA, INVERSE_DOF, PARAMETERS, Rules
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, pasted
+from tickcast.engine.kernels.layouts.garch import ALPHA, GAMMA, INVERSE_DOF, PARAMETERS, Params
 
 _TOLERANCE = 1e-4  # on the log likelihood that one more step promises
-_MOST_PASSES, _MOST_CLIMBS = 150, 5
+_MAX_PASSES, _MAX_CLIMBS = 150, 5
 _SURE_PASSES = 8  # a longer climb may have learnt a curvature that stops it short, so another starts where it ends
 _SHORTEST = 1e-7
 _REFRESH = 12  # steps after which the curvature is estimated afresh
 _SAME_PEAK = 2.0  # squared distance, in standard errors
 _HOPE_SLOPES, _HOPE_MARGIN = 4.0, 1.0  # a generous guess at how much a climb may still gain
-_LEAST_CUT = 0.1  # a step that fails is cut to no less than this share
+_MIN_CUT = 0.1  # a step that fails is cut to no less than this share
 _DAMPING = 0.2  # one update keeps at least this share of the curvature along its step
 _ON_BOUND = 1e-12
 _JITTER = 1.0 + 1e-10  # on the diagonal, against rounding
@@ -101,17 +101,17 @@ def _heads_for(rival: Floats, theta: Floats, step: Floats, curvature: Floats) ->
 
 @kernel
 def maximise(
-    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, rules: Rules, work: Floats, days: int
+    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, params: Params, work: Floats, days: int
 ) -> tuple[float, float, int]:
     """Moves `theta` to the peak above it. Returns the log likelihood, the next LEVEL, and the passes over the data.
 
     `rival` is a peak already found, of height `to_beat` (or -inf). The climb ends early if it cannot be the better one.
     """
     best, level, passes, side = -math.inf, 0.0, 0, 0
-    for _ in range(_MOST_CLIMBS):
-        best, level, own = _climb(theta, rival, to_beat, first, limits, rules, work, days)
+    for _ in range(_MAX_CLIMBS):
+        best, level, own = _climb(theta, rival, to_beat, first, limits, params, work, days)
         passes += own
-        if side < 2 and theta[ALPHA] == 0.0 and not rules.exponential and limits[1, GAMMA] > 0.0:
+        if side < 2 and theta[ALPHA] == 0.0 and not params.exponential and limits[1, GAMMA] > 0.0:
             # Here GJR's GAMMA has no effect, yet it sets the slope in ALPHA, which is steepest at a bound.
             theta[GAMMA], side = limits[side, GAMMA], side + 1
         elif own <= _SURE_PASSES:
@@ -121,14 +121,14 @@ def maximise(
 
 @pasted
 def _climb(
-    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, rules: Rules, work: Floats, days: int
+    theta: Floats, rival: Floats, to_beat: float, first: float, limits: Floats, params: Params, work: Floats, days: int
 ) -> tuple[float, float, int]:
     gradient, new_gradient = np.empty(PARAMETERS), np.empty(PARAMETERS)
     step, trial, curvature = np.zeros(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     _move(theta, step, 0.0, limits, theta)
-    best, level = evaluate(theta, first, limits, rules, work, days, gradient)
+    best, level = evaluate(theta, first, limits, params, work, days, gradient)
     passes, steps = 1, 0
-    while passes < _MOST_PASSES and math.isfinite(best):
+    while passes < _MAX_PASSES and math.isfinite(best):
         if steps % _REFRESH == 0:
             fill_information(theta[INVERSE_DOF], limits, work, days, curvature)
         slope = _bounded_step(theta, gradient, curvature, limits, step)
@@ -141,12 +141,12 @@ def _climb(
         length, found, new_level = 1.0, -math.inf, level
         while length > _SHORTEST and length * slope > 2.0 * _TOLERANCE:
             _move(theta, step, length, limits, trial)
-            found, new_level = evaluate(trial, first, limits, rules, work, days, new_gradient)
+            found, new_level = evaluate(trial, first, limits, params, work, days, new_gradient)
             passes += 1
             if found > best:
                 break
             parabola = 0.5 * length * slope / (length * slope + best - found)
-            length *= parabola if parabola > _LEAST_CUT else _LEAST_CUT
+            length *= parabola if parabola > _MIN_CUT else _MIN_CUT
         if not found > best:
             break
         _learn_curvature(curvature, theta, trial, gradient, new_gradient)

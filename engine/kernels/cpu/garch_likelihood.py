@@ -6,11 +6,11 @@ and all else runs over those rows with the days across vector lanes. So a lone s
 
 import math
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
 from tickcast.engine.kernels.cpu.pdf import log_peak
-from tickcast.engine.kernels.garch_layout import (
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.layouts.garch import (
     ALPHA,
     DRIFT,
     GAMMA,
@@ -22,7 +22,7 @@ from tickcast.engine.kernels.garch_layout import (
     MEMORY,
     OMEGA,
     PARAMETERS,
-    Rules,
+    Params,
 )
 
 # Rows up to MEMORY hold dh/d(parameter); INVERSE_DOF and LAMBDA hold each day's score. BY_ rows are dl/dh and -dl/de.
@@ -187,11 +187,11 @@ def _sum_scores(work: Floats, days: int, gradient: Floats) -> None:
 
 @kernel
 def evaluate(
-    theta: Floats, first: float, limits: Floats, rules: Rules, work: Floats, days: int, gradient: Floats
+    theta: Floats, first: float, limits: Floats, params: Params, work: Floats, days: int, gradient: Floats
 ) -> tuple[float, float]:
     """The log likelihood of work[VALUE, :days] and the next day's LEVEL. `first` is the variance before day 0."""
-    if rules.exponential:
-        level = _log_recursion(theta, first, rules.largest_shock, work, days)
+    if params.exponential:
+        level = _log_recursion(theta, first, params.largest_shock, work, days)
     else:
         level = _square_recursion(theta, first, work, days)
     tail = theta[INVERSE_DOF]

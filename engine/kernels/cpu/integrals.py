@@ -1,7 +1,7 @@
 """Everything that needs a density's integral: the CDF, quantiles, expected shortfall and CRPS.
 
 The density is evaluated once, at Gauss-Legendre nodes on each panel, and the polynomial through those values is
-integrated exactly. That needs no special function, and serves skewed and gated mixtures alike. Beyond the last panel
+integrated exactly. That needs no special function, and serves skewed and regional mixtures alike. Beyond the last panel
 the density is a power law.
 
 A `table` (panels + 1, 3 + NODES) has a row for each edge: its position, the mass and the first moment below it, and
@@ -14,10 +14,10 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from tickcast.engine.arrays import Floats
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, summing_kernel
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu.panels import panel_edges
 from tickcast.engine.kernels.cpu.pdf import LOG_HEIGHT, MODE, POWER, pdf_at
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
 
 NODES = 16
 POSITION, MASS_BELOW, MOMENT_BELOW, VALUES = range(4)
@@ -65,7 +65,7 @@ def _accumulate(table: Floats, low_mass: float, high_mass: float, index: float) 
 
 
 @kernel
-def tabulate(shapes: Floats, gates: Floats) -> Floats:
+def tabulate(shapes: Floats, region_weights: Floats) -> Floats:
     tallest, index = 0, _THINNEST_TAIL
     for k in range(shapes.shape[1]):
         if shapes[LOG_HEIGHT, k] > shapes[LOG_HEIGHT, tallest]:
@@ -73,13 +73,13 @@ def tabulate(shapes: Floats, gates: Floats) -> Floats:
         if shapes[POWER, k] > 0.0:
             index = min(index, 2.0 * shapes[POWER, k] - 1.0)
     centre = shapes[MODE, tallest]
-    edges = panel_edges(shapes, gates, centre)
+    edges = panel_edges(shapes, region_weights, centre)
     last = edges.size - 1
     points = np.empty(last * NODES)
     for p in range(last):
         for i in range(NODES):
             points[p * NODES + i] = edges[p] + 0.5 * (edges[p + 1] - edges[p]) * (1.0 + _NODE[i])
-    values = pdf_at(shapes, gates, points)
+    values = pdf_at(shapes, region_weights, points)
     table = np.zeros((last + 1, VALUES + NODES))
     for p in range(last + 1):
         table[p, POSITION] = edges[p] - centre

@@ -1,36 +1,45 @@
-"""The matrix work of a bank of Kalman filters, a block of models at a time. `dma_layout` describes the arrays."""
+"""The matrix work of a bank of Kalman filters, a block of models at a time. `layouts.dma` describes the arrays."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.jit import inlined, kernel, pasted
-from tickcast.engine.kernels.cpu.lanes import WIDTH, all_less, local_vectors, pointer, prefetch, sqrt, store, where_less
-from tickcast.engine.kernels.cpu.lanes import load_native as load
-from tickcast.engine.kernels.cpu.lanes import spread_native as spread
-from tickcast.engine.kernels.cpu.unrolling import UNROLLED, unrolled
-from tickcast.engine.kernels.dma_layout import (
-    BUMP,
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, pasted
+from tickcast.engine.kernels.cpu.runtime.simd import (
+    WIDTH,
+    all_less,
+    local_vectors,
+    pointer,
+    prefetch,
+    sqrt,
+    store,
+    where_less,
+)
+from tickcast.engine.kernels.cpu.runtime.simd import load_native as load
+from tickcast.engine.kernels.cpu.runtime.simd import spread_native as spread
+from tickcast.engine.kernels.cpu.runtime.unrolling import UNROLLED, unrolled
+from tickcast.engine.kernels.layouts.components import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.layouts.dma import (
     FIT,
+    INV_F,
     ISSUED_NOISE,
     JITTER,
-    MOST_REGRESSORS,
+    MAX_REGRESSORS,
     NO_REGRESSOR,
     NOISE,
-    SHRINK,
+    PERTURBATION,
     SPREAD,
     STEP,
 )
-from tickcast.engine.parts import MEAN, SD, WEIGHT
 
 # A pattern's vectors in the table: its regressors in the next pair and now, and the sums of w and of w theta.
 _NEXT, _NOW, _WEIGHTS, _THETAS, _PATTERN = range(0, 5 * LANES, LANES)
 # A block's running totals: z'theta for the next pair and now, z'Pz, and one row of P z.
 _FIT, _MEAN, _SPREAD, _ROW = range(0, 4 * LANES, LANES)
-_ROOM = MOST_REGRESSORS * LANES
+_ROOM = MAX_REGRESSORS * LANES
 _AHEAD = 512  # doubles of P, about a block: the processor's own prefetching stops at each page
 
 
@@ -67,12 +76,15 @@ def _work(row_start: Ints, triangle_start: Ints, blocks: int) -> int:
 
 @pasted
 def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: Any, sums: Floats) -> None:
-    """theta += g e / F and P += bump I - g g' / F, then g = P z for the next pair: all in one pass over P.
+    """theta += g e / F and P += perturbation I - g g' / F, then g = P z for the next pair: all in one pass over P.
 
     Does these blocks, a register's width at a time, issues their forecasts, and adds their w and w theta to `sums`. One
     step ahead the variance is the filter's own. Further ahead it is that of the errors as they were issued.
     """
-    (row_start, triangle_start, pattern, regressor), (models, theta, gain, covariance, issued, parts) = blocks, arrays
+    (row_start, triangle_start, pattern, regressor), (models, theta, gain, covariance, issued, components) = (
+        blocks,
+        arrays,
+    )
     regressors, one_step, inflation, bound = filtering
     n, table, spare = models.shape[1], _look_up(regressor, regressors), _aligned_zeros(2 * _ROOM)
     for m in range(start * LANES, stop * LANES, WIDTH):
@@ -84,8 +96,8 @@ def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: An
         store(totals, _FIT, spread(0.0))
         store(totals, _MEAN, spread(0.0))
         store(totals, _SPREAD, spread(0.0))
-        shrink, bump = load(models, SHRINK * n + m), load(models, BUMP * n + m)
-        scalars = step, shrink, bump, growth, load(parts, WEIGHT * n + m), bound
+        inv_f, perturbation = load(models, INV_F * n + m), load(models, PERTURBATION * n + m)
+        scalars = step, inv_f, perturbation, growth, load(components, WEIGHT * n + m), bound
         memory = pointer(spare, 0), pointer(spare, _ROOM)
         registers = local_vectors(), local_vectors() if WIDTH == LANES else memory[1]  # AVX2 has half as many
         work = registers, memory, size, state, pointer(pattern, first), pointer(table, lane), totals, scalars
@@ -98,8 +110,8 @@ def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: An
         store(models, SPREAD * n + m, own)
         store(issued, m, load(totals, _MEAN))
         store(issued, n + m, variance)
-        store(parts, MEAN * n + m, load(totals, _MEAN))
-        store(parts, SD * n + m, sqrt(variance))
+        store(components, MEAN * n + m, load(totals, _MEAN))
+        store(components, SD * n + m, sqrt(variance))
     _add_by_regressor(regressor, table, sums)
 
 
@@ -110,7 +122,7 @@ def _update_row(i: int, arguments: Any) -> None:
     The old g stays in `gain` until the last row.
     """
     (fresh, z), (registers, memory, size, (theta, gain, covariance), patterns, table, totals, scalars) = arguments
-    step, shrink, bump, growth, weight, bound = scalars
+    step, inv_f, perturbation, growth, weight, bound = scalars
     row, entries = i * LANES, pointer(covariance, i * (i + 1) // 2 * LANES)
     own = pointer(table, patterns[i] * _PATTERN)
     g, z_i = load(gain, row), load(own, _NEXT)
@@ -121,9 +133,9 @@ def _update_row(i: int, arguments: Any) -> None:
     _add(own, _WEIGHTS, weight)
     _add(own, _THETAS, weight * theta_i)
 
-    pull = g * shrink
+    pull = g * inv_f
     diagonal = _grown(load(entries, row) * JITTER - pull * g, growth)
-    diagonal = where_less(diagonal, bound, diagonal + bump, diagonal)
+    diagonal = where_less(diagonal, bound, diagonal + perturbation, diagonal)
     store(totals, _ROW, spread(0.0))
     shared = entries, gain, pull, growth, z_i, totals
     unrolled(_update_entry, i, (registers, shared))

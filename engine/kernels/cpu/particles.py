@@ -1,4 +1,4 @@
-"""Weighted draws: sampling from a mixture, its density, and the sums for an EM step. See `kernels.filter_layout`.
+"""Weighted draws: sampling from a mixture, its density, and the sums for an EM step. See `layouts.filters`.
 
 `draws`, `source`, `work`, and the (n,) weights are on the device. A mixture of k components comes as small host arrays,
 and its `dofs` (k,) are whole numbers, or infinite for a Normal component.
@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
-from tickcast.engine.kernels.cpu.lanes import load, spread, store
 from tickcast.engine.kernels.cpu.random import normal, uniform
-from tickcast.engine.kernels.filter_layout import DOFS, MOST_COMPONENTS, TILE
+from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.simd import load, spread, store
+from tickcast.engine.kernels.layouts.filters import DOFS, MAX_COMPONENTS, TILE
 
-LEAST_CONTROL = 1e-300
-_SHARES, _DISTANCES, _TERMS = 0, MOST_COMPONENTS, 2 * MOST_COMPONENTS  # first rows in `work`, a row a component
+MIN_CONTROL = 1e-300
+_SHARES, _DISTANCES, _TERMS = 0, MAX_COMPONENTS, 2 * MAX_COMPONENTS  # first rows in `work`, a row a component
 _BLOCK = 256  # draws whose rows stay in the first cache together
 
 
@@ -178,18 +178,18 @@ def moments(
 
     With r a component's share of a draw, a draw's term is r (weight - c control) (dof + rows) / (dof + q). If
     `controlled`, c is the sum of r weight over that of r control, and else 0. Gives, with a row for each of
-    MOST_COMPONENTS: the sums of r weight, c, the sum of terms, and for a Student-t the sum of r weight log(1 + q / dof)
+    MAX_COMPONENTS: the sums of r weight, c, the sum of terms, and for a Student-t the sum of r weight log(1 + q / dof)
     at each of DOFS; the sums of term x (rows,); and the sums of term x x' (rows, rows).
     """
     rows, n = draws.shape
-    totals = np.zeros((MOST_COMPONENTS, 3 + DOFS.size))
-    for k in range(MOST_COMPONENTS):
+    totals = np.zeros((MAX_COMPONENTS, 3 + DOFS.size))
+    for k in range(MAX_COMPONENTS):
         share, distance, term = work[_SHARES + k], work[_DISTANCES + k], work[_TERMS + k]
         if k >= dofs.size:
             for i in range(n):
                 term[i] = 0.0
             continue
-        mass, expected, total, tail = 0.0, LEAST_CONTROL, 0.0, 1.0 / dofs[k]
+        mass, expected, total, tail = 0.0, MIN_CONTROL, 0.0, 1.0 / dofs[k]
         for i in range(n):
             mass += share[i] * weights[i]
             expected += share[i] * control[i]
@@ -203,7 +203,7 @@ def moments(
             for i in range(n):
                 total += share[i] * weights[i] * log(1.0 + distance[i] * per_dof)
             totals[k, 3 + rung] = total
-    first, second = np.zeros((MOST_COMPONENTS, rows)), np.zeros((MOST_COMPONENTS, rows, rows))
+    first, second = np.zeros((MAX_COMPONENTS, rows)), np.zeros((MAX_COMPONENTS, rows, rows))
     _add_products(draws, work, first, second)
     return totals, first, second
 

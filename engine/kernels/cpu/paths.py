@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
-from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.garch import next_log, next_square
-from tickcast.engine.kernels.cpu.jit import kernel
 from tickcast.engine.kernels.cpu.pdf import NORMAL_BELOW, log_peak
 from tickcast.engine.kernels.cpu.random import half_turn_sine, uniform
+from tickcast.engine.kernels.cpu.runtime.jit import kernel
+from tickcast.engine.kernels.layouts import garch as at
 
 SUM, LAST_SD = range(2)
 _GOLDEN = 0.6180339887498949

@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.elementary import log
-from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
 
-_LONGEST_STEP = 2.0  # in log weight
+_MAX_STEP = 2.0  # in log weight
 _ENOUGH = 1e-3  # a step that promises less total log score than this is the last
 
 
@@ -107,7 +107,7 @@ def fit(
         solve_in_place(information, direction)
         length, promise = 1.0, 0.0
         for p in range(weights.size):
-            length = min(length, _LONGEST_STEP / abs(direction[p]))
+            length = min(length, _MAX_STEP / abs(direction[p]))
             promise += direction[p] * gradient[p]
         while True:
             for p in range(weights.size):

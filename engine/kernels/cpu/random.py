@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tickcast.engine.kernels.cpu.elementary import float_of, log
-from tickcast.engine.kernels.cpu.jit import inlined
+from tickcast.engine.kernels.cpu.runtime.jit import inlined
 
 GOLDEN_GAMMA, FIRST_MIXER, SECOND_MIXER = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _ONE_BITS = 0x3FF0000000000000

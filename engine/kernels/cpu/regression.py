@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu.jit import kernel, summing_kernel
-from tickcast.engine.kernels.cpu.lanes import load, spread, store
 from tickcast.engine.kernels.cpu.random import uniform
+from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.simd import load, spread, store
 
 _DEPENDENT = 1e-14  # the share of a column's sum of squares below which earlier columns explain it all
-_LARGEST_SQUARE = 16.0  # a residual counts for at most four standard deviations in the running variance
+_MAX_SQUARE = 16.0  # a residual counts for at most four standard deviations in the running variance
 
 
 @summing_kernel
@@ -49,7 +49,7 @@ def running_sds(residuals: Floats, variance: float, memory: float) -> Floats:
     floor = 1e-6 * variance
     for t in range(residuals.size):
         sds[t] = math.sqrt(variance)
-        variance = max(memory * variance + (1.0 - memory) * min(residuals[t] ** 2, _LARGEST_SQUARE * variance), floor)
+        variance = max(memory * variance + (1.0 - memory) * min(residuals[t] ** 2, _MAX_SQUARE * variance), floor)
     sds[residuals.size] = math.sqrt(variance)
     return sds
 

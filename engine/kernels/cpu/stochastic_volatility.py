@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu import pdf
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.elementary import exp
-from tickcast.engine.kernels.cpu.jit import inlined, kernel
 from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, shock_pool
-from tickcast.engine.parts import MEAN, PART_ROWS, SD, SKEW, TAIL, WEIGHT
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, SKEW, TAIL, WEIGHT
 
 SLOW, FAST, SLOW_VARIANCE, FAST_VARIANCE, COVARIANCE = range(5)
 BELIEF_SIZE = 5
@@ -24,10 +24,10 @@ BELIEF_SIZE = 5
 # Gauss-Hermite, for a standard Normal.
 _NODES = (-2.8569700138728056, -1.355626179974266, 0.0, 1.355626179974266, 2.8569700138728056)
 _WEIGHTS = (0.011257411327720693, 0.22207592200561266, 0.5333333333333333, 0.22207592200561266, 0.011257411327720693)
-_LEAST_SHRINK = 0.3  # an outlier puts all weight on the last node, which must not pass for certainty
+_MIN_SHRINK = 0.3  # an outlier puts all weight on the last node, which must not pass for certainty
 _NUDGE = 1e-5
 _REACH = 5.0  # prior standard deviations that a parameter may move
-_LARGEST_LOG = 100.0
+_MAX_LOG = 100.0
 
 
 @kernel
@@ -50,21 +50,30 @@ def _spread(belief: Floats) -> float:
 
 @kernel
 def predictive(free: Floats, belief: Floats, unit: float) -> Floats:
-    """The next value's density as parts (5, nodes), where the filter's 1 is `unit`."""
+    """The next value's density as components (5, nodes), where the filter's 1 is `unit`."""
     drift, _, _, _, _, tail, skew = natural(free)
-    parts, mean, spread = np.empty((PART_ROWS, len(_NODES))), unit * drift * exp(0.5 * belief[SLOW]), _spread(belief)
+    components, mean, spread = (
+        np.empty((COMPONENT_ROWS, len(_NODES))),
+        unit * drift * exp(0.5 * belief[SLOW]),
+        _spread(belief),
+    )
     for k in range(len(_NODES)):
-        parts[WEIGHT, k], parts[MEAN, k], parts[TAIL, k], parts[SKEW, k] = _WEIGHTS[k], mean, tail, skew
-        parts[SD, k] = unit * exp(0.5 * (belief[SLOW] + belief[FAST] + spread * _NODES[k]))
-    return parts
+        components[WEIGHT, k], components[MEAN, k], components[TAIL, k], components[SKEW, k] = (
+            _WEIGHTS[k],
+            mean,
+            tail,
+            skew,
+        )
+        components[SD, k] = unit * exp(0.5 * (belief[SLOW] + belief[FAST] + spread * _NODES[k]))
+    return components
 
 
 @kernel
 def filter_step(free: Floats, belief: Floats, y: float) -> float:
     """Moves the belief past `y`, matching the posterior's mean and variance. Returns the log density of `y`."""
     _, phi, sigma, rho, wander, tail, _ = natural(free)
-    parts = predictive(free, belief, 1.0)
-    shapes, terms, largest = pdf.shapes_of(parts), np.empty(len(_NODES)), -math.inf
+    components = predictive(free, belief, 1.0)
+    shapes, terms, largest = pdf.shapes_of(components), np.empty(len(_NODES)), -math.inf
     for k in range(len(_NODES)):
         u = (y - shapes[pdf.MODE, k]) * shapes[pdf.LEFT if y < shapes[pdf.MODE, k] else pdf.RIGHT, k]
         terms[k] = shapes[pdf.LOG_HEIGHT, k] - shapes[pdf.POWER, k] * math.log(1.0 + u * u)
@@ -73,12 +82,12 @@ def filter_step(free: Floats, belief: Floats, y: float) -> float:
     for k in range(len(_NODES)):
         weight = exp(terms[k] - largest)
         total, shift, square = total + weight, shift + weight * _NODES[k], square + weight * _NODES[k] ** 2
-        news += weight * _news((y - parts[MEAN, k]) / parts[SD, k], tail)
+        news += weight * _news((y - components[MEAN, k]) / components[SD, k], tail)
     shift /= total
-    learnt = 1.0 - max(square / total - shift * shift, _LEAST_SHRINK)
+    learnt = 1.0 - max(square / total - shift * shift, _MIN_SHRINK)
     slow_gain = (belief[SLOW_VARIANCE] + belief[COVARIANCE]) / _spread(belief)
     fast_gain = (belief[FAST_VARIANCE] + belief[COVARIANCE]) / _spread(belief)
-    belief[SLOW] = min(max(belief[SLOW] + slow_gain * shift, -_LARGEST_LOG), _LARGEST_LOG)
+    belief[SLOW] = min(max(belief[SLOW] + slow_gain * shift, -_MAX_LOG), _MAX_LOG)
     belief[FAST] = min(max(phi * (belief[FAST] + fast_gain * shift) + sigma * rho * news / total, -20.0), 20.0)
     belief[SLOW_VARIANCE] = min(belief[SLOW_VARIANCE] - learnt * slow_gain**2 + wander**2, 4.0)
     belief[FAST_VARIANCE] = phi**2 * (belief[FAST_VARIANCE] - learnt * fast_gain**2) + sigma**2 * (1.0 - rho**2)

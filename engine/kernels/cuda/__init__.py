@@ -5,4 +5,4 @@ fixed order, so results repeat to the bit.
 """
 
 THREADS = 128  # in every block
-MOST_BLOCKS = 1024  # enough to fill a large GPU; beyond it, a block takes several tiles of THREADS items in turn
+MAX_BLOCKS = 1024  # enough to fill a large GPU; beyond it, a block takes several tiles of THREADS items in turn

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from tickcast.engine.arrays import DeviceArray, Floats
-from tickcast.engine.kernels import filter_layout
+from tickcast.engine.base.arrays import DeviceArray, Floats
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
-from tickcast.engine.kernels.filter_layout import NODES
+from tickcast.engine.kernels.layouts import filters as filter_layout
+from tickcast.engine.kernels.layouts.filters import NODES
 
 PROGRAM = Program("cluster_link", filter_layout)
 

@@ -3,11 +3,11 @@
 #include "student.cuh"
 
 // Each block looks at every member for itself, which costs less than a launch at the sizes that a panel has.
-KERNEL describe(const double* parts, int n, double* features) {
+KERNEL describe(const double* components, int n, double* features) {
     double heaviest = 0.0;
-    FOR_BLOCK(i, n) heaviest = fmax(heaviest, parts[WEIGHT * n + i] * parts[TAIL * n + i]);
+    FOR_BLOCK(i, n) heaviest = fmax(heaviest, components[WEIGHT * n + i] * components[TAIL * n + i]);
     const bool heavy = block_max(heaviest) > 0.0;
-    FOR_GRID(i, n) features[i] = heavy ? fmin(1.0 / parts[TAIL * n + i], MOST_DOF) : 2.0 * log(parts[SD * n + i]);
+    FOR_GRID(i, n) features[i] = heavy ? fmin(1.0 / components[TAIL * n + i], MAX_DOF) : 2.0 * log(components[SD * n + i]);
 }
 
 DEVICE int nearest(const double* point, const double* centroids, int clusters, int dimensions) {
@@ -25,11 +25,11 @@ DEVICE int nearest(const double* point, const double* centroids, int clusters, i
 }
 
 // `partials` is (blocks, clusters, 1 + dimensions).
-KERNEL assign(const double* parts, const double* features, int n, const double* centroids, int clusters,
+KERNEL assign(const double* components, const double* features, int n, const double* centroids, int clusters,
               int dimensions, bool frozen, i64* labels, double* partials, int width) {
     double* sums = cleared_row(partials, width);
     FOR_TILES(i, n) {
-        const bool present = i < n && parts[WEIGHT * n + i] > 0.0;
+        const bool present = i < n && components[WEIGHT * n + i] > 0.0;
         const double* point = features + min(i, n - 1) * dimensions;
         if (present && (labels[i] < 0 || !frozen)) labels[i] = nearest(point, centroids, clusters, dimensions);
         for (int column = 0; column <= dimensions; ++column) {
@@ -40,38 +40,38 @@ KERNEL assign(const double* parts, const double* features, int n, const double* 
 }
 
 // The cluster of a member that is present, or -1.
-DEVICE int cluster_of(int i, int n, const double* parts, const i64* labels) {
-    return i < n && parts[WEIGHT * n + i] > 0.0 ? labels[i] : -1;
+DEVICE int cluster_of(int i, int n, const double* components, const i64* labels) {
+    return i < n && components[WEIGHT * n + i] > 0.0 ? labels[i] : -1;
 }
 
 // `census` (blocks, clusters, 3) gets the members, those with a record, and the sum of their mean likelihoods.
-KERNEL count_members(const double* parts, const i64* labels, const double* records, int n, int clusters,
+KERNEL count_members(const double* components, const i64* labels, const double* records, int n, int clusters,
                      double* census) {
     double* sums = cleared_row(census, 3 * clusters);
     FOR_TILES(i, n) {
         const bool known = i < n && records[n + i] > 0.0;
         const double values[3] = {1.0, double(known), known ? records[i] / records[n + i] : 0.0};
-        add_by_bin<3>(cluster_of(i, n, parts, labels), values, clusters, sums);
+        add_by_bin<3>(cluster_of(i, n, components, labels), values, clusters, sums);
     }
 }
 
 // `partials` is (blocks, clusters, 3).
-KERNEL weigh(const double* parts, const i64* labels, const double* records, int n, int clusters, const double* census,
+KERNEL weigh(const double* components, const i64* labels, const double* records, int n, int clusters, const double* census,
              const double* tilts, bool tilted, double* weighted, double* partials, int width) {
-    __shared__ double totals[MOST_CLUSTERS][3];
+    __shared__ double totals[MAX_CLUSTERS][3];
     FOR_BLOCK(column, width) totals[column / 3][column % 3] = column_sum(census, gridDim.x, width, column);
     __syncthreads();
     double* sums = cleared_row(partials, width);
     FOR_TILES(i, n) {
-        const int j = cluster_of(i, n, parts, labels);
+        const int j = cluster_of(i, n, components, labels);
         double b = 0.0, weight = 0.0;
         if (j >= 0) {
             const double merit = records[n + i] > 0.0 ? records[i] / records[n + i] * totals[j][1] / totals[j][2] : 1.0;
             b = merit / totals[j][0];
-            weight = tilted ? exp(fmax(b * tilts[j] - fmax(tilts[j], 0.0), LEAST_LOG_WEIGHT)) : b;
+            weight = tilted ? exp(fmax(b * tilts[j] - fmax(tilts[j], 0.0), MIN_LOG_WEIGHT)) : b;
         }
-        for (int row = 0; row < PART_ROWS && i < n; ++row) {
-            weighted[row * n + i] = row == WEIGHT ? weight : parts[row * n + i];
+        for (int row = 0; row < COMPONENT_ROWS && i < n; ++row) {
+            weighted[row * n + i] = row == WEIGHT ? weight : components[row * n + i];
         }
         const double values[3] = {1.0, weight, weight * b};
         add_by_bin<3>(j, values, clusters, sums);
@@ -89,10 +89,10 @@ DEVICE double log_density(Column part, double x) {
     return log(part[WEIGHT] * shape.b / part[SD]) + shape.log_c - fall;
 }
 
-KERNEL record(double* parts, int n, double outcome, double discount, double* records) {
+KERNEL record(double* components, int n, double outcome, double discount, double* records) {
     FOR_GRID(i, n) {
-        if (!(parts[WEIGHT * n + i] > 0.0)) continue;
-        records[i] = discount * records[i] + fmax(exp(log_density({parts + i, n}, outcome)), LEAST_LIKELIHOOD);
+        if (!(components[WEIGHT * n + i] > 0.0)) continue;
+        records[i] = discount * records[i] + fmax(exp(log_density({components + i, n}, outcome)), MIN_LIKELIHOOD);
         records[n + i] = discount * records[n + i] + 1.0;
     }
 }

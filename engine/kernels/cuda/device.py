@@ -6,8 +6,8 @@ import cupy
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from tickcast.engine.arrays import DeviceArray
-from tickcast.engine.device import Device
+from tickcast.engine.base.arrays import DeviceArray
+from tickcast.engine.base.device import Device
 from tickcast.engine.kernels.cuda import memory
 
 

@@ -19,14 +19,14 @@ DEVICE double log_density(double error, double variance, double tail) {
 
 // H moves after the gain is fixed, and before the perturbation.
 DEVICE void prepare_update(Column model, double error, double running_rate) {
-    const double square = error * error, least = model[LEAST_FORGETTING], most = model[MOST_FORGETTING];
-    const double shrink = 1.0 / (model[NOISE] + model[SPREAD]);
+    const double square = error * error, least = model[MIN_FORGETTING], most = model[MAX_FORGETTING];
+    const double inv_f = 1.0 / (model[NOISE] + model[SPREAD]);
     const double rate = model[KAPPA] < 1.0 ? 1.0 - model[KAPPA] : running_rate;
-    const double noise = fmax(model[NOISE] + rate * (square - model[NOISE]), LEAST_VARIANCE);
-    model[SHRINK] = shrink;
-    model[STEP] = error * shrink;
+    const double noise = fmax(model[NOISE] + rate * (square - model[NOISE]), MIN_VARIANCE);
+    model[INV_F] = inv_f;
+    model[STEP] = error * inv_f;
     model[NOISE] = noise;
-    model[BUMP] = model[PERTURBATION] * fmax(floor(square / noise - 1.0), 0.0);
+    model[PERTURBATION] = model[BETA] * fmax(floor(square / noise - 1.0), 0.0);
     if (least < most) {
         const double calm = exp2(-floor(model[SENSITIVITY] * square + 0.5));
         model[INFLATION] = rsqrt(least + (most - least) * calm);
@@ -40,8 +40,8 @@ KERNEL learn(double* models, const double* issued, int n, int count, bool one_st
     FOR_GRID(m, n) {
         const Column model = {models + m, n};
         if (isnan(y)) {
-            model[STEP] = model[SHRINK] = model[BUMP] = 0.0;
-            model[INFLATION] = rsqrt(model[MOST_FORGETTING]);
+            model[STEP] = model[INV_F] = model[PERTURBATION] = 0.0;
+            model[INFLATION] = rsqrt(model[MAX_FORGETTING]);
             model[ISSUED_NOISE] *= since_last_step;
             continue;
         }
@@ -50,7 +50,7 @@ KERNEL learn(double* models, const double* issued, int n, int count, bool one_st
         if (!one_step) {
             const double rate = fmax((1.0 - model[KAPPA]) / memory, running_rate);
             const double old = model[ISSUED_NOISE] * since_last_step;
-            model[ISSUED_NOISE] = fmax(old + rate * (since_issue * error * error - old), LEAST_VARIANCE);
+            model[ISSUED_NOISE] = fmax(old + rate * (since_issue * error * error - old), MIN_VARIANCE);
         }
         prepare_update(model, y - model[FIT], running_rate);
     }
@@ -58,7 +58,7 @@ KERNEL learn(double* models, const double* issued, int n, int count, bool one_st
 }
 
 // w = p^alpha + floor, not yet normalised. `tempered` (blocks, 2) gets each block's sum and its largest.
-KERNEL temper(double* models, double* parts, int n, int count, double alpha, double floor, const double* shares,
+KERNEL temper(double* models, double* components, int n, int count, double alpha, double floor, const double* shares,
               double* tempered) {
     const Exponentials all = all_exponentials(shares);
     const double log_total = all.top + log(all.sum);
@@ -66,7 +66,7 @@ KERNEL temper(double* models, double* parts, int n, int count, double alpha, dou
     FOR_GRID(m, count) {
         const double log_weight = alpha * (models[LOG_WEIGHT * n + m] - log_total), weight = exp(log_weight) + floor;
         models[LOG_WEIGHT * n + m] = floor > 0.0 ? log(weight) : log_weight;
-        parts[WEIGHT * n + m] = weight;
+        components[WEIGHT * n + m] = weight;
         total += weight;
         largest = fmax(largest, weight);
     }
@@ -98,7 +98,7 @@ DEVICE void add_averages(const Filter& filter, double weight, int k, double* sum
 // the lowest number, that number times n plus its place.
 KERNEL update(const i64* row_start, const i64* triangle_start, const int* pattern, const u8* regressor,
               const int* number, double* models, double* theta, double* gain, double* covariance, double* issued,
-              double* parts, const double* regressors, int n, int k, bool one_step, bool forgets, double bound,
+              double* components, const double* regressors, int n, int k, bool one_step, bool forgets, double bound,
               const double* tempered, double* partials, double* leaders) {
     double total, largest = 0.0, leader = INFINITE;
     double* sums = cleared_row(partials, 2 * k);
@@ -114,7 +114,7 @@ KERNEL update(const i64* row_start, const i64* triangle_start, const int* patter
             filter = {int(row_start[block + 1] - row), pattern + row, regressor + lane,
                       {theta + row * LANES + lane, LANES}, {gain + row * LANES + lane, LANES},
                       {covariance + triangle_start[block] * LANES + lane, LANES}};
-            const Column model = {models + m, n}, part = {parts + m, n};
+            const Column model = {models + m, n}, part = {components + m, n};
             issued[m] = part[MEAN] = update_filter(filter, model, regressors, regressors + k, forgets, bound);
             issued[n + m] = one_step ? model[NOISE] + model[SPREAD] : model[ISSUED_NOISE];
             part[SD] = sqrt(issued[n + m]);
@@ -128,7 +128,7 @@ KERNEL update(const i64* row_start, const i64* triangle_start, const int* patter
 }
 
 // One block.
-KERNEL summarise(const double* partials, const double* leaders, const double* parts, int blocks, int n, int k,
+KERNEL summarise(const double* partials, const double* leaders, const double* components, int blocks, int n, int k,
                  double* summary) {
     FOR_BLOCK(column, 2 * k) {
         summary[SUMMARY_HEAD + column % 2 * k + column / 2] = column_sum(partials, blocks, 2 * k, column);
@@ -139,8 +139,8 @@ KERNEL summarise(const double* partials, const double* leaders, const double* pa
     const int best = first % n;
     if (THREAD == 0) {
         summary[BEST_MODEL] = first / n;
-        summary[BEST_WEIGHT] = parts[WEIGHT * n + best];
-        summary[BEST_MEAN] = parts[MEAN * n + best];
-        summary[BEST_SD] = parts[SD * n + best];
+        summary[BEST_WEIGHT] = components[WEIGHT * n + best];
+        summary[BEST_MEAN] = components[MEAN * n + best];
+        summary[BEST_SD] = components[SD * n + best];
     }
 }

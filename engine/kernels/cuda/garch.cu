@@ -4,9 +4,9 @@
 // Takes in one series' value. Returns whether that makes it due a refit.
 DEVICE bool take(Column series, double y, double* ring, int window, int minimum, int refit_every, double decay,
                  bool exponential, double largest_shock) {
-    const bool missing = !(fabs(y) < LARGEST_VALUE);
+    const bool missing = !(fabs(y) < MAX_VALUE);
     series[IDLE] = missing || y == series[LAST] ? series[IDLE] + 1.0 : 0.0;
-    if (missing || series[IDLE] > MOST_REPEATS) return false;
+    if (missing || series[IDLE] > MAX_REPEATS) return false;
     const i64 count = ++series[COUNT];
     ring[(count - 1) % window] = series[LAST] = y;
     series[SQUARES] = decay * series[SQUARES] + y * y;
@@ -33,11 +33,11 @@ KERNEL advance(double* table, int n, double* history, int window, const double* 
 }
 
 KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumulative, int target, bool rescale,
-                double* parts) {
+                double* components) {
     const bool has_target = rescale && target >= 0;
     const double wanted = has_target ? table[SQUARES * n + target] / table[SQUARES_WEIGHT * n + target] : 0.0;
     FOR_GRID(i, n) {
-        const Column series = {table + i, n}, part = {parts + i, n};
+        const Column series = {table + i, n}, part = {components + i, n};
         const double persistence = series[MEMORY] + (exponential ? 0.0 : series[ALPHA] * (1.0 - series[MEMORY]));
         double level = series[LEVEL], total = 0.0, variance = 0.0;
         for (int step = 0; step < horizon; ++step) {
@@ -48,7 +48,7 @@ KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumula
         const double ratio = rescale ? sqrt(wanted * series[SQUARES_WEIGHT] / series[SQUARES]) : 1.0;
         const double mean = ratio * (series[CENTRE] + series[SCALE] * series[DRIFT]) * (cumulative ? horizon : 1);
         const double sd = ratio * series[SCALE] * sqrt(cumulative ? total : variance);
-        const bool live = i != target && series[IDLE] < PATIENCE && LEAST_SD < sd && sd < LARGEST_SD;
+        const bool live = i != target && series[IDLE] < PATIENCE && MIN_SD < sd && sd < MAX_SD;
         part[WEIGHT] = live;
         part[MEAN] = live ? mean : 0.0;
         part[SD] = live ? sd : 1.0;
@@ -86,8 +86,8 @@ DEVICE Units standardise(const double* ring, int size, i64 count, Window& window
         backcast[1] += weight;
     }
     block_sums<2>(backcast);
-    window.first = fmax(backcast[0] / backcast[1], LEAST_VARIANCE);
-    return {centre, 2.0 * sums[1] < days && scale > LEAST_SPREAD * fabs(centre) ? scale : 0.0};
+    window.first = fmax(backcast[0] / backcast[1], MIN_VARIANCE);
+    return {centre, 2.0 * sums[1] < days && scale > MIN_SPREAD * fabs(centre) ? scale : 0.0};
 }
 
 // The last fit, in the new window's units.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats, Ints
-from tickcast.engine.kernels import garch_layout
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.kernels.cpu import garch as twin
 from tickcast.engine.kernels.cpu import garch_fit, pdf
 from tickcast.engine.kernels.cuda import THREADS
 from tickcast.engine.kernels.cuda.memory import download, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
-from tickcast.engine.kernels.garch_layout import Rules
+from tickcast.engine.kernels.layouts import garch as garch_layout
+from tickcast.engine.kernels.layouts.garch import Params
 
 PROGRAM = Program("garch", garch_layout, garch_fit, pdf, twin)
 
@@ -19,25 +19,33 @@ def workspace_shape(window: int, series: int) -> tuple[int, ...]:
     return blocks_for(series, per_block=1), -(-window // THREADS) * THREADS
 
 
-def advance(table: DeviceArray, history: DeviceArray, values: Floats, rules: Rules) -> int:
+def advance(table: DeviceArray, history: DeviceArray, values: Floats, params: Params) -> int:
     arguments = {"table": table, "n": table.shape[1], "history": history, "window": history.shape[1]}
-    arguments |= {"values": values, "in_use": values.size, **rules._asdict()}
+    arguments |= {"values": values, "in_use": values.size, **params._asdict()}
     return int(PROGRAM.total("advance", blocks_for(values.size), 1, arguments)[0])
 
 
 def forecast(
-    table: DeviceArray, rules: Rules, horizon: int, cumulative: bool, target: int, rescale: bool, parts: DeviceArray
+    table: DeviceArray,
+    params: Params,
+    horizon: int,
+    cumulative: bool,
+    target: int,
+    rescale: bool,
+    components: DeviceArray,
 ) -> None:
     n = table.shape[1]
     asked = {"horizon": horizon, "cumulative": cumulative, "target": target, "rescale": rescale}
-    PROGRAM.launch("forecast", blocks_for(n), {"table": table, "n": n, "parts": parts, **asked, **rules._asdict()})
+    PROGRAM.launch(
+        "forecast", blocks_for(n), {"table": table, "n": n, "components": components, **asked, **params._asdict()}
+    )
 
 
 def refit(
-    table: DeviceArray, history: DeviceArray, limits: Floats, rules: Rules, work: DeviceArray
+    table: DeviceArray, history: DeviceArray, limits: Floats, params: Params, work: DeviceArray
 ) -> tuple[Ints, int]:
     (n, window), (blocks, room) = history.shape, work.shape
     failed = scratch("failed", n, np.bool_)
-    arguments = {"table": table, "n": n, "history": history, "window": window, "limits": limits, **rules._asdict()}
+    arguments = {"table": table, "n": n, "history": history, "window": window, "limits": limits, **params._asdict()}
     failures, passes = PROGRAM.total("refit", blocks, 2, arguments | {"work": work, "room": room, "failed": failed})
     return np.flatnonzero(download(failed) if failures else []), int(passes)

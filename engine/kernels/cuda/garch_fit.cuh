@@ -108,7 +108,7 @@ DEVICE Evaluation search_line(const Problem& problem, double best, double slope,
         found = evaluate(problem, climb.trial, climb.new_gradient);
         ++passes;
         if (found.log_likelihood > best) break;
-        length *= fmax(0.5 * length * slope / (length * slope + best - found.log_likelihood), LEAST_CUT);
+        length *= fmax(0.5 * length * slope / (length * slope + best - found.log_likelihood), MIN_CUT);
     }
     return found;
 }
@@ -118,7 +118,7 @@ DEVICE Evaluation climb_once(const Problem& problem, double to_beat, int& passes
     __syncthreads();
     Evaluation best = evaluate(problem, climb.theta, climb.gradient);
     passes = 1;
-    for (int steps = 0; passes < MOST_PASSES && isfinite(best.log_likelihood); ++steps) {
+    for (int steps = 0; passes < MAX_PASSES && isfinite(best.log_likelihood); ++steps) {
         const double height = best.log_likelihood;
         if (steps % REFRESH == 0) fill_information(problem, climb.theta, climb.curvature);
         if (THREAD == 0) {
@@ -151,6 +151,6 @@ DEVICE Evaluation maximise(const Problem& problem, double to_beat, int& all_pass
         __syncthreads();
         if (flat && THREAD == 0) climb.theta[GAMMA] = side ? problem.highest(GAMMA) : problem.lowest(GAMMA);
         side += flat;
-        if (climbs == MOST_CLIMBS || (!flat && passes <= SURE_PASSES)) return best;
+        if (climbs == MAX_CLIMBS || (!flat && passes <= SURE_PASSES)) return best;
     }
 }

@@ -1,4 +1,4 @@
-// The variance recursions of `garch_layout`, with their derivatives.
+// The variance recursions of `layouts.garch`, with their derivatives.
 #include "block.cuh"
 
 constexpr int RECURSIVE = MEMORY + 1;  // the parameters that the variance depends on come first

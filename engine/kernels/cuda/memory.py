@@ -7,10 +7,10 @@ import cupy
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from tickcast.engine.arrays import DeviceArray, Floats
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.arrays import DeviceArray, Floats
+from tickcast.engine.base.errors import TickcastError
 
-_LEAST_SCRATCH = 1 << 14  # items; small needs that vary from tick to tick then never allocate
+_MIN_SCRATCH = 1 << 14  # items; small needs that vary from tick to tick then never allocate
 _scratch = threading.local()  # pipelines on different threads share the stream, so their launches interleave
 
 
@@ -35,7 +35,7 @@ def scratch(name: str, size: int, dtype: DTypeLike = np.float64) -> DeviceArray:
     """(size,), with any contents. It is this thread's until it asks for `name` again, and only ever grows."""
     arrays = vars(_scratch)
     if name not in arrays or arrays[name].size < size:
-        arrays[name] = zeros(max(_LEAST_SCRATCH, 1 << (size - 1).bit_length()), dtype)
+        arrays[name] = zeros(max(_MIN_SCRATCH, 1 << (size - 1).bit_length()), dtype)
     return arrays[name][:size]
 
 

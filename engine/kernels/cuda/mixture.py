@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.kernels.cpu import mixture as twin
 from tickcast.engine.kernels.cpu import random
-from tickcast.engine.kernels.cpu.mixture import GROUP_SHIFT, MOST_PARTS, SLOTS, SUMS
+from tickcast.engine.kernels.cpu.mixture import GROUP_SHIFT, MAX_REDUCED, SLOTS, SUMS
 from tickcast.engine.kernels.cuda.memory import download, scratch, zeros
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
-from tickcast.engine.parts import PART_ROWS
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 
 PROGRAM = Program("mixture", twin, random)
-_CELL = PART_ROWS + 1  # numbers: a part and its key
+_CELL = COMPONENT_ROWS + 1  # numbers: a component and its key
 
 
 @dataclass(slots=True)
@@ -24,26 +24,26 @@ class Workspace:
     fetched: int = 16
 
 
-def workspace(most_parts: int) -> Workspace:
-    return Workspace(zeros(most_parts, np.int32))
+def workspace(max_components: int) -> Workspace:
+    return Workspace(zeros(max_components, np.int32))
 
 
-def reduce(parts: DeviceArray, groups: DeviceArray | None, work: Workspace) -> tuple[Floats, Ints]:
+def reduce(components: DeviceArray, groups: DeviceArray | None, work: Workspace) -> tuple[Floats, Ints]:
     coarseness = 1.0
-    while (cells := _cells(parts, groups, work, coarseness)) is None:
+    while (cells := _cells(components, groups, work, coarseness)) is None:
         coarseness *= 2.0
-    keys = cells[:, PART_ROWS].view(np.int64)
+    keys = cells[:, COMPONENT_ROWS].view(np.int64)
     order = keys.argsort()
-    return np.ascontiguousarray(cells[order, :PART_ROWS].T), keys[order] >> GROUP_SHIFT
+    return np.ascontiguousarray(cells[order, :COMPONENT_ROWS].T), keys[order] >> GROUP_SHIFT
 
 
-def _cells(parts: DeviceArray, groups: DeviceArray | None, work: Workspace, coarseness: float) -> Floats | None:
+def _cells(components: DeviceArray, groups: DeviceArray | None, work: Workspace, coarseness: float) -> Floats | None:
     """(cells, _CELL) in any order, or None if there are too many."""
-    n = parts.shape[1]
-    grid, most = blocks_for(n), min(n, MOST_PARTS)
+    n = components.shape[1]
+    grid, most = blocks_for(n), min(n, MAX_REDUCED)
     cells, keys = scratch("cells", 1 + _CELL * most), scratch("keys", most, np.int64)
     arguments = {
-        "parts": parts,
+        "components": components,
         "groups": keys if groups is None else groups,  # CuPy does not turn None into a null pointer
         "grouped": groups is not None,
         "n": n,
@@ -64,7 +64,7 @@ def _cells(parts: DeviceArray, groups: DeviceArray | None, work: Workspace, coar
     PROGRAM.launch("merge", blocks_for(most), arguments)
     found = download(cells[: 1 + _CELL * work.fetched])
     count = int(found[0])
-    if count > MOST_PARTS:
+    if count > MAX_REDUCED:
         return None
     if count > work.fetched:
         work.fetched = count + count // 2

@@ -2,7 +2,7 @@
 #include "random.cuh"
 #include "softmax.cuh"
 
-constexpr int MOST_ROWS = 2 * MOST_CLUSTERS + 2;  // a logit and a variance for each cluster, and two learnt steps
+constexpr int MAX_ROWS = 2 * MAX_CLUSTERS + 2;  // a logit and a variance for each cluster, and two learnt steps
 
 DEVICE int component_of(int column, const double* ends) {
     int k = 0;
@@ -66,26 +66,26 @@ KERNEL add_log_density(double* draws, int rows, int n, const double* whiteners, 
     }
 }
 
-// `masses` (blocks, MOST_COMPONENTS, 2) gets the sums of share times weight, and of share times control.
+// `masses` (blocks, MAX_COMPONENTS, 2) gets the sums of share times weight, and of share times control.
 KERNEL weigh_components(const double* weights, const double* control, int n, int components, const double* work,
                         double* masses) {
-    double sums[2 * MOST_COMPONENTS] = {};
+    double sums[2 * MAX_COMPONENTS] = {};
     FOR_GRID(i, n) {
 #pragma unroll
-        for (int k = 0; k < MOST_COMPONENTS; ++k) {
+        for (int k = 0; k < MAX_COMPONENTS; ++k) {
             const double share = k < components ? work[(SHARES + k) * n + i] : 0.0;
             sums[2 * k] += share * weights[i];
             sums[2 * k + 1] += share * control[i];
         }
     }
-    add_sums<2 * MOST_COMPONENTS>(sums, cleared_row(masses, 2 * MOST_COMPONENTS));
+    add_sums<2 * MAX_COMPONENTS>(sums, cleared_row(masses, 2 * MAX_COMPONENTS));
 }
 
 // For the draws of this block's tile from `first`, adds term (1, x) (1, x)' to each component's lower triangle. Here a
 // thread has an entry of the triangle, and the draws pass through shared memory, TILE at a time.
 DEVICE void add_products(const double* draws, int rows, int n, int first, const double (*terms)[THREADS],
                          int components, double* triangles, int stride) {
-    __shared__ double x[1 + MOST_ROWS][TILE + 1];  // the odd length spreads the rows over the memory's banks
+    __shared__ double x[1 + MAX_ROWS][TILE + 1];  // the odd length spreads the rows over the memory's banks
     for (int start = 0; start < THREADS && first + start < n; start += TILE) {
         FOR_BLOCK(item, (1 + rows) * TILE) {
             const int row = item / TILE, i = item % TILE;
@@ -109,15 +109,15 @@ DEVICE void add_products(const double* draws, int rows, int n, int first, const 
 KERNEL moments(const double* draws, int rows, int n, const double* weights, const double* control, bool controlled,
                const double* dofs, int components, const double* work, const double* masses, double* partials,
                int width) {
-    __shared__ double terms[MOST_COMPONENTS][THREADS], ratios[MOST_COMPONENTS];
+    __shared__ double terms[MAX_COMPONENTS][THREADS], ratios[MAX_COMPONENTS];
     const int stride = width / components;
     double* sums = cleared_row(partials, width);
-    double all[2 * MOST_COMPONENTS];
-    column_sums<2 * MOST_COMPONENTS>(masses, 2 * MOST_COMPONENTS, all);
+    double all[2 * MAX_COMPONENTS];
+    column_sums<2 * MAX_COMPONENTS>(masses, 2 * MAX_COMPONENTS, all);
 #pragma unroll
-    for (int k = 0; k < MOST_COMPONENTS; ++k) {
+    for (int k = 0; k < MAX_COMPONENTS; ++k) {
         if (THREAD != k || k >= components) continue;
-        ratios[k] = controlled ? all[2 * k] / (all[2 * k + 1] + LEAST_CONTROL) : 0.0;
+        ratios[k] = controlled ? all[2 * k] / (all[2 * k + 1] + MIN_CONTROL) : 0.0;
         if (blockIdx.x == 0) sums[k * stride] = all[2 * k], sums[k * stride + 1] = ratios[k];
     }
     __syncthreads();
@@ -163,7 +163,7 @@ KERNEL accumulate(const double* weights, int n, int span, double* running) {
 }
 
 KERNEL resample(i64 key, const double* running, int span, const double* draws, int rows, int n, double* chosen) {
-    __shared__ double before[MOST_BLOCKS];
+    __shared__ double before[MAX_BLOCKS];
     const int spans = (n + span - 1) / span;
     FOR_BLOCK(s, spans) before[s] = s ? running[s * span - 1] : 0.0;
     __syncthreads();

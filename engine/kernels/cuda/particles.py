@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tickcast.engine.arrays import DeviceArray, Floats, Ints
-from tickcast.engine.kernels import filter_layout
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.kernels.cpu import particles as twin
 from tickcast.engine.kernels.cpu import random
 from tickcast.engine.kernels.cuda.memory import download, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
-from tickcast.engine.kernels.filter_layout import DOFS, MOST_COMPONENTS
+from tickcast.engine.kernels.layouts import filters as filter_layout
+from tickcast.engine.kernels.layouts.filters import DOFS, MAX_COMPONENTS
 
 PROGRAM = Program("particles", filter_layout, random, twin)
 
@@ -58,11 +58,11 @@ def moments(
     grid, head, lower = blocks_for(n), 2 + DOFS.size, np.tri(1 + rows, dtype=bool)
     arguments = {"draws": draws, "rows": rows, "n": n, "weights": weights, "control": control, "work": work}
     arguments |= {"controlled": controlled, "dofs": dofs, "components": k}
-    arguments["masses"] = scratch("shares", grid * 2 * MOST_COMPONENTS)
+    arguments["masses"] = scratch("shares", grid * 2 * MAX_COMPONENTS)
     PROGRAM.launch("weigh_components", grid, arguments)
-    sums = np.zeros((MOST_COMPONENTS, head + (rows + 1) * (rows + 2) // 2))
+    sums = np.zeros((MAX_COMPONENTS, head + (rows + 1) * (rows + 2) // 2))
     sums[:k] = PROGRAM.total("moments", grid, sums[:k].size, arguments).reshape(k, -1)
-    products = np.empty((MOST_COMPONENTS, 1 + rows, 1 + rows))  # of (1, x)
+    products = np.empty((MAX_COMPONENTS, 1 + rows, 1 + rows))  # of (1, x)
     products[:, lower] = products.swapaxes(1, 2)[:, lower] = sums[:, head:]
     return np.column_stack((sums[:, :2], products[:, 0, 0], sums[:, 2:head])), products[:, 0, 1:], products[:, 1:, 1:]
 

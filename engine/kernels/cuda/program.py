@@ -8,7 +8,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from tickcast.engine.arrays import Floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels import cuda
 from tickcast.engine.kernels.cuda import memory
 from tickcast.engine.kernels.cuda.source import assemble, signatures
@@ -18,7 +18,7 @@ _SUMMED_ON_HOST = 512  # numbers; so few are quicker to fetch than to add up in 
 
 
 def blocks_for(items: int, per_block: int = cuda.THREADS) -> int:
-    return min(max(-(-items // per_block), 1), cuda.MOST_BLOCKS)
+    return min(max(-(-items // per_block), 1), cuda.MAX_BLOCKS)
 
 
 @cache

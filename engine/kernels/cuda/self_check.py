@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tickcast.engine.checks import frames, sample_data
+from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.device import CPU, Device
+from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.results import TickResult
 

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
-from tests.living import Reports, WorkerProcess, config_of, days, expected, published, values_in, wait_for
+from tests.support.live import Reports, WorkerProcess, config_of, days, expected, published, values_in, wait_for
 from tickcast import read_events
-from tickcast.connectors.kafka import KafkaLog
+from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.inputs import encode_event
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.errors import TickcastError
-from tickcast.engine.times import to_time
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import to_time
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services
 from tickcast.live.settings import LiveSettings

@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.living import Rig, config_of, days, expected, published, values_in
+from tests.support.live import Rig, config_of, days, expected, published, values_in
 from tickcast import backtest
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.audit import JournalReplay
-from tickcast.replay.driver import Window
+from tickcast.replay.driver import ReplayWindow
 from tickcast.state import format as checkpoint_format
 from tickcast.state.checkpoint import Checkpoint
 
@@ -237,7 +237,7 @@ def test_an_audit_reproduces_the_run_as_far_back_as_its_history(tmp_path, replay
         rig.send(DATA[start : start + 5])
         rig.host.seconds += 3600
         rig.run()
-    job = JournalReplay(rig.services, [rig.config], Window())
+    job = JournalReplay(rig.services, [rig.config], ReplayWindow())
     first = job.recoveries[0].pipeline.ticks
     assert first in origins and bool(job.notes) == bool(first)
     frame = pd.DataFrame({"y": [one.values[0] for one in DATA]}, pd.date_range("2020-01-01", periods=len(DATA)))

@@ -7,15 +7,15 @@ import msgpack
 import numpy as np
 import pytest
 
-from tests.living import FIRST_DAY, MODELS, Rig, config_of, days, observations_of, published, values_in
+from tests.support.live import FIRST_DAY, MODELS, Rig, config_of, days, observations_of, published, values_in
 from tickcast.connectors.log import Message, Topic
 from tickcast.connectors.memory_log import _Stored
 from tickcast.connectors.messages.inputs import encode_event
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import parse_settings
+from tickcast.engine.densities.density import Density
 from tickcast.engine.events import Observation, OutsideForecast
-from tickcast.engine.settings import parse_settings
 from tickcast.live import intake
 from tickcast.live.settings import LiveSettings
 
@@ -47,7 +47,7 @@ def test_a_series_that_joins_in_a_backlog_is_not_late_though_it_comes_last(tmp_p
 
 
 def test_what_is_buffered_is_bounded_while_another_partition_is_awaited(tmp_path, monkeypatch):
-    monkeypatch.setattr(intake, "MOST_BUFFERED", 1000)
+    monkeypatch.setattr(intake, "MAX_BUFFERED", 1000)
     rig = Rig(tmp_path, PAIR, most=1, inputs=("y", "z"))
     rig.send([observations_of(frame)[0] for frame in PAIRS], topic="y")
     upstream = rig.log.writer("upstream")

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from tests.living import config_of, days, expected, values_in
+from tests.support.live import config_of, days, expected, values_in
 from tickcast.commands.tail import _show
 from tickcast.connectors.memory_log import MemoryLog
 from tickcast.connectors.messages.inputs import decode_event
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.events import Frame
 from tickcast.live import streams
 from tickcast.live.settings import LiveSettings

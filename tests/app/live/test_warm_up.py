@@ -8,10 +8,10 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from tests.conftest import ROOT
-from tests.living import config_of, expected
+from tests.support.live import config_of, expected
 from tickcast import read_events
 from tickcast.config import load_config
-from tickcast.engine.device import CPU
+from tickcast.engine.base.device import CPU
 from tickcast.engine.experts.white_noise import WhiteNoise
 from tickcast.live.warm_up import warm_up
 

@@ -3,10 +3,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.living import Reports, config_of, days, expected, published, values_in, wait_for
+from tests.support.live import Reports, config_of, days, expected, published, values_in, wait_for
 from tickcast.connectors.memory_log import MemoryLog
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.services import Services
 from tickcast.live.settings import LiveSettings

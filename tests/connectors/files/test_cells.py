@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from tests.connectors.files.test_forms import workbook
-from tests.reading import read, said, times, values
-from tickcast.engine.errors import TickcastError
+from tests.support.reading import read, said, times, values
+from tickcast.engine.base.errors import TickcastError
 
 
 def with_numbers(folder, cells, separator=",", **options):

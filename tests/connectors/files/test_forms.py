@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tests.reading import events, opened, read, rows, said, write
+from tests.support.reading import events, opened, read, rows, said, write
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import open_frame
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 WIDE = "Date,SPX,Nestlé\n2024-01-02,4742.83,98.5\n2024-01-03,4704.81,\n2024-01-16,4765.98,96.95\n"
 HEAD, *BODY = WIDE.splitlines()

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 
 from tests.connectors.files.test_forms import lines, zipped
-from tests.reading import events, opened, read, rows, said, times, values, write
-from tests.running import pipeline_of
+from tests.support.reading import events, opened, read, rows, said, times, values, write
+from tests.support.running import pipeline_of
 from tickcast.connectors.files import spool
 from tickcast.connectors.files.fitting import fit_to_data, price_warnings
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import open_frame
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.errors import TickcastError
 from tickcast.engine.events import Frame, OutsideForecast, Vintage, arrival
 
 

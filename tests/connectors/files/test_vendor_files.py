@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
-from tests.reading import opened, rows
-from tickcast.engine.errors import TickcastError
+from tests.support.reading import opened, rows
+from tickcast.engine.base.errors import TickcastError
 
 # File: the default target, its number of values, and some cells.
 CASES = {

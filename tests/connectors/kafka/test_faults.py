@@ -8,12 +8,13 @@ import uuid
 import pytest
 from kafka import TopicPartition
 
-from tests.living import values_in, wait_for
-from tickcast.connectors.kafka import KafkaLog, membership
+from tests.support.live import values_in, wait_for
+from tickcast.connectors.kafka import membership
 from tickcast.connectors.kafka.calls import Connection
+from tickcast.connectors.kafka.log import KafkaLog
+from tickcast.connectors.kafka.topics import MAX_OUTPUT
 from tickcast.connectors.log import LogError, Message
-from tickcast.connectors.topics import LARGEST_OUTPUT
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_a_send_that_meets_a_sequence_error_fails_the_write_and_ends_the_writer(
     assert values_in(log, good) == values_in(log, bad) == [b"one", b"two"]
 
 
-@pytest.mark.parametrize("size", [LARGEST_OUTPUT, 2**21], ids=["for the client", "for the topic"])
+@pytest.mark.parametrize("size", [MAX_OUTPUT, 2**21], ids=["for the client", "for the topic"])
 def test_a_message_that_is_too_large_commits_nothing(log, size):
     topic = new_topic(log)
     with log.writer(topic) as writer, pytest.raises(TickcastError, match=r"max.message.bytes"):

@@ -1,4 +1,4 @@
-"""A client that knows only docs/messages.md: confluent-kafka, and no code of tickcast's."""
+"""A client that knows only docs/reference/messages.md: confluent-kafka, and no code of tickcast's."""
 
 import json
 import math
@@ -12,9 +12,9 @@ import msgpack
 import pytest
 from confluent_kafka import Consumer, Producer
 
-from tests.living import WorkerProcess, wait_for
+from tests.support.live import WorkerProcess, wait_for
 
-PAGE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/reference/messages.md").read_text()
 CONFIG = """
 name = "spx"
 target = "SPX"

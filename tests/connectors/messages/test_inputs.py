@@ -9,9 +9,9 @@ import pytest
 
 from tickcast.connectors.messages.inputs import decode_event, encode_event
 from tickcast.connectors.messages.wire import CAUSES, RejectedError
-from tickcast.engine.density import Density
+from tickcast.engine.base.times import DAY, to_time
+from tickcast.engine.densities.density import Density
 from tickcast.engine.events import Frame, Observation, OutsideForecast, Vintage
-from tickcast.engine.times import DAY, to_time
 
 DATE = to_time("2024-03-01")
 GOOD = {"v": 1, "type": "observation", "series": "y", "time": DATE, "value": 1.5}

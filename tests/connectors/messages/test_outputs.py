@@ -3,9 +3,9 @@ import math
 
 import pytest
 
-from tests.living import config_of, days, expected
+from tests.support.live import config_of, days, expected
 from tickcast.connectors.messages.wire import unpack
-from tickcast.engine.density import Density
+from tickcast.engine.densities.density import Density
 from tickcast.engine.events import Frame
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.settings import LiveSettings
@@ -20,7 +20,7 @@ def test_a_reader_rebuilds_the_density_and_gets_the_published_figures_from_it(wi
     forecast, risk = (unpack(messages[topic][-1]) for topic in (settings.topics.forecasts, settings.topics.risk))
     made = Pipeline(CONFIG).feed(days(20))[-1].forecasts[0]
     rebuilt = Density.from_dict(forecast["density"])
-    assert rebuilt.parts.tobytes() == made.density.parts.tobytes()
+    assert rebuilt.components.tobytes() == made.density.components.tobytes()
     assert (forecast["origin"], forecast["q05"]) == ("2020-01-20", rebuilt.quantile(0.05))
     assert forecast["diagnostics"] == made.diagnostics != {}
     assert risk["var_025"] == forecast["var_025"] == made.summary()["var_025"] > 0

@@ -2,15 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests import living
-from tests.reading import opened
-from tests.running import WHITE_NOISE, pipeline_of
+from tests.support import live
+from tests.support.reading import opened
+from tests.support.running import WHITE_NOISE, pipeline_of
 from tickcast.connectors.memory_log import MemoryLog
-from tickcast.engine.checks import check_continuation, fingerprint
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import to_iso, to_time
 from tickcast.engine.events import Frame, Idle, Observation
+from tickcast.engine.models.checks import check_continuation, fingerprint
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import to_iso, to_time
 from tickcast.live.monitor import Monitor
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services
@@ -203,7 +203,7 @@ def test_it_goes_on_the_same_after_a_checkpoint_and_never_looks_ahead(tmp_path):
 
 def test_a_live_run_publishes_the_bars_of_a_replay(tmp_path):
     config, events = (
-        living.config_of(target="y.rv", clock={"kind": "bars", "period": "2m", "sampling": "10s"}),
+        live.config_of(target="y.rv", clock={"kind": "bars", "period": "2m", "sampling": "10s"}),
         random_trades(),
     )
     log, settings = MemoryLog(), LiveSettings()
@@ -212,7 +212,7 @@ def test_a_live_run_publishes_the_bars_of_a_replay(tmp_path):
     runner = Runner(Services(log, CheckpointStore(tmp_path), settings, Monitor()), config)
     for _ in range(50):
         runner.step(0)
-    assert living.published(log, settings) == living.expected(config, events) != {}
+    assert live.published(log, settings) == live.expected(config, events) != {}
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tests.running import WHITE_NOISE, pipeline_of
+from tests.support.running import WHITE_NOISE, pipeline_of
 from tickcast import Frame, Idle, Observation, Vintage
-from tickcast.engine.times import DAY, HOUR
+from tickcast.engine.base.times import DAY, HOUR
 
 
 class Clock:

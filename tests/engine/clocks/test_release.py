@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from tests.vintages import MONTH, QUARTER, made_up_vintages, midas, months, release_config, results_of
-from tickcast.engine.checks import check_continuation, fingerprint, published
-from tickcast.engine.errors import TickcastError
+from tests.support.vintages import MONTH, QUARTER, made_up_vintages, midas, months, release_config, results_of
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import DAY, to_iso, to_time
 from tickcast.engine.events import Frame, Idle, Observation, Vintage, arrival
+from tickcast.engine.models.checks import check_continuation, fingerprint, published
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, to_iso, to_time
 
 EVENTS = made_up_vintages(2)
 BOTH = release_config(midas("ar_umidas", "ip | log_return", "jobs | log_return", lags=3))

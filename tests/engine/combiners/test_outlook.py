@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.running import daily, pipeline_of
-from tickcast.engine.checks import published
+from tests.support.running import daily, pipeline_of
+from tickcast.engine.models.checks import published
 
 MODELS = {
     "slow": {"kind": "bayesian_ar"},

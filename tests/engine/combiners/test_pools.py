@@ -3,9 +3,9 @@ import pytest
 from scipy import special, stats
 
 from tests.reference.pools import best_weights
-from tests.running import WHITE_NOISE, daily, pipeline_of, scores_of
+from tests.support.running import WHITE_NOISE, daily, pipeline_of, scores_of
 from tickcast import Density, OutsideForecast, TickcastError, check_model
-from tickcast.engine.checks import check_densities, published
+from tickcast.engine.models.checks import check_densities, published
 
 EXPERTS = {"noise": WHITE_NOISE, "ar": {"kind": "dma", "lags": 1, "dof": 4, "kappa": 0.9}}
 POOLS = {method: {"kind": "pool", "method": method} for method in ("equal", "bma", "dma", "optimal")}

@@ -3,7 +3,7 @@ import pytest
 from arch.univariate import SkewStudent
 
 from tests.reference.densities import part_pdf
-from tests.running import daily, pipeline_of, scores_of
+from tests.support.running import daily, pipeline_of, scores_of
 from tickcast import check_model
 from tickcast.engine.kernels.cpu import return_shape
 

@@ -3,11 +3,11 @@ import pytest
 from scipy.signal import lfilter
 
 from tests.reference import bayesian_ar as reference
-from tests.running import daily, forecasts_of, pipeline_of
-from tickcast.engine.checks import check_model, fingerprint
-from tickcast.engine.errors import TickcastError
+from tests.support.running import daily, forecasts_of, pipeline_of
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.events import Idle
-from tickcast.engine.parts import MEAN, SD, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts.components import MEAN, SD, TAIL, WEIGHT
+from tickcast.engine.models.checks import check_model, fingerprint
 
 AR = {"kind": "bayesian_ar"}
 BANK = AR | {"series": "panel"}
@@ -25,7 +25,7 @@ def panel(ticks=120, series=12):
 def last_prediction(model, columns, horizon=1):
     pipeline = pipeline_of({"combined": model}, horizons=[horizon])
     pipeline.feed([*daily(**columns), Idle()])
-    return pipeline.lanes["y"].models["combined"].predict(horizon)
+    return pipeline.targets["y"].models["combined"].predict(horizon)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_members_are_the_textbook_posteriors_in_the_targets_units(mapping, horiz
     columns["z01"][:40] = columns["z02"][70] = np.nan  # one joins late, and one has a gap
     order = sorted(columns, key=lambda name: name == "z01")
     members, y = last_prediction(BANK | {"mapping": mapping}, columns, horizon).members, columns["y"]
-    for name, part in zip(order, members.parts.T, strict=True):
+    for name, part in zip(order, members.components.T, strict=True):
         x = columns[name]
         mean, sd, dof = reference.conjugate_forecast(x, x if mapping == "moments" else y, horizon)
         np.testing.assert_allclose(
@@ -75,8 +75,8 @@ def test_a_series_that_is_missing_now_constant_or_new_has_no_member():
     columns = panel(series=5)
     columns["z01"][-1], columns["z02"][:], columns["z03"][:-5] = np.nan, 0.1, np.nan
     members = last_prediction(BANK, columns).members
-    assert members.parts[WEIGHT].tolist() == [1, 0, 0, 1, 0]
-    assert np.isfinite(members.parts).all()
+    assert members.components[WEIGHT].tolist() == [1, 0, 0, 1, 0]
+    assert np.isfinite(members.components).all()
     assert np.isfinite(members.features).all()
 
 

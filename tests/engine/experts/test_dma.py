@@ -6,17 +6,17 @@ from scipy import stats
 
 from benchmarks.papers.self_perturbed_filter import relative_errors
 from tests.reference.dma import averaged_forecasts
-from tests.running import daily, forecasts_of, pipeline_of, scores_of
+from tests.support.running import daily, forecasts_of, pipeline_of, scores_of
 from tickcast import Idle, TickcastError, check_model
-from tickcast.engine.device import CPU
-from tickcast.engine.experts.dma.bank import Bank
+from tickcast.engine.base.device import CPU
+from tickcast.engine.experts.dma.bank import KalmanBank
 from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma as kernels
-from tickcast.engine.kernels.cpu.unrolling import UNROLLED
-from tickcast.engine.kernels.dma_layout import LOG_WEIGHT
-from tickcast.engine.parts import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.cpu.runtime.unrolling import UNROLLED
+from tickcast.engine.kernels.layouts.components import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.layouts.dma import LOG_WEIGHT
 
 RAW = {"kind": "dma", "standardise": False, "warm_up": 0}
 HAR = {"kind": "dma", "har": [1, 5], "optional": ["x1", "x2 | abs | mean(3)"]}
@@ -29,7 +29,7 @@ def each_models_forecasts(model, columns, horizon=1):
     for frame in daily(**columns):
         (result,) = pipeline.feed([frame, Idle()])
         places = regressions.space.numbers[: regressions.space.count].argsort()
-        yield regressions.banks[horizon].parts[:, places], result.forecasts[0]
+        yield regressions.banks[horizon].components[:, places], result.forecasts[0]
 
 
 @pytest.mark.parametrize(("file", "floor"), [("fdma_ewma_c0.csv", 0.0), ("fdma_ewma_cdefault.csv", 0.001)])
@@ -38,8 +38,8 @@ def test_constant_forgetting_matches_fdma(shared, file, floor):
     columns = {"y": data["y"].shift(1), **data[["x1", "x2", "x3"]]}  # in the file, x predicts its own row's y
     model = RAW | {"optional": ["x1", "x2", "x3"], "filter": "constant", "forgetting": 0.98, "floor": floor}
     model |= {"alpha": 0.95, "kappa": 0.97, "prior_variance": 10}
-    parts, forecasts = zip(*each_models_forecasts(model, columns), strict=True)
-    weights, means, sds = np.array(parts)[:, [WEIGHT, MEAN, SD]].transpose(1, 0, 2)
+    components, forecasts = zip(*each_models_forecasts(model, columns), strict=True)
+    weights, means, sds = np.array(components)[:, [WEIGHT, MEAN, SD]].transpose(1, 0, 2)
     for ours, theirs in (
         (weights, expected.filter(like="prob_m")),
         (means, expected.filter(like="yhat_m")),
@@ -60,12 +60,12 @@ def test_every_filter_matches_the_naive_one(name, key, values, horizon, dof):
     x = np.column_stack([np.ones(90), random.normal(size=(90, 4))])
     y = np.roll(x[:, 2] * np.where(np.arange(90) < 45, 1, -2), horizon) + random.standard_t(3, 90)
     y[[20, 21, 60]] = np.nan
-    rules = {"alpha": 0.9, "floor": 0.01, "dof": dof, "prior_variance": 2.0}
-    model = RAW | rules | {"always": ["a"], "optional": ["b", "c", "d"], "filter": name, key: values, "kappa": 0.9}
+    params = {"alpha": 0.9, "floor": 0.01, "dof": dof, "prior_variance": 2.0}
+    model = RAW | params | {"always": ["a"], "optional": ["b", "c", "d"], "filter": name, key: values, "kappa": 0.9}
     found = each_models_forecasts(model, {"y": y, **dict(zip("abcd", x.T[1:], strict=True))}, horizon)
-    expected = averaged_forecasts(y, x, 2, [{key: value, "kappa": 0.9} for value in values], horizon, **rules)
-    for (parts, forecast), (weights, means, variances, theta) in zip(found, expected, strict=True):
-        np.testing.assert_allclose(parts[[WEIGHT, MEAN, SD]], [weights, means, np.sqrt(variances)], atol=1e-9)
+    expected = averaged_forecasts(y, x, 2, [{key: value, "kappa": 0.9} for value in values], horizon, **params)
+    for (components, forecast), (weights, means, variances, theta) in zip(found, expected, strict=True):
+        np.testing.assert_allclose(components[[WEIGHT, MEAN, SD]], [weights, means, np.sqrt(variances)], atol=1e-9)
         coefficients = [forecast.diagnostics[f"coefficient/{name}"] for name in "abcd"]
         np.testing.assert_allclose(coefficients, (weights @ theta)[1:], atol=1e-9)
     inclusion = [forecast.diagnostics[f"inclusion/{name}"] for name in "bcd"]
@@ -86,14 +86,14 @@ def test_blocks_of_every_make_up_match_the_naive_filters(fixed, optional, grid):
     random, names = np.random.default_rng(7), [f"x{number}" for number in range(1, fixed + optional)]
     x = np.column_stack([np.ones(25), random.normal(size=(25, len(names)))])
     y = np.roll(x[:, -1], 1) + random.standard_t(3, 25)
-    rules = {"alpha": 0.9, "floor": 0.01, "dof": None, "prior_variance": 2.0}
+    params = {"alpha": 0.9, "floor": 0.01, "dof": None, "prior_variance": 2.0}
     ((key, values),) = grid.items()
-    model = RAW | rules | grid | {"always": names[: fixed - 1], "optional": names[fixed - 1 :], "kappa": 0.9}
+    model = RAW | params | grid | {"always": names[: fixed - 1], "optional": names[fixed - 1 :], "kappa": 0.9}
     model["filter"] = "ssp" if key == "beta" else "constant"
     found = each_models_forecasts(model, {"y": y, **dict(zip(names, x.T[1:], strict=True))})
-    expected = averaged_forecasts(y, x, fixed, [{key: value, "kappa": 0.9} for value in values], 1, **rules)
-    for (parts, forecast), (weights, means, variances, theta) in zip(found, expected, strict=True):
-        np.testing.assert_allclose(parts[[WEIGHT, MEAN, SD]], [weights, means, np.sqrt(variances)], atol=1e-9)
+    expected = averaged_forecasts(y, x, fixed, [{key: value, "kappa": 0.9} for value in values], 1, **params)
+    for (components, forecast), (weights, means, variances, theta) in zip(found, expected, strict=True):
+        np.testing.assert_allclose(components[[WEIGHT, MEAN, SD]], [weights, means, np.sqrt(variances)], atol=1e-9)
         coefficients = [forecast.diagnostics[f"coefficient/{name}"] for name in names]
         np.testing.assert_allclose(coefficients, (weights @ theta)[1:], atol=1e-9)
         assert forecast.diagnostics["best_model"] == weights.argmax()
@@ -107,7 +107,7 @@ def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypat
 
     def run(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
+        bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
         return np.array([bank.step(y[t], x[t + 1], x[t + 1]) for t in range(30)]), bank.state()
 
     whole_summaries, whole_state = run(1)
@@ -167,13 +167,13 @@ def test_the_best_model_is_the_heaviest_however_small_all_likelihoods_are():
     y, a, b = np.random.default_rng(11).normal(size=(3, 400))
     y[5::10] *= np.geomspace(1e2, 1e5, 40)
     model = RAW | {"optional": ["a", "b"], "beta": [0.0, 1e-3], "kappa": 0.5, "floor": 0.0}
-    for parts, forecast in each_models_forecasts(model, {"y": y, "a": a, "b": b}):
-        assert forecast.diagnostics["best_probability"] == pytest.approx(parts[WEIGHT].max(), rel=1e-11)
+    for components, forecast in each_models_forecasts(model, {"y": y, "a": a, "b": b}):
+        assert forecast.diagnostics["best_probability"] == pytest.approx(components[WEIGHT].max(), rel=1e-11)
 
 
 def test_constant_duplicated_and_zero_regressors_keep_the_covariance_bounded_and_positive():
     settings = DmaSettings(always=("constant", "x", "twin", "zero"), filter="constant", forgetting=0.95)
-    bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
+    bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
     x, noise = np.random.default_rng(4).normal(size=(2, 100_001))
     rows = np.column_stack([np.ones_like(x), np.full_like(x, 3.0), x, x, np.zeros_like(x)])
     for t in range(1, len(x)):
@@ -181,8 +181,8 @@ def test_constant_duplicated_and_zero_regressors_keep_the_covariance_bounded_and
     covariance = np.zeros((5, 5))
     covariance[np.tril_indices(5)] = bank.covariance[::LANES]
     eigenvalues = np.linalg.eigvalsh(covariance)
-    assert 0.0 < eigenvalues[0] <= eigenvalues[-1] < 5 * bank.rules.bound
-    assert bank.parts[MEAN, 0] == pytest.approx(2.0 * x[-1], abs=1.0)
+    assert 0.0 < eigenvalues[0] <= eigenvalues[-1] < 5 * bank.params.bound
+    assert bank.components[MEAN, 0] == pytest.approx(2.0 * x[-1], abs=1.0)
 
 
 def test_a_regressor_at_the_bound_leaves_the_other_models_of_its_block_alone():

@@ -8,17 +8,17 @@ from arch.data import sp500
 
 from tests.reference import garch as reference
 from tests.reference.arch_peer import peer_model
-from tests.running import daily, forecasts_of, pipeline_of
+from tests.support.running import daily, forecasts_of, pipeline_of
 from tickcast import Idle, Observation, TickcastError, check_model
-from tickcast.engine.checks import check_continuation, fingerprint, frames, published, sample_data
-from tickcast.engine.counts import Counts
-from tickcast.engine.device import CPU
-from tickcast.engine.experts.garch.bank import Bank
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.device import CPU
+from tickcast.engine.experts.garch.bank import GarchBank
 from tickcast.engine.experts.garch.settings import GarchSettings
-from tickcast.engine.features import Panel
-from tickcast.engine.kernels import garch_layout as at
+from tickcast.engine.features.series import Panel
 from tickcast.engine.kernels.cpu import garch, garch_likelihood
-from tickcast.engine.parts import MEAN, SD, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts import garch as at
+from tickcast.engine.kernels.layouts.components import MEAN, SD, TAIL, WEIGHT
+from tickcast.engine.models.checks import check_continuation, fingerprint, frames, published, sample_data
 
 pytestmark = pytest.mark.xdist_group("garch")  # the kernels are compiled once
 
@@ -36,7 +36,7 @@ def run_bank(values, **settings):
     """Yields the bank after each tick's update, before its refits."""
     panel = Panel()
     panel.names = [f"s{number}" for number in range(values.shape[1])]
-    bank = Bank(GarchSettings(**settings), panel, CPU, Counts())
+    bank = GarchBank(GarchSettings(**settings), panel, CPU, Counts())
     for panel.values in np.ascontiguousarray(values):
         bank.update(None)
         yield bank
@@ -55,10 +55,12 @@ def members_of(columns, model=PANEL, **config):
     for frame in daily(**columns):
         pipeline.feed([frame, Idle()])
         names = pipeline.features.everything().names
-        prediction = pipeline.lanes["y"].models["combined"].predict(pipeline.config.horizons[-1])
+        prediction = pipeline.targets["y"].models["combined"].predict(pipeline.config.horizons[-1])
         rows.append(np.zeros((5, len(columns))))
         if prediction is not None:
-            rows[-1][:, [sorted(columns).index(name) for name in names]] = prediction.members.parts[:, : len(names)]
+            rows[-1][:, [sorted(columns).index(name) for name in names]] = prediction.members.components[
+                :, : len(names)
+            ]
     return np.array(rows), pipeline
 
 
@@ -81,7 +83,7 @@ def test_passes_the_shared_checks(model, config):
 @pytest.mark.parametrize(("variance", "distribution"), SPECIFICATIONS)
 def test_likelihood_and_gradient_match_the_reference(variance, distribution):
     values, limits, exponential = index_returns()[:301], at.bounds(variance, distribution), variance == "egarch"
-    used, rules = limits[0] < limits[1], at.Rules(exponential, 2.0, 250, 21, 0.94)
+    used, params = limits[0] < limits[1], at.Params(exponential, 2.0, 250, 21, 0.94)
     theta = used * np.array([0.04, 0.05, 0.1, -0.08, 0.93, 0.15, -0.2])
     work, gradient = CPU.zeros(garch.workspace_shape(values.size, 1)), np.zeros(at.PARAMETERS)
     work[garch_likelihood.VALUE, : values.size] = values
@@ -90,7 +92,7 @@ def test_likelihood_and_gradient_match_the_reference(variance, distribution):
         parameters = reference.textbook(np.r_[point, 0.0, 1.0], exponential)
         return reference.log_likelihood(values, 1.3, parameters, exponential, 2.0)
 
-    found, _ = garch_likelihood.evaluate(theta, 1.3, limits, rules, work, values.size, gradient)
+    found, _ = garch_likelihood.evaluate(theta, 1.3, limits, params, work, values.size, gradient)
     assert found == pytest.approx(naive(theta), abs=1e-9)
     slopes = [(naive(theta + step) - naive(theta - step)) / 2e-6 for step in 1e-6 * np.eye(at.PARAMETERS)[used]]
     np.testing.assert_allclose(gradient[used], slopes, rtol=1e-6, atol=1e-5)
@@ -117,13 +119,15 @@ def test_cold_and_warm_fits_are_no_worse_than_arch(variance, distribution):
 def test_a_forecast_runs_the_fit_of_an_earlier_tick_up_to_now(variance):
     values, exponential, refits = index_returns()[:330], variance == "egarch", []
     for end, bank in enumerate(run_bank(values[:, None], variance=variance, window=260), 1):
-        parts = bank.host_parts()[:, 0]
-        assert parts[WEIGHT] == (end > 250)
+        components = bank.host_components()[:, 0]
+        assert components[WEIGHT] == (end > 250)
         if refits:
             start, parameters = max(refits[-1] - 260, 0), reference.textbook(bank.table[:, 0], exponential)
             first = reference.backcast(values[start : refits[-1]])
             h = reference.variances(values[start:end], first, parameters, exponential, 4.0)[-1]
-            np.testing.assert_allclose(parts[[MEAN, SD, TAIL]], [parameters[0], h**0.5, 1 / parameters[5]], rtol=1e-10)
+            np.testing.assert_allclose(
+                components[[MEAN, SD, TAIL]], [parameters[0], h**0.5, 1 / parameters[5]], rtol=1e-10
+            )
         refits += [end] * bank.due
     assert refits[0] == 250
     assert set(np.diff(refits[1:])) == {21}
@@ -233,7 +237,7 @@ def test_the_panels_density_is_its_members_equal_pool_and_rescaling_uses_the_ewm
     squares = pd.DataFrame(values.T**2).ewm(alpha=0.06).mean().to_numpy()[-1]
     np.testing.assert_allclose(rescaled[[MEAN, SD]], plain[[MEAN, SD]] * np.sqrt(squares[2] / squares[:2]))
     pool = forecasts_of(PANEL, columns)[-1].density
-    np.testing.assert_allclose(pool.parts[:, pool.parts[SD].argsort()], plain * [[0.5], [1], [1], [1], [1]])
+    np.testing.assert_allclose(pool.components[:, pool.components[SD].argsort()], plain * [[0.5], [1], [1], [1], [1]])
 
 
 @pytest.mark.parametrize("cumulative", [False, True])
@@ -265,10 +269,10 @@ def test_real_panels_give_sane_members_every_day(shared, file):
     returns = (logs - logs.ffill().shift()).to_numpy()
     for distribution, values in (("t", returns), ("normal", returns[:, ::8])):
         for day, bank in enumerate(run_bank(values, distribution=distribution)):
-            parts = bank.host_parts()
-            assert np.isfinite(parts).all()
+            components = bank.host_components()
+            assert np.isfinite(components).all()
             if day > 260:
-                sds = parts[SD, parts[WEIGHT] == 1]
+                sds = components[SD, components[WEIGHT] == 1]
                 assert sds.size > 0.8 * values.shape[1]
                 assert 0.03 < sds.min() < sds.max() < 200
                 assert 0.9 < np.median(sds) < 10

@@ -1,8 +1,8 @@
 import numpy as np
 
-from tests.running import WHITE_NOISE, daily, pipeline_of, scores_of
+from tests.support.running import WHITE_NOISE, daily, pipeline_of, scores_of
 from tickcast import Density, Idle, OutsideForecast
-from tickcast.engine.checks import check_continuation, published
+from tickcast.engine.models.checks import check_continuation, published
 
 MODELS = {
     "noise": WHITE_NOISE,

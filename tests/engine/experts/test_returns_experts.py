@@ -6,11 +6,11 @@ from scipy import stats
 
 from tests.reference import garch as naive_garch
 from tests.reference import stochastic_volatility as naive
-from tests.running import daily, forecasts_of, pipeline_of, scores_of
+from tests.support.running import daily, forecasts_of, pipeline_of, scores_of
 from tickcast import Density, TickcastError, check_model
-from tickcast.engine.checks import check_densities, published
 from tickcast.engine.kernels.cpu import paths
 from tickcast.engine.kernels.cpu import stochastic_volatility as kernels
+from tickcast.engine.models.checks import check_densities, published
 
 pytestmark = pytest.mark.xdist_group("garch")  # they share kernels
 
@@ -113,7 +113,7 @@ def test_leverage_and_skew_are_learnt_whichever_way_they_point(sign):
     _, _, _, rho, _, tail, skew = parameters = kernels.natural(FREE)
     pipeline = pipeline_of({"combined": VOLATILITY | {"memory": 5000}})
     pipeline.feed(daily(y=sign * naive.simulate(parameters, 6000, np.zeros(1), np.zeros(1))[:, 0]))
-    learnt = kernels.natural(pipeline.lanes["y"].models["combined"].free)
+    learnt = kernels.natural(pipeline.targets["y"].models["combined"].free)
     assert learnt[3] == pytest.approx(sign * rho, abs=0.2)
     assert learnt[5:] == pytest.approx((tail, sign * skew), abs=0.05)
 

@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading import opened
-from tests.running import pipeline_of, scores_of
+from tests.support.reading import opened
+from tests.support.running import pipeline_of, scores_of
 from tickcast.config import load_config
-from tickcast.engine.checks import check_continuation, check_model, published
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import DAY, HOUR
 from tickcast.engine.events import Observation
+from tickcast.engine.models.checks import check_continuation, check_model, published
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, HOUR
 
 MODELS = {"combined": {"kind": "time_of_day"}}
 

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cpu import lanes
+from tickcast.engine.kernels.cpu.runtime import simd
 
 SCRIPT = """
 import tickcast
-from tickcast.engine.checks import frames, sample_data
+from tickcast.engine.models.checks import frames, sample_data
 
 models = {"a": {"kind": "dma", "lags": 1, "dof": 5}, "b": {"kind": "white_noise"}}
 config = {"target": "y", "models": models | {"combined": {"kind": "pool", "inputs": ["a", "b"]}}}
@@ -19,13 +19,13 @@ for tick in tickcast.create_pipeline(config).feed(frames(sample_data(80))):
 """
 FILTERS = """
 import numpy as np
-from tickcast.engine.device import CPU
-from tickcast.engine.experts.dma.bank import Bank, DmaSettings, ModelSpace
+from tickcast.engine.base.device import CPU
+from tickcast.engine.experts.dma.bank import KalmanBank, DmaSettings, ModelSpace
 
 settings = DmaSettings(always=tuple("abcdefghijklmn"), optional=tuple("opqrs"), filter="constant")
-bank = Bank(settings, ModelSpace(settings, CPU), 1, CPU)
+bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
 for y, *x in np.random.default_rng(0).normal(size=(30, 21)):
-    print(bank.step(y, x, x).tolist() + bank.parts.ravel().tolist())
+    print(bank.step(y, x, x).tolist() + bank.components.ravel().tolist())
 """
 
 
@@ -38,12 +38,12 @@ def test_kernels_fresh_from_the_compiler_and_from_its_cache_give_the_same_bits(t
 
 
 def test_the_filters_agree_to_rounding_at_the_other_width_of_registers(tmp_path):
-    features = "" if lanes.WIDTH == LANES else "+avx512f"
+    features = "" if simd.WIDTH == LANES else "+avx512f"
     other_width = f"""
 from unittest.mock import patch
 with patch("numba.config.CPU_FEATURES", "{features}"):
     from tickcast.engine.kernels.cpu import lanes
-assert lanes.WIDTH != {lanes.WIDTH}
+assert simd.WIDTH != {simd.WIDTH}
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     other = subprocess.check_output([sys.executable, "-c", other_width + FILTERS], env=environment)

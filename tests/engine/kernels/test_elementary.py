@@ -2,8 +2,9 @@ import numpy as np
 from numba import njit
 from scipy import stats
 
-from tickcast.engine.kernels.cpu import elementary, lanes, random
+from tickcast.engine.kernels.cpu import elementary, random
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
+from tickcast.engine.kernels.cpu.runtime import simd
 
 
 @njit
@@ -39,9 +40,9 @@ def test_draws_have_the_right_distribution_and_keys_are_unrelated():
 def test_lanes_do_what_numpy_does():
     @njit
     def apply(values):
-        a, b = lanes.load(values, 0), lanes.load(values, 8)
-        lanes.store(values, 16, lanes.where_less(a, b, (a - b) / b, 2.0 * a + 1.0))
-        lanes.store(lanes.pointer(values, 20), 4, lanes.sqrt(a * a))
+        a, b = simd.load(values, 0), simd.load(values, 8)
+        simd.store(values, 16, simd.where_less(a, b, (a - b) / b, 2.0 * a + 1.0))
+        simd.store(simd.pointer(values, 20), 4, simd.sqrt(a * a))
 
     values = np.random.default_rng(1).normal(size=32)
     apply(values)

@@ -15,7 +15,7 @@ def cdf_errors(density):
     return np.array([errors.max(), relative[1:-1].max(), relative.max()])
 
 
-def test_parts_at_opposite_corners_of_a_cell_keep_to_the_stated_bound():
+def test_components_at_opposite_corners_of_a_cell_keep_to_the_stated_bound():
     random, worst = np.random.default_rng(0), np.zeros(3)
     for trial in range(1500):
         mean, sd, tail, skew = random.choice([-0.48, 0.48], (4, 1)) * [-1, 1]
@@ -32,27 +32,29 @@ def test_parts_at_opposite_corners_of_a_cell_keep_to_the_stated_bound():
 def test_a_large_bank_shrinks_and_keeps_its_moments_and_tails(dof):
     random = np.random.default_rng(1)
     bank = Density.mixture(random.random(4096), random.normal(0, 0.2, 4096), random.lognormal(0, 0.2, 4096), dof)
-    assert bank.reduced().parts.shape[1] < 300
+    assert bank.reduced().components.shape[1] < 300
     assert bank.reduced().moments() == pytest.approx(bank.moments(), abs=1e-12)
     assert (cdf_errors(bank) < [1e-4, 0.002, 0.01]).all()
 
 
 def test_a_light_wide_part_still_makes_the_far_tail():
     density = Density.mixture([1.0] * 999 + [1e-7], 0.0, [1.0] * 999 + [50.0])
-    assert density.reduced().parts.shape[1] == 2
+    assert density.reduced().components.shape[1] == 2
     assert density.reduced().logpdf(-100.0) == pytest.approx(density.logpdf(-100.0))
 
 
 def test_groups_stay_apart_and_merge_as_the_reference_does():
     random, groups = np.random.default_rng(2), np.tile([2, 0, -1], 10)
-    parts = Density.mixture(random.random(30), random.uniform(-0.01, 0.01, 30), random.uniform(1, 1.01, 30)).parts
-    merged, merged_groups = mixture.reduce(parts, groups, mixture.workspace(30))
+    components = Density.mixture(
+        random.random(30), random.uniform(-0.01, 0.01, 30), random.uniform(1, 1.01, 30)
+    ).components
+    merged, merged_groups = mixture.reduce(components, groups, mixture.workspace(30))
     assert merged_groups.tolist() == [0, 2]
-    np.testing.assert_allclose(merged[:3].T, [reference.merged(*parts[:3, groups == group]) for group in (0, 2)])
+    np.testing.assert_allclose(merged[:3].T, [reference.merged(*components[:3, groups == group]) for group in (0, 2)])
 
 
-def test_the_result_is_bounded_however_scattered_the_parts():
+def test_the_result_is_bounded_however_scattered_the_components():
     random = np.random.default_rng(3)
     scattered = Density.mixture(1, random.normal(0, 1000, 50_000), random.lognormal(0, 2, 50_000))
-    assert scattered.reduced().parts.shape[1] <= mixture.MOST_PARTS
+    assert scattered.reduced().components.shape[1] <= mixture.MAX_REDUCED
     assert scattered.reduced().moments() == pytest.approx(scattered.moments())

@@ -1,8 +1,8 @@
 import numba
 import pytest
 
-from tickcast.engine.kernels.cpu import threads
-from tickcast.engine.kernels.cpu.pace import Pace
+from tickcast.engine.kernels.cpu.runtime import threads
+from tickcast.engine.kernels.cpu.runtime.pace import Pace
 
 
 def mean_seconds(pace, helped_seconds, calls=50_000):

@@ -8,7 +8,7 @@ from scipy.special import softmax
 from tests.reference import clusters as reference
 from tickcast.engine.combiners.clusters.mixtures import Mixture, outer, refreshed
 from tickcast.engine.kernels.cpu import cluster_link, particles
-from tickcast.engine.kernels.filter_layout import DOFS, LOWEST_NODE, NODE_STEP, NODES, draw_count, work_rows
+from tickcast.engine.kernels.layouts.filters import DOFS, LOWEST_NODE, NODE_STEP, NODES, draw_count, work_rows
 
 ROWS, CLUSTERS, COUNT = 7, 3, draw_count(600)
 GRID = LOWEST_NODE + NODE_STEP * np.arange(NODES)

@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from tests.living import wait_for
-from tickcast.engine.kernels.cpu import threads
-from tickcast.engine.kernels.cpu.atomics import add, give_way, read
+from tests.support.live import wait_for
+from tickcast.engine.kernels.cpu.runtime import threads
+from tickcast.engine.kernels.cpu.runtime.atomics import add, give_way, read
 
 
 @numba.njit(nogil=True)

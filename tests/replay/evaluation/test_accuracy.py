@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation import diebold_mariano, giacomini_white, model_confidence_set, robust_variance
 
 

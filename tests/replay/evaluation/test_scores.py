@@ -4,7 +4,7 @@ import pytest
 import scoringrules
 
 from tests.replay.examples import forecast_table
-from tickcast.engine.density import Density
+from tickcast.engine.densities.density import Density
 from tickcast.replay.evaluation import cumulative_scores, diebold_mariano, kupiec, score_table
 from tickcast.replay.evaluation.quantile_scores import KNOTS, weighted_quantile_scores
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from tests.conftest import unavailable
-from tests.living import MODELS, Rig, config_of, days
-from tests.monitoring import Scrape, commit, worker_with
-from tests.running import daily, pipeline_of, scores_of
-from tickcast.engine.checks import published
+from tests.support.live import MODELS, Rig, config_of, days
+from tests.support.monitoring import Scrape, commit, worker_with
+from tests.support.running import daily, pipeline_of, scores_of
+from tickcast.engine.base.times import SECOND
+from tickcast.engine.models.checks import published
 from tickcast.engine.pipeline import STAGES, Pipeline
-from tickcast.engine.times import SECOND
-from tickcast.live.monitor.metrics import MOST_COMPONENTS, MOST_TARGETS
+from tickcast.live.monitor.metrics import MAX_COMPONENTS, MAX_TARGETS
 
 HOSTILE = ('<script>alert("x")</script>', "=1+1", 'a"} 1\nb\\')
 
@@ -74,7 +74,7 @@ def test_many_targets_are_pooled_so_labels_do_not_grow_with_the_feed(named):
         worker = worker_with(pipeline)
         return scores_of(commit(worker, pipeline, days(12, series))), Scrape.of(worker)
 
-    (_, few), (scores, many) = scrape_with(MOST_TARGETS + 1), scrape_with(3 * MOST_TARGETS)
+    (_, few), (scores, many) = scrape_with(MAX_TARGETS + 1), scrape_with(3 * MAX_TARGETS)
     assert len(many.samples) == len(few.samples)
     mean = np.mean([score.log_score for score in scores if score.forecast.horizon == 1])
     assert many.value("log_score", target="*", horizon="1") == pytest.approx(mean)
@@ -86,7 +86,7 @@ def test_a_models_components_are_capped():
     published(results)[-1].diagnostics = {f"incompleteness/{n}": 0.5 for n in range(99)} | {"ess": 7.0, "other/x": 1.0}
     worker.committed(pipeline, results, 9, 0.0)
     scrape = Scrape.of(worker)
-    assert len(scrape.all("incompleteness")) == MOST_COMPONENTS and scrape.value("effective_sample_size") == 7
+    assert len(scrape.all("incompleteness")) == MAX_COMPONENTS and scrape.value("effective_sample_size") == 7
 
 
 def test_names_stay_text_and_promtool_finds_nothing_against_convention():

@@ -1,12 +1,12 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import open_page  # noqa: F401
-from tests.living import config_of, days
-from tests.monitoring import commit, worker_with
-from tickcast.engine.checks import published
+from tests.support.browser import open_page  # noqa: F401
+from tests.support.live import config_of, days
+from tests.support.monitoring import commit, worker_with
+from tickcast.engine.base.times import to_iso
+from tickcast.engine.models.checks import published
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import to_iso
 from tickcast.live.monitor.server import MonitorServer
 
 pytestmark = pytest.mark.xdist_group("live_page")

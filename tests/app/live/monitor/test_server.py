@@ -9,12 +9,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tests.living import config_of, days
-from tests.monitoring import commit, fetch, worker_with
-from tests.running import scores_of
-from tickcast.engine.checks import published
-from tickcast.engine.density import Density
-from tickcast.engine.errors import TickcastError
+from tests.support.live import config_of, days
+from tests.support.monitoring import commit, fetch, worker_with
+from tests.support.running import scores_of
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.checks import published
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.monitor import MonitorSettings, open_monitor, priority, server
 from tickcast.live.monitor.documents import forecast_document, status_document, to_json

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tests.reference.grid_filter import SDS
-from tickcast.engine.checks import frames, published
+from tickcast.engine.base.device import CPU
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.density import Density
-from tickcast.engine.device import CPU
-from tickcast.engine.model import Expert, Members, Prediction
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.checks import frames, published
+from tickcast.engine.models.protocols import Expert, Members, Prediction
+from tickcast.engine.models.registry import register
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.registry import register
 
 
 class Scripted(Expert):
@@ -26,11 +26,11 @@ TWO_NORMALS = {"narrow": Density.normal(0.0, SDS[0]), "wide": Density.normal(0.0
 
 
 def bank(sds, dofs=np.inf, means=0.0, present=1.0, features=None, device=CPU):
-    parts = Density.mixture(1.0, means, sds, dofs).parts
-    parts[0] = present
-    pooled = Density.mixture(parts[0] + 1e-9, means, sds, dofs)
+    components = Density.mixture(1.0, means, sds, dofs).components
+    components[0] = present
+    pooled = Density.mixture(components[0] + 1e-9, means, sds, dofs)
     described = None if features is None else device.upload(np.array(features, float))
-    return Prediction(pooled, members=Members(device.upload(parts), described))
+    return Prediction(pooled, members=Members(device.upload(components), described))
 
 
 def pipeline_over(scripts, targets=("y",), horizon=1, device=CPU, **settings):
@@ -39,9 +39,9 @@ def pipeline_over(scripts, targets=("y",), horizon=1, device=CPU, **settings):
     models["combined"] = {"kind": "clusters", "inputs": list(scripts), **settings}
     config = PipelineConfig.parse({"target": targets, "horizons": [horizon], "models": models})
     pipeline = Pipeline(config, device)
-    for lane in pipeline.lanes.values():
+    for own in pipeline.targets.values():
         for name, script in scripts.items():
-            lane.models[name].script = script
+            own.models[name].script = script
     return pipeline
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from tests.engine.combiners.clusters.scripted import TWO_NORMALS, log_scores, path, pipeline_over, run
 from tests.reference import grid_filter
-from tickcast.engine.checks import frames
-from tickcast.engine.density import Density
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.checks import frames
 
 OUTCOMES = grid_filter.regimes(400)
 both_filters = pytest.mark.parametrize("name", ["m", "bootstrap"])

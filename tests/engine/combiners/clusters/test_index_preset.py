@@ -9,7 +9,7 @@ import pytest
 
 import tickcast
 from benchmarks.bench_index import replay
-from tickcast.engine.checks import frames, published, sample_data
+from tickcast.engine.models.checks import frames, published, sample_data
 from tickcast.presets import preset_text
 
 

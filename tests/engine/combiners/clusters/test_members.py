@@ -5,12 +5,12 @@ import pytest
 
 from tests.engine.combiners.clusters.scripted import TWO_NORMALS, bank, path, pipeline_over, run
 from tests.reference import clusters as reference
+from tickcast.engine.base.device import CPU
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.combiners.clusters.members import KMeans
 from tickcast.engine.combiners.clusters.pools import Pools
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.density import Density
-from tickcast.engine.device import CPU
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.densities.density import Density
 
 OUTCOMES = np.random.default_rng(0).normal(size=40)
 POINTS = np.linspace(-6.0, 6.0, 25)
@@ -83,19 +83,23 @@ def test_the_forecast_is_the_pool_that_the_diagnostics_describe():
 
 
 def test_the_filter_learns_from_the_density_that_is_published():
-    parts = Density.mixture(1.0, [0.0, 1.0, -1.0], [1.0, 2.0, 0.5], [np.inf, 4.0, 7.0], [0.0, 0.3, -0.4]).parts
-    parts[0] = 0.25, 0.75, 1.0
-    gated = Density.by_region(list(TWO_NORMALS.values()), np.array([[1.0, 3.0], [2.0, 1.0]]), np.zeros(1))
-    pools = Pools(parts, np.array([0, 0, 1]), [None, None, gated], np.zeros(3), np.ones(3), np.array([0.1, 2.0]))
+    components = Density.mixture(
+        1.0, [0.0, 1.0, -1.0], [1.0, 2.0, 0.5], [np.inf, 4.0, 7.0], [0.0, 0.3, -0.4]
+    ).components
+    components[0] = 0.25, 0.75, 1.0
+    regional = Density.by_region(list(TWO_NORMALS.values()), np.array([[1.0, 3.0], [2.0, 1.0]]), np.zeros(1))
+    pools = Pools(
+        components, np.array([0, 0, 1]), [None, None, regional], np.zeros(3), np.ones(3), np.array([0.1, 2.0])
+    )
     for outcome in (-2.5, 0.2, 40.0):
         logs = np.array([pools.mix(masses.reshape(3, 2)).logpdf(outcome) for masses in np.eye(6)])
         assert pools.tabulate(outcome, CPU).ravel() == pytest.approx(logs - logs.max(), abs=1e-8)
 
 
 def test_an_input_with_regions_keeps_them():
-    gated = Density.by_region(list(TWO_NORMALS.values()), np.array([[1.0, 3.0], [2.0, 1.0]]), np.zeros(1))
-    last = run({"gated": gated, **TWO_NORMALS}, OUTCOMES, incompleteness="none")[-1]
-    inputs = {"gated": gated, **TWO_NORMALS}
+    regional = Density.by_region(list(TWO_NORMALS.values()), np.array([[1.0, 3.0], [2.0, 1.0]]), np.zeros(1))
+    last = run({"regional": regional, **TWO_NORMALS}, OUTCOMES, incompleteness="none")[-1]
+    inputs = {"regional": regional, **TWO_NORMALS}
     expected = sum(last.diagnostics[f"weight/{name}"] * density.pdf(POINTS) for name, density in inputs.items())
     assert last.density.pdf(POINTS) == pytest.approx(expected)
 
@@ -115,7 +119,7 @@ def test_weights_within_a_cluster_follow_the_forecasts_as_issued(horizon):
 def test_a_newcomer_starts_with_its_clusters_average_weight():
     script = {"bank": lambda tick, _: bank([1.0, 2.0] if tick < 39 else [1.0, 2.0, 4.0])}
     last = run(script, OUTCOMES, horizon=2, within="likelihood", clusters={"bank": 1}, incompleteness="none")[-1]
-    assert last.density.parts[0, last.density.parts[2].argmax()] == pytest.approx(1 / 3)
+    assert last.density.components[0, last.density.components[2].argmax()] == pytest.approx(1 / 3)
 
 
 @pytest.mark.parametrize(("within", "tolerance"), [("equal", 0.005), ("likelihood", 0.02)])
@@ -133,7 +137,7 @@ def test_the_members_link_is_the_softmax_of_b_v(within, tolerance):
         weights = reference.member_link(labels, b, v)
         expected = weights @ belief / belief.sum()
         belief *= heights[t] @ weights
-    assert last.density.parts[0, last.density.parts[2].argsort()] == pytest.approx(expected, abs=tolerance)
+    assert last.density.components[0, last.density.components[2].argsort()] == pytest.approx(expected, abs=tolerance)
 
 
 def test_empty_clusters_and_absent_inputs_get_no_weight():

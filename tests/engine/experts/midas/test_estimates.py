@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from tests.reference import midas as reference
-from tests.vintages import MONTH, forecasts_of, made_up_vintages, midas, months, release_config
+from tests.support.vintages import MONTH, forecasts_of, made_up_vintages, midas, months, release_config
 from tickcast.engine.events import Idle, Vintage
-from tickcast.engine.experts.midas import estimate_from
+from tickcast.engine.experts.midas.expert import estimate_from
 from tickcast.engine.experts.midas.sample import build_sample
 from tickcast.engine.kernels.cpu import almon, regression
 from tickcast.engine.pipeline import Pipeline
@@ -14,7 +14,7 @@ from tickcast.engine.pipeline import Pipeline
 def fit(config, events, due):
     pipeline = Pipeline(config)
     pipeline.feed([*events, Idle()])
-    expert = pipeline.lanes["gdp"].models["combined"]
+    expert = pipeline.targets["gdp"].models["combined"]
     sample = build_sample(expert.target, expert.indicators, due, expert.settings)
     return sample, estimate_from(sample, expert.settings)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.papers.midas_monte_carlo import experiment
-from tests.vintages import (
+from tests.support.vintages import (
     MONTH,
     altered,
     forecasts_of,
@@ -15,11 +15,11 @@ from tests.vintages import (
     release_config,
     results_of,
 )
-from tickcast.engine.checks import check_continuation, check_densities, fingerprint, published
-from tickcast.engine.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import DAY, to_iso, to_time
 from tickcast.engine.events import Observation, Vintage
+from tickcast.engine.models.checks import check_continuation, check_densities, fingerprint, published
 from tickcast.engine.pipeline import Pipeline
-from tickcast.engine.times import DAY, to_iso, to_time
 
 EVENTS = made_up_vintages(2)
 VARIANTS = {form: {"combined": midas(form)} for form in ("midas", "ar_midas", "umidas", "adl", "ar", "random_walk")}

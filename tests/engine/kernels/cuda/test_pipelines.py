@@ -7,8 +7,8 @@ import pytest
 import tickcast
 from tests.cuda_host.fixtures import ONE_WORKER
 from tests.cuda_host.real_data import INDEX, VOLATILITY, index_data, volatility_data
-from tickcast.engine.checks import fingerprint, published
 from tickcast.engine.kernels.cuda.self_check import largest_gap
+from tickcast.engine.models.checks import fingerprint, published
 
 pytestmark = [ONE_WORKER, pytest.mark.usefixtures("cuda")]
 

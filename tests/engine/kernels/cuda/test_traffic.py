@@ -1,4 +1,4 @@
-"""Counts what a tick asks of the GPU, and holds docs/gpu.md to it."""
+"""Counts what a tick asks of the GPU, and holds docs/guides/gpu.md to it."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ import tickcast
 from tests.conftest import ROOT
 from tests.cuda_host.fixtures import ONE_WORKER
 from tests.cuda_host.real_data import INDEX, VOLATILITY, index_data, volatility_data
-from tickcast.engine.checks import frames
+from tickcast.engine.models.checks import frames
 
 pytestmark = ONE_WORKER
 
@@ -56,7 +56,7 @@ def test_a_steady_tick_allocates_nothing_and_moves_what_the_docs_say(host, share
     steady = ticks[-11:]
     assert not any(tick["allocations"] for tick in steady)
     counted = [int(np.median([tick[column] for tick in steady])) for column in COLUMNS]
-    line = re.search(rf"^\| {re.escape(row)} \|(.*)\|$", (ROOT / "docs/gpu.md").read_text(), re.MULTILINE)
+    line = re.search(rf"^\| {re.escape(row)} \|(.*)\|$", (ROOT / "docs/guides/gpu.md").read_text(), re.MULTILINE)
     stated = [int(cell.replace(",", "")) for cell in line[1].split("|")]
-    assert counted[:3] == stated[:3], f"docs/gpu.md should say {counted}"
-    assert counted[3:] == pytest.approx(stated[3:], rel=0.1), f"docs/gpu.md should say {counted}"
+    assert counted[:3] == stated[:3], f"docs/guides/gpu.md should say {counted}"
+    assert counted[3:] == pytest.approx(stated[3:], rel=0.1), f"docs/guides/gpu.md should say {counted}"

@@ -14,9 +14,9 @@ from tests.conftest import ROOT
 from tests.cuda_host.cases import CASES
 from tests.cuda_host.fixtures import ONE_WORKER, PROGRAMS, require_cupy
 from tickcast import devices
-from tickcast.engine.device import CPU
+from tickcast.engine.base.device import CPU
 from tickcast.engine.kernels import cuda as geometry
-from tickcast.engine.kernels.garch_layout import LOG_LIKELIHOOD, SCALE
+from tickcast.engine.kernels.layouts.garch import LOG_LIKELIHOOD, SCALE
 
 pytestmark = ONE_WORKER
 
@@ -46,7 +46,7 @@ def bits_of(results):
 def test_a_kernel_agrees_with_the_cpu(cuda, case, monkeypatch):
     expected, check = CASES[case](CPU), assert_fits_agree if "refits" in case else assert_agrees
     check(CASES[case](cuda), expected)
-    monkeypatch.setattr(geometry, "MOST_BLOCKS", 2)  # so that a block takes several tiles, as in a large bank
+    monkeypatch.setattr(geometry, "MAX_BLOCKS", 2)  # so that a block takes several tiles, as in a large bank
     check(CASES[case](cuda), expected)
 
 

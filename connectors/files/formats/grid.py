@@ -1,0 +1,129 @@
+"""Finds the data among the rows of a sheet or a text file, below any titles and headers."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from tickcast.connectors.files.parsing import words
+from tickcast.connectors.files.parsing.counted_times import kind_of_number
+from tickcast.connectors.files.parsing.numbers import looks_numeric
+from tickcast.connectors.files.parsing.timestamps import is_written_time
+from tickcast.connectors.files.table import BATCH_CELLS, Batch, NoTableError, Table
+
+Rows = Sequence[Sequence[str]]
+HEAD_ROWS = 300  # the data must start within these
+_END_CELLS = 12  # the time is among a row's first or last cells
+
+
+def is_time(text: str) -> bool:
+    return bool(kind_of_number(text)) or is_written_time(text)
+
+
+def _near_the_ends(row: Sequence[str]) -> Iterator[tuple[int, str]]:
+    for index in sorted({*range(len(row))[:_END_CELLS], *range(len(row))[-_END_CELLS:]}):
+        yield index, row[index].strip()
+
+
+def is_data(row: Sequence[str]) -> bool:
+    """Whether a row holds a time, and a number apart from it."""
+    for index, cell in _near_the_ends(row):
+        if is_time(cell):
+            return any(looks_numeric(other.strip()) for place, other in enumerate(row) if place != index)
+    return False
+
+
+def find_start(rows: Rows) -> int | None:
+    """The index of the first row of data, or None if no column holds times."""
+    anchor = time_column(rows)
+    if anchor is None:
+        return None
+    cells = [row[anchor].strip() if anchor < len(row) else "" for row in rows]
+    start = next((index for index, cell in enumerate(cells) if is_time(cell) and is_data(rows[index])), None)
+    if start is None:
+        return next(index for index, cell in enumerate(cells) if is_time(cell))
+    # Dated rows without values are data too, and so is a row whose date is wrong: it must not pass for a title.
+    named = [index for index in range(start) if words.key(cells[index]) in words.TIME]
+    if named and (dated := [index for index in range(named[-1], start) if cells[index][:1].isdigit()]):
+        return dated[0]
+    while start and cells[start - 1][:1].isdigit() and not _has_words(rows[start - 1], anchor):
+        start -= 1
+    return start
+
+
+def _has_words(row: Sequence[str], anchor: int) -> bool:
+    others = [cell.strip() for index, cell in enumerate(row) if index != anchor and cell.strip()]
+    return bool(others) and not any(map(looks_numeric, others)) and any(len(cell) > 1 for cell in others)
+
+
+def time_column(rows: Rows) -> int | None:
+    """Prices can pass for serial dates or epochs, so a date in words or a heading such as `Date` counts for more."""
+    votes: Counter[int] = Counter()
+    headed: set[int] = set()
+    dated_rows = 0
+    for row in rows:
+        dated = False
+        for index, cell in _near_the_ends(row):
+            if words.key(cell) in words.TIME:
+                headed.add(index)
+            elif is_time(cell):
+                votes[index] += (1 if kind_of_number(cell) else 3) * (4 if index in headed else 1)
+                dated = True
+        if (dated_rows := dated_rows + dated) >= 30:
+            break
+    return min(votes, key=lambda index: (-votes[index], index), default=None)
+
+
+def dates_run_across(rows: Rows) -> int | None:
+    """The index of a heading row of dates, in a table that has a row for each series."""
+    for index, row in enumerate(rows[:20]):
+        cells = [cell.strip() for cell in row if cell.strip()]
+        if not is_time(cells[0] if cells else "") or (row and not row[0].strip()):
+            times = [cell for cell in cells if kind_of_number(cell) == "year" or is_written_time(cell)]
+            below = [other[0].strip() for other in rows[index + 1 : index + 6] if other]
+            if len(times) >= 3 and 2 * len(times) > len(cells) and below and not any(map(is_time, below)):
+                return index if len(set(times)) == len(times) and not _holds_dates(rows[index + 1]) else None
+        if is_data(row):
+            return None
+    return None
+
+
+def _holds_dates(row: Sequence[str]) -> bool:
+    return any(is_written_time(cell.strip()) for _, cell in _near_the_ends(row))
+
+
+def no_times(name: str, rows: Rows) -> NoTableError:
+    filled = [row for row in rows if any(cell.strip() for cell in row)]
+    if len(filled) < 2:
+        return NoTableError(f"{name} has no rows of data." if filled else f"{name} is empty.")
+    return NoTableError(
+        f"{name}: no column of dates or times was found in its first {HEAD_ROWS} rows. Each row of data needs one, "
+        f"such as 2024-01-31, and a number. It starts: {' | '.join(filled[0])[:80]!r}, {' | '.join(filled[1])[:80]!r}."
+    )
+
+
+def padded(rows: Rows, width: int) -> list[list[str]]:
+    return [[*row[:width], *[""] * (width - len(row))] for row in rows]
+
+
+def table_of(name: str, label: str, rows: Rows, separator: str = "") -> Table:
+    """From rows that are all in memory."""
+    width = max(map(len, rows), default=0)
+    cells = padded(rows, width)
+    if (heading := dates_run_across(cells)) is not None:
+        name, cells = f"{name} (turned, so that its columns are rows)", _turned(cells[heading:])
+    start = find_start(cells[:HEAD_ROWS])
+    if start is None:
+        raise no_times(name, cells[:HEAD_ROWS])
+
+    def read() -> Iterator[Batch]:
+        step = max(BATCH_CELLS // len(cells[0]), 1)
+        for first in range(start, len(cells), step):
+            some = cells[first : first + step]
+            yield Batch.of_text(some, range(first + 1, first + 1 + len(some)), first + step >= len(cells))
+
+    return Table(name, label, cells[:start], read, separator)
+
+
+def _turned(cells: list[list[str]]) -> list[list[str]]:
+    """The first column names the series. Other columns of text, such as a code or a unit, are left out."""
+    columns = [list(column) for column in zip(*(row for row in cells if any(row)), strict=True)]
+    return [["date", *columns[0][1:]], *(column for column in columns[1:] if column[0][-1:].isdigit())]

@@ -1,0 +1,1 @@
+"""Macro data as it is published: tables of vintages, FRED-MD and FRED-QD."""

@@ -1,0 +1,78 @@
+"""What every clock does: it turns events into ticks, and says what is forecast at each and when the outcome is in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.settings import Settings
+from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.densities.density import Density
+from tickcast.engine.events import Event
+from tickcast.engine.features.series import Features
+from tickcast.engine.spec import PipelineSpec
+
+
+@dataclass(slots=True)
+class Tick:
+    """One step of a pipeline. `time` is the origin of its forecasts; `values` holds the raw values that came."""
+
+    index: int
+    time: int
+    values: Mapping[str, float]
+    outside: Mapping[tuple[str, str, int], Density] = field(default_factory=dict)  # by expert, target and horizon
+
+
+class Slot(NamedTuple):
+    """A forecast to be made. `due` is the clock's own key for its outcome; `outcome_time` is None until it is known."""
+
+    horizon: int
+    due: int
+    outcome_time: int | None
+
+
+class Outcome(NamedTuple):
+    """What happened. A NaN value means that it will never be known."""
+
+    time: int
+    value: float
+
+
+class Clock(Stateful, ABC):
+    Settings: ClassVar[type[Settings]]
+    gives_vintages: ClassVar[bool] = False  # if so, only an expert that `reads_releases` can run on it
+
+    def __init__(self, settings: Any, config: PipelineSpec, features: Features, counts: Counts) -> None:
+        self.config = config
+        self.features = features
+        self.counts = counts
+        self.outside_experts: set[str] = set()  # models add the names they want to hear from
+
+    @abstractmethod
+    def accept(self, event: Event) -> Iterator[Tick]:
+        """The ticks that an event closes. The pipeline finishes each one before it asks for the next."""
+
+    @abstractmethod
+    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
+        """The forecasts to make now. Called once for each tick and target, after the outcomes."""
+
+    @abstractmethod
+    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
+        """The outcome of an earlier slot, or None while it is still to come."""
+
+    @property
+    @abstractmethod
+    def is_waiting(self) -> bool:
+        """Whether it holds data that an `Idle` event might turn into a tick."""
+
+    def hears(self, series: str) -> bool:
+        """Whether a series can matter to this pipeline. Others do not keep its idle timer from firing."""
+        return True
+
+    def input_series(self) -> set[str]:
+        """The series that the data must hold."""
+        return set(self.features.required)
+
+    def is_target(self, series: str) -> bool:
+        return self.config.targets_everything or series in self.config.targets

@@ -1,0 +1,229 @@
+"""The clock of macro data: a tick is a moment at which something was published."""
+
+import math
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+
+import numpy as np
+from pydantic import Field
+
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.settings import Duration, PeriodText, Settings
+from tickcast.engine.base.times import NEVER, Period, parse_duration
+from tickcast.engine.clocks.period import MAX_VALUE
+from tickcast.engine.clocks.protocol import Clock, Outcome, Slot, Tick
+from tickcast.engine.clocks.release.history import MAX_VALUES, History
+from tickcast.engine.clocks.release.view import View, period_numbers, period_starts
+from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage, arrival
+from tickcast.engine.features.expressions import parse_expression
+from tickcast.engine.features.series import Features
+from tickcast.engine.spec import PipelineSpec
+
+STALE_AFTER = 4  # periods of the target without a new value, after which a series is taken to have ended
+
+
+class ReleaseSettings(Settings):
+    period: PeriodText = "1q"
+    outcome: int = Field(2, ge=1, le=100)
+    lags: dict[str, Duration] = Field(default_factory=dict)
+
+
+class ReleaseClock(Clock):
+    """Releases that share a moment make one tick, which closes when a later one comes or on `Idle`.
+
+    A horizon counts the target's periods from the one that holds the origin, and a period is forecast until its first
+    release. Ticks carry no values: an expert that `reads_releases` asks for views of the vintages known now.
+    """
+
+    Settings = ReleaseSettings
+    gives_vintages = True
+    state_fields = ("ticks", "last_closed", "open", "touched", "histories", "outcome_release")
+
+    def __init__(self, settings: ReleaseSettings, config: PipelineSpec, features: Features, counts: Counts) -> None:
+        super().__init__(settings, config, features, counts)
+        if config.targets_everything or config.cumulative:
+            raise TickcastError("clock: the release clock needs named targets, and makes no cumulative forecasts.")
+        self.period = Period.parse(settings.period)
+        self.outcome_number = settings.outcome
+        self.lags = {series: parse_duration(lag) for series, lag in settings.lags.items()}
+        self.ticks = 0
+        self.last_closed = NEVER
+        self.open: int | None = None  # the origin of the tick to come
+        self.touched: dict[str, bool] = {}  # series released in it -> whether it lacks vintages
+        self.histories: dict[str, History] = {}
+        # target -> period forecast -> the count of releases that makes its outcome, or None while it is unpublished
+        self.outcome_release: dict[str, dict[int, int | None]] = {target: {} for target in config.targets}
+        self._views: dict[tuple[str, tuple[str, ...], bool], View] = {}
+        self.targets = {target: self._view(target, features.transform, False) for target in config.targets}
+
+    def view(self, expression: str, averaged: bool = False) -> View:
+        """For an expert's constructor. It is brought up to date before each tick."""
+        source, steps = parse_expression(expression)
+        series = source.removesuffix("?")
+        if " / " in series:
+            raise TickcastError(f"'{expression}' is a ratio, and the release clock takes single series.")
+        if series in self.config.ignore:
+            raise TickcastError(f"'{series}' is an indicator, and is also listed in ignore.")
+        self.features.of_source(source, ())  # so that a replay checks that the data holds it
+        return self._view(series, steps, averaged)
+
+    def accept(self, event: Event) -> Iterator[Tick]:
+        if isinstance(event, Idle):
+            after_open = NEVER if self.open is None else self.open + 1
+            yield from self._close_before(max(self._idle_until(event.now), after_open))
+        elif isinstance(event, OutsideForecast):
+            self.counts.add("unknown_expert", event.expert)
+        elif isinstance(event, Vintage):
+            if event.series in self.histories:
+                yield from self._close_before(event.known_at)
+                self._take_vintage(event)
+        elif values := self._usable(event):
+            yield from self._close_before(arrival(event))
+            for series, value in values.items():
+                self._take_value(series, event.time, value, event.known_at)
+
+    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
+        times, now = self.histories[target].times, self.period.number(tick.time)
+        awaited, releases = self.outcome_release[target], self.histories[target].releases
+        for due in [due for due, at in awaited.items() if (self._overdue(due, tick) if at is None else at <= releases)]:
+            del awaited[due]
+        if not times.size or now - (newest := self.period.number(int(times[-1]))) > STALE_AFTER:
+            return []
+        unpublished = [horizon for horizon in self.config.horizons if now + horizon > newest]
+        for horizon in unpublished:
+            awaited.setdefault(now + horizon, None)
+        return [Slot(horizon, now + horizon, self.period.start(now + horizon)) for horizon in unpublished]
+
+    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
+        assert slot.outcome_time is not None
+        release = self.outcome_release[target][slot.due]
+        if release is None:
+            return Outcome(slot.outcome_time, math.nan) if self._overdue(slot.due, tick) else None
+        if self.histories[target].releases < release:
+            return None
+        return Outcome(slot.outcome_time, self.targets[target].value_at(slot.outcome_time))
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.open is not None or any(history.held for history in self.histories.values())
+
+    def hears(self, series: str) -> bool:
+        return series in self.histories
+
+    def input_series(self) -> set[str]:
+        # A lag may be left over from a model that was removed, so only one that looks misspelt is refused.
+        for series in sorted(self.lags.keys() - self.histories.keys()):
+            if near := get_close_matches(
+                series.casefold(), map(str.casefold, self.histories.keys() - self.lags), 1, 0.8
+            ):
+                raise TickcastError(f"clock.lags: no model reads '{series}'. {suggestion(near[0], self.histories)}")
+        return super().input_series()
+
+    def _view(self, series: str, steps: tuple[str, ...], averaged: bool) -> View:
+        if series not in self.histories:
+            self.histories[series] = History(self.period, self.lags.get(series), self.is_target(series))
+        return self._views.setdefault((series, steps, averaged), View(self.histories[series], steps, averaged))
+
+    def _end_of_period(self, time: int) -> int:
+        return self.period.end(self.period.number(time))
+
+    def _overdue(self, due: int, tick: Tick) -> bool:
+        return tick.time >= self.period.start(due + 2 * STALE_AFTER)
+
+    def _usable(self, event: Observation | Frame) -> dict[str, float]:
+        if isinstance(event, Frame):
+            pairs = list(zip(event.series, event.values.tolist(), strict=True))
+        else:
+            pairs = [(event.series, event.value)]
+        values = {}
+        for series, value in pairs:
+            if series in self.histories and abs(value) < MAX_VALUE:
+                values[series] = value
+            elif series in self.histories and not math.isnan(value):
+                self.counts.add("out_of_range", series)
+        return values
+
+    def _take_vintage(self, vintage: Vintage) -> None:
+        history, usable = self.histories[vintage.series], abs(vintage.values) < MAX_VALUE
+        if huge := int((abs(vintage.values) >= MAX_VALUE).sum()):
+            self.counts.add("out_of_range", vintage.series, huge)
+        if vintage.known_at < history.known_at:
+            self.counts.add("superseded", vintage.series)
+            return
+        early = usable & (vintage.times >= self._end_of_period(vintage.known_at))
+        if early.any():
+            self.counts.add("future_period", vintage.series, int(early.sum()))
+        times, values = vintage.times[usable & ~early], vintage.values[usable & ~early]
+        if history.is_target:
+            numbers, last = np.unique(period_numbers(self.period, times[::-1].copy()), return_index=True)
+            if numbers.size < times.size:
+                self.counts.add("shared_period", vintage.series, times.size - numbers.size)
+            times, values = period_starts(self.period, numbers), values[::-1][last]
+        if times.size and history.replace(times, values, vintage.known_at):
+            self._join_tick(vintage.series, vintage.known_at, False)
+
+    def _take_value(self, series: str, time: int, value: float, known_at: int | None) -> None:
+        history = self.histories[series]
+        if history.is_target:
+            time = self.period.start(self.period.number(time))
+        before = history.held.get(time, history.value_at(time))
+        if known_at is not None:
+            if time >= self._end_of_period(known_at):
+                self.counts.add("future_period", series)
+            elif known_at < history.known_at and before not in (None, value):
+                self.counts.add("superseded", series)
+            elif history.put(time, value, known_at):
+                self._join_tick(series, known_at, False)
+        elif len(history.held) >= MAX_VALUES:
+            self.counts.add("late", series)
+        elif before != value:
+            self.counts.add("not_real_time", series)
+            if before is not None and history.is_target:
+                self.counts.add("shared_period", series)
+            history.hold(time, value)
+
+    def _join_tick(self, series: str, known_at: int, lagged: bool) -> None:
+        """A release that comes after its moment has closed is dated a microsecond later, so that origins only rise."""
+        self.open = max(known_at, self.last_closed + 1, NEVER if self.open is None else self.open)
+        self.touched[series] = lagged
+
+    def _idle_until(self, now: int | None) -> int:
+        """The end of the data publishes all held values. The wall clock publishes only those that have just come due,
+        since older ones are history on its way in, which other releases must still be able to precede.
+        """
+        if now is None:
+            return -NEVER
+        oldest = self._next_due()
+        recent = oldest is not None and oldest >= self.period.start(self.period.number(now) - 1)
+        return now + 1 if recent else NEVER
+
+    def _next_due(self) -> int | None:
+        return min((one.next_due for one in self.histories.values() if one.next_due is not None), default=None)
+
+    def _close_before(self, limit: int) -> Iterator[Tick]:
+        """The ticks of all moments before `limit`, with the held values that come due at each."""
+        while (moment := min(one for one in (self.open, self._next_due(), limit) if one is not None)) < limit:
+            for series, history in self.histories.items():
+                while history.next_due is not None and history.next_due <= moment:
+                    history.release_held()
+                    self._join_tick(series, moment, True)
+            yield self._close()
+
+    def _close(self) -> Tick:
+        assert self.open is not None
+        for view in self._views.values():
+            view.refresh()
+        for series, lagged in sorted(self.touched.items()):
+            if any(view.newest_refused for key, view in self._views.items() if key[0] == series and not view.averaged):
+                self.counts.add("not_positive", series)
+            if series in self.targets:
+                self._note_first_releases(series, 1 if lagged else self.outcome_number)
+        self.ticks, self.last_closed, self.open, self.touched = self.ticks + 1, self.open, None, {}
+        return Tick(self.ticks - 1, self.last_closed, {})
+
+    def _note_first_releases(self, target: str, outcome_number: int) -> None:
+        history, awaited = self.histories[target], self.outcome_release[target]
+        for due, release in awaited.items():
+            if release is None and history.value_at(self.period.start(due)) is not None:
+                awaited[due] = history.releases + outcome_number - 1

@@ -1,0 +1,118 @@
+"""Densities from what other models give: parameters, quantiles or draws."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.densities.density import Density
+
+MIN_DRAWS = 10
+MAX_DRAWS = 100_000
+MAX_QUANTILES = 199
+MAX_GIVEN_COMPONENTS = 1024
+_MAX_STEPS = 4096
+_BLOCK_WIDTH = 0.3  # in Normal scores
+_KERNEL_TAIL = 1 / 8  # Normal kernels would give an outcome beyond the last draw almost no density
+_BASE_DOFS = (8.0, math.inf, 15.0, 5.0, 3.0)  # the first wins a tie, as when the quantiles are too few to tell
+
+
+def density_from_spec(spec: Mapping[str, Any]) -> Density:
+    """From one of: `mean` and `sd`, with optional `dof`, `skew` and `weight`, each a number or a list; `levels` and
+    `quantiles`; `draws`; or what `Density.to_dict` gives.
+    """
+    keys = {key for key, value in spec.items() if value is not None}
+    if keys == {"draws"}:
+        return density_from_draws(spec["draws"])
+    if keys == {"levels", "quantiles"}:
+        return density_from_quantiles(spec["levels"], spec["quantiles"])
+    if "mean" in keys and _numbers(spec["mean"], "means").size > MAX_GIVEN_COMPONENTS:
+        raise TickcastError(f"A density may have at most {MAX_GIVEN_COMPONENTS:,} components.")
+    if "tail" in keys:
+        if isinstance(regions := spec.get("regions"), Mapping):
+            edges = _numbers(regions.get("edges", ()), "edges").size
+            if edges > MAX_QUANTILES or edges * np.size(spec.get("mean", 0)) > _MAX_STEPS:
+                raise TickcastError(f"A density may have {MAX_QUANTILES} edges, and {_MAX_STEPS:,} steps in all.")
+        return Density.from_dict(spec)
+    if {"mean", "sd"} <= keys <= {"mean", "sd", "dof", "skew", "weight"}:
+        given = {"weight": 1.0, "dof": math.inf, "skew": 0.0} | {key: _numbers(spec[key], key) for key in keys}
+        return Density.mixture(*(given[key] for key in ("weight", "mean", "sd", "dof", "skew")))
+    raise TickcastError(
+        "A density is given by mean and sd (with optional dof, skew and weight), by levels and quantiles, or by draws; "
+        f"not by {', '.join(sorted(map(str, keys))[:10]) or 'nothing'}."
+    )
+
+
+def density_from_draws(draws: ArrayLike) -> Density:
+    """A kernel estimate as a mixture of 10 to 30 components, with the draws' own mean and variance.
+
+    The sorted draws fall into blocks that get smaller toward the tails. Each block is one Student-t component, widened
+    by Silverman's bandwidth, or by the gap to its neighbours where that is larger.
+    """
+    values = np.sort(_numbers(draws, "draws"))
+    count = values.size
+    if not MIN_DRAWS <= count <= MAX_DRAWS:
+        raise TickcastError(f"A density needs from {MIN_DRAWS} to {MAX_DRAWS:,} draws, not {count:,}.")
+    if not -1e100 < values[0] < values[-1] < 1e100:
+        raise TickcastError("A density's draws must be finite, and not all the same.")
+    mean = values.mean()
+    values -= mean
+    starts, sizes = _blocks(count)
+    weights, means = sizes / count, np.add.reduceat(values, starts) / sizes
+    squares = np.add.reduceat(values * values, starts) / sizes
+    variance = float(np.sum(weights * squares))
+    spread = (values[3 * count // 4] - values[count // 4]) / 1.349
+    bandwidth = 0.9 * count**-0.2 * min(math.sqrt(variance), max(spread, 0.1 * math.sqrt(variance)))
+    gaps = np.diff(means)
+    nearest = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
+    added = np.maximum(bandwidth, 0.5 * nearest) ** 2
+    shrink = math.sqrt(variance / (variance + float(np.sum(weights * added))))
+    sds = shrink * np.sqrt(np.maximum(squares - means * means, 0.0) + added)
+    return Density(np.array((weights, mean + shrink * means, sds, np.full(sds.size, _KERNEL_TAIL), np.zeros(sds.size))))
+
+
+def density_from_quantiles(levels: ArrayLike, quantiles: ArrayLike) -> Density:
+    """The nearest Student-t, reweighted between each pair of quantiles so that it has them all exactly."""
+    levels, quantiles = _numbers(levels, "levels"), _numbers(quantiles, "quantiles")
+    if levels.size != quantiles.size or not 2 <= levels.size <= MAX_QUANTILES:
+        raise TickcastError(f"A density needs from 2 to {MAX_QUANTILES} quantiles, with a level for each.")
+    order = levels.argsort()
+    levels, quantiles = levels[order], quantiles[order]
+    masses = np.diff(levels, prepend=0.0, append=1.0)
+    if not ((masses > 0.0).all() and (np.diff(quantiles) > 0.0).all() and (abs(quantiles) < 1e100).all()):
+        raise TickcastError("A density's levels must differ and lie in (0, 1), and its quantiles must rise with them.")
+    fits = [_fit_t(dof, levels, quantiles) for dof in _BASE_DOFS]
+    base = min(fits, key=lambda fit: round(fit[0], 9))[1]
+    base_masses = np.maximum(np.diff(base.cdf(quantiles), prepend=0.0, append=1.0), 1e-12)
+    return Density.by_region([base], (masses / base_masses)[None, :], quantiles)
+
+
+def _fit_t(dof: float, levels: Floats, quantiles: Floats) -> tuple[float, Density]:
+    """The least-squares fit of a Student-t's quantiles, after the share of variance that it leaves unexplained."""
+    standard = Density.student_t(0.0, 1.0, dof).quantile(levels)
+    (own, shared), (_, given) = np.cov(standard, quantiles).tolist()
+    sd = shared / own
+    return 1.0 - sd * shared / given, Density.student_t(float(quantiles.mean() - sd * standard.mean()), sd, dof)
+
+
+@lru_cache(maxsize=16)
+def _blocks(count: int) -> tuple[Ints, Ints]:
+    """Where each block of sorted draws starts, and its size."""
+    edges = np.unique([round(count * NormalDist().cdf(_BLOCK_WIDTH * step)) for step in range(-20, 21)])
+    return edges[:-1], np.diff(edges)
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty((0, 0))
+    if numbers.ndim != 1:
+        raise TickcastError(f"A density's {name} must be a number or a flat list of numbers.")
+    return numbers

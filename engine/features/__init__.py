@@ -1,0 +1,1 @@
+"""Expressions such as `vix | log | diff`, and the transformed series that they stand for."""

@@ -1,0 +1,124 @@
+"""The transformed series that a pipeline's models asked for, each computed once a tick."""
+
+from collections.abc import Iterable, Mapping
+from math import nan
+
+import numpy as np
+
+from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.stateful import State, Stateful
+from tickcast.engine.features.expressions import OVER
+from tickcast.engine.features.transforms import OutOfDomainError, make_step, split_steps
+
+
+class Feature(Stateful):
+    """One series through a chain of steps. `value` is this tick's, or NaN if it is missing."""
+
+    state_fields = ("steps", "value")
+
+    def __init__(self, series: str, steps: tuple[str, ...], divisor: str | None = None) -> None:
+        self.series = series
+        self.divisor = divisor
+        self.steps = [make_step(step) for step in steps]
+        self.value = nan
+
+
+class Panel:
+    """Many series under the pipeline's transform. `names` only grows, and `values` (names,) holds this tick's."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.features: list[Feature] = []
+        self.values: Floats = np.empty(0)
+
+    def add(self, feature: Feature) -> None:
+        self.names.append(feature.series)
+        self.features.append(feature)
+
+    def gather(self) -> None:
+        self.values = np.array([feature.value for feature in self.features])
+
+
+class Features(Stateful):
+    def __init__(self, transform: str, counts: Counts) -> None:
+        self.transform = split_steps(transform)
+        self.series: set[str] = set()  # all that any feature reads
+        self.required: set[str] = set()  # those that the data must hold
+        self.targets = Panel()
+        self.target_features: dict[str, Feature] = {}
+        self._everything: Panel | None = None
+        self._in_everything: set[str] = set()
+        self._features: dict[str, Feature] = {}
+        self._counts = counts
+
+    def get(self, series: str, steps: tuple[str, ...]) -> Feature:
+        """A series by its exact name."""
+        self.required.add(series)
+        return self._find([series], steps)
+
+    def of_source(self, source: str, steps: tuple[str, ...]) -> Feature:
+        """From the two parts that `parse_expression` gives."""
+        names = [name.strip() for name in source.split(OVER, maxsplit=1)]
+        self.required.update(name for name in names if not name.endswith("?"))
+        return self._find([name.removesuffix("?") for name in names], steps)
+
+    def _find(self, names: list[str], steps: tuple[str, ...]) -> Feature:
+        key = " | ".join((OVER.join(names), *steps))
+        if key not in self._features:
+            self._features[key] = Feature(names[0], steps, *names[1:])
+            self.series.update(names)
+        return self._features[key]
+
+    def add_target(self, series: str) -> None:
+        self.target_features[series] = self.get(series, self.transform)
+        self.targets.add(self.target_features[series])
+
+    def everything(self) -> Panel:
+        """The panel of every series in the data. Asking for it makes the pipeline listen to all of them."""
+        if self._everything is None:
+            self._everything = Panel()
+        return self._everything
+
+    @property
+    def wants_everything(self) -> bool:
+        return self._everything is not None
+
+    def update(self, values: Mapping[str, float]) -> None:
+        """Moves every feature on by one tick."""
+        if self._everything is not None and not self._in_everything.issuperset(values):
+            self._admit(sorted(values.keys() - self._in_everything))  # sorted: the order of arrival must not matter
+        skipped = set()
+        for feature in self._features.values():
+            value = values.get(feature.series, nan)
+            if feature.divisor is not None:
+                value /= values.get(feature.divisor) or nan
+            for step in feature.steps:
+                try:
+                    value = step(value)
+                except OutOfDomainError:
+                    skipped.add(feature.series)
+                    value = nan
+            feature.value = value
+        for series in sorted(skipped):
+            self._counts.add("not_positive", series)
+        self.targets.gather()
+        if self._everything is not None:
+            self._everything.gather()
+
+    def _admit(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._in_everything.add(name)
+            self.everything().add(self.get(name, self.transform))
+
+    def state(self) -> State:
+        return {
+            "everything": list(self._everything.names) if self._everything else [],
+            "features": {key: feature.state() for key, feature in self._features.items()},
+        }
+
+    def restore(self, state: State) -> None:
+        self._admit(state["everything"])
+        for key, feature in self._features.items():
+            feature.restore(state["features"][key])
+        self._features = {key: self._features[key] for key in state["features"]}

@@ -1,0 +1,1 @@
+"""How CPU kernels are compiled and run: the JIT flags, SIMD types and helper threads."""

@@ -1,0 +1,1 @@
+"""The arrays that the CPU and CUDA kernels share."""

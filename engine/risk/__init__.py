@@ -1,0 +1,1 @@
+"""Value at Risk and expected shortfall, and their calibration."""

@@ -1,0 +1,155 @@
+"""Charts of the models' diagnostics: one for each `group/item` family, and one for the names that stand alone."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tickcast.engine.spec import PUBLISHED
+from tickcast.replay.report import plotting as plot
+from tickcast.replay.report.blocks import Chart, Figure, Section
+from tickcast.replay.report.plotting import Detail
+
+_NEGATIVE = "probability_negative"
+_LABELS = ("best_model",)  # numbers that name something, and have no meaningful mean
+_SHOWN_FIRST = {
+    "target": "the target's last value",
+    "expected_size": "expected number of predictors",
+    "ess": "effective sample size",
+    "news": "news: the change in the mean",
+}
+_MAX_ITEMS = 24
+_MAX_MODELS = 8
+
+Views = dict[str, Figure]
+
+
+def _stacked(table: pd.DataFrame) -> Views:
+    kept = _largest(table, plot.MAX_LINES - 1)
+    if rest := table.columns.difference(kept.columns).tolist():
+        kept = kept.assign(**{f"{len(rest)} others": table[rest].sum(axis=1)})
+    traces = plot.lines(kept.fillna(0.0), width=0, stackgroup="all")
+    return {"": plot.over_time(table.index, [trace | {"fillcolor": trace["line"]["color"]} for trace in traces])}
+
+
+def _together(table: pd.DataFrame) -> Views:
+    view = plot.over_time(table.index, plot.lines(_largest(table, plot.MAX_LINES), width=1.2))
+    view["layout"]["showlegend"] = True
+    return {"": view}
+
+
+def _one_by_one(table: pd.DataFrame) -> Views:
+    """For items in unlike units."""
+    names = sorted(_largest(table, _MAX_ITEMS), key=lambda name: name not in _SHOWN_FIRST)
+    return {
+        _SHOWN_FIRST.get(name, name): plot.over_time(table.index, [plot.line(name, table[name], plot.BLUE)])
+        for name in names
+    }
+
+
+def _heat_map(table: pd.DataFrame) -> Views:
+    kept = table[table.mean().nlargest(_MAX_ITEMS).index[::-1]]
+    trace = {
+        "type": "heatmap",
+        "y": [plot.text(name) for name in kept],
+        "z": np.ascontiguousarray(kept.to_numpy().T),
+        "zmin": 0,
+        "zmax": 1,
+        "ygap": 2,
+        "colorscale": [[0, "#f5f7f9"], [0.5, "#a9c8e4"], [1, "#12365a"]],
+        "colorbar": {"thickness": 10, "outlinewidth": 0},
+        "hovertemplate": "%{y}: %{z:.2f}<extra></extra>",
+    }
+    return {"": plot.over_time(table.index, [trace], type="category", showgrid=False)}
+
+
+def _by_region(table: pd.DataFrame) -> Views:
+    """Items are `MODEL/REGION`."""
+    regions = table.columns.str.rpartition("/").get_level_values(2)
+    named = table.rename(columns=lambda item: item.rpartition("/")[0])
+    return {f"Region {region}": _together(named.loc[:, regions == region])[""] for region in regions.unique()}
+
+
+class _Family(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[[pd.DataFrame], Views]
+
+
+_FAMILIES = {
+    "weight": _Family("Weights", "Each cluster's or model's share of the forecast.", _stacked),
+    "size": _Family("Cluster sizes", "The number of models in each cluster.", _stacked),
+    "incompleteness": _Family(
+        "Incompleteness", "The uncertainty added to each cluster for what its models miss.", _together
+    ),
+    "inclusion": _Family(
+        "Inclusion probabilities", "The weight on models that hold each predictor. Dark means that it helps.", _heat_map
+    ),
+    "coefficient": _Family("Coefficients", "Averaged over the models, by their probabilities.", _one_by_one),
+    "region_weight": _Family(
+        "Region weights", "Each model's weight in one region of outcomes, counted from the lowest.", _by_region
+    ),
+    "": _Family("Other diagnostics", "The diagnostics table holds every value.", _one_by_one),
+}
+
+
+def insides(
+    diagnostics: pd.DataFrame, forecasts: pd.DataFrame, recessions: list[list[str]], detail: Detail
+) -> list[Section]:
+    """From the rows of one pipeline and horizon. The published model comes first, and the others are folded."""
+    by_model = dict(iter(diagnostics.groupby("model")))
+    section = Section("Inside the models", [])
+    if len(by_model) > _MAX_MODELS:
+        section.text = f"{_MAX_MODELS} of {len(by_model)} models are shown. The diagnostics table holds all."
+    for model in sorted(by_model, key=lambda name: name != PUBLISHED)[:_MAX_MODELS]:
+        rows = by_model[model].drop_duplicates(["origin", "name"], keep="last")
+        table = rows.pivot(index="origin", columns="name", values="value").replace([np.inf, -np.inf], np.nan)
+        charts = _charts(table.drop(columns=[_NEGATIVE, *_LABELS], errors="ignore"), detail)
+        if _NEGATIVE in table:
+            dated = forecasts[forecasts["model"] == model].join(table[_NEGATIVE], on="origin")
+            charts.insert(0, _negative_chart(dated, recessions, detail))
+        if charts:
+            section.blocks += charts if model == PUBLISHED else [Section(f"Inside {model}", [*charts], folded=True)]
+    return [section] if section.blocks else []
+
+
+def _charts(table: pd.DataFrame, detail: Detail) -> list[Chart]:
+    if table.empty:
+        return []
+    charts = []
+    smooth = plot.averaged(table, detail.paths * 2 // 3)
+    note = f" Each point is the mean of about {len(table) / len(smooth):.0f} ticks." * (len(table) >= 2 * len(smooth))
+    groups = np.array([name.partition("/")[0] if "/" in name else "" for name in table])
+    for group in dict.fromkeys([*(known for known in _FAMILIES if known and known in groups), *sorted(groups)[::-1]]):
+        title, caption, draw = _FAMILIES.get(group) or _Family(group.replace("_", " ").capitalize(), "", _together)
+        items = smooth.loc[:, groups == group].rename(columns=lambda name: name.split("/", 1)[-1])
+        views = draw(items)
+        if draw is _one_by_one and len(views) == 1:
+            title = f"{title}: {next(iter(views))}"
+        charts.append(Chart(title, caption + note, views, half=draw is not _heat_map))
+    return charts
+
+
+def _negative_chart(forecasts: pd.DataFrame, recessions: list[list[str]], detail: Detail) -> Chart:
+    last = forecasts.dropna(subset=["outcome_time", _NEGATIVE]).drop_duplicates("outcome_time", keep="last")
+    last = last.iloc[plot.evenly(len(last), detail.outcomes)]
+    traces = [
+        plot.line("probability", last[_NEGATIVE], plot.BLUE),
+        plot.dots("the outcome was negative", last[_NEGATIVE].where(last["actual"] < 0), plot.RED, 7),
+    ]
+    view = plot.over_time(last["outcome_time"], traces, range=[-0.03, 1.03], tickformat=".0%", hoverformat=".0%")
+    start, end = (str(time) for time in last["outcome_time"].agg(["min", "max"]))
+    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": plot.INK, "opacity": 0.14}
+    view["layout"]["shapes"] = [
+        shade | {"x0": first, "x1": after, "line": {"width": 0}}
+        for first, after in recessions
+        if after > start and first < end
+    ]
+    caption = "Shown at the period that it is for. For GDP growth, this is the probability of a contraction."
+    caption += " NBER recessions are shaded." if recessions else ""
+    return Chart("Probability of a negative outcome", caption, {"": view})
+
+
+def _largest(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    return table.loc[:, table.columns.isin(table.abs().mean().fillna(0.0).nlargest(most).index)]
