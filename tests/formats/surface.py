@@ -31,7 +31,7 @@ def _api():
             if inspect.isclass(value):
                 yield from _attributes(path, value)
     pipeline = tickcast.create_pipeline("returns", target="y")
-    yield from (f"name pipeline.{name}" for name in {*dir(pipeline)} - {*dir(type(pipeline))} if name[0] != "_")
+    yield from (f"name pipeline.{name}" for name in dir(pipeline) if name[0] != "_")
 
 
 def _attributes(path, kind):
