@@ -18,20 +18,32 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$")]  # sa
 
 
 class PipelineSpec(Settings):
-    """What clocks and models may read of the config. docs/reference/configuration.md explains the keys."""
+    """What clocks and models may read of the config."""
 
     name: Name = "pipeline"
+    """Names the pipeline in outputs, topics and checkpoints. Letters, digits, `_`, `.` and `-`."""
     target: str | tuple[str, ...] = ()
+    """The series to forecast, a list of them, or `"*"` for all."""
     transform: Annotated[str, checked_by(split_steps)] = "none"
+    """The steps from the target's values to what is forecast, such as `log_return`. A panel gets the same."""
     horizons: tuple[Annotated[int, Field(ge=-1, le=MAX_HORIZON)], ...] = Field((1,), min_length=1)
+    """How many ticks ahead to forecast. On the release clock they count periods, and 0 is the nowcast."""
     cumulative: bool = False
+    """Forecast the sum over the next h ticks, such as a 10-day return, and not the value at the last."""
     levels: tuple[Annotated[float, Field(ge=1e-6, le=0.5)], ...] = STANDARD_LEVELS
+    """The tail probabilities at which VaR and ES are published. 0.01 and 0.05 are always among them."""
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
+    """How the published VaR and ES adapt to their own hits."""
     ignore: tuple[str, ...] = ()
+    """Series to leave out of a panel, or of the target `"*"`."""
     max_series: int = Field(20_000, ge=1)
+    """The most series that a pipeline follows. Further ones are counted and skipped."""
     seed: int = 0
+    """Seeds the models that draw random numbers."""
     clock: dict[str, Any] = Field(default_factory=dict)
+    """The table that says when a tick happens. Its `kind` is `"period"` (the default), `"bars"` or `"release"`."""
     models: dict[Name, dict[str, Any]]
+    """A table for each expert and combiner, by its name. The one named `combined` is published."""
 
     @field_validator("horizons")
     @classmethod

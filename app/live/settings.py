@@ -14,19 +14,28 @@ TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,249}$")]
 
 
 class LiveSettings(Settings):
-    """docs/guides/live.md explains the keys."""
-
     prefix: Name = "tickcast"
+    """Starts the name of every topic, consumer group and transactional id."""
     inputs: tuple[TopicName, ...] = ()
+    """The topics to read, each from its start. By default, `PREFIX.input`."""
     format: Literal["msgpack", "json"] = "msgpack"
+    """The encoding of the messages that `run` and `feed` write."""
     idle: Duration = "30s"
+    """How long a pipeline's own series must be silent before an incomplete period closes."""
     future: Duration = "1d"
+    """How far ahead of this machine's clock a message's time may be."""
     accept_gaps: bool = False
+    """Go on although input was lost, as when retention deleted it unread."""
     snapshot_every: Duration = "1m"
+    """The longest that new state goes unsaved."""
     history: Duration = "7d"
+    """How far back the journal is kept, for audits."""
     timeout: Duration = "30s"
+    """The limit on any call to Kafka, and on a transaction."""
     session_timeout: Duration = "10s"
+    """How long a dead worker keeps its pipelines. By default, brokers allow no less than 6 s."""
     monitor: MonitorSettings = Field(default_factory=MonitorSettings)
+    """The live page, the metrics, the probes and the logs."""
 
     @field_validator("timeout", "session_timeout")
     @classmethod

@@ -20,8 +20,11 @@ _MAX_OPEN_PERIODS = 1000
 
 class PeriodSettings(Settings):
     period: PeriodText = "1d"
+    """The length of a tick: a number and `ms`, `s`, `m`, `h`, `d`, `w`, `mo`, `q` or `y`."""
     grace: Duration = "0s"
+    """How long after a period's end its values may still become known."""
     patience: int = Field(3, ge=1)
+    """For how many ticks a silent series is waited for."""
 
 
 class PeriodClock(Clock):

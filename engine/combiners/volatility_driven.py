@@ -21,8 +21,11 @@ _PRIOR = np.array((50.0, 25.0, 1000.0, 2.0, 50.0))
 
 class VolatilityDrivenSettings(CombinerSettings):
     inputs: tuple[str, ...] = Field(min_length=1, max_length=1)
+    """The one model that forecasts the log variance."""
     discount: float = Field(0.999, ge=0.9, le=1.0)
+    """The factor on the likelihood of past outcomes, for each new one."""
     warm_up: int = Field(60, ge=10)
+    """How many outcomes set the starting scale, before the first forecast."""
 
 
 class _Shape(Stateful):

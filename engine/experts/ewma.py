@@ -15,8 +15,11 @@ from tickcast.engine.models.context import Context
 
 class EwmaSettings(ReturnsSettings):
     minimum: int = Field(60, ge=5)
+    """How many values come before the first forecast."""
     decay: float = Field(0.94, ge=0.5, lt=1.0)
+    """The weight of a squared return against the next one's. RiskMetrics has 0.94 for daily returns."""
     dof: float | None = Field(None, gt=2.0)
+    """Student-t forecasts with these degrees of freedom, and the same variance. Normal without it."""
 
 
 class Ewma(ReturnsExpert):

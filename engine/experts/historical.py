@@ -23,7 +23,9 @@ _SETTLING = 15  # values before the variance is fit to divide by
 
 class HistoricalSettings(ReturnsSettings):
     window: int = Field(500, ge=30, le=MAX_DRAWS)
+    """How many of the latest returns make the density."""
     decay: float | None = Field(None, ge=0.5, lt=1.0)
+    """For filtered historical simulation: the decay of the EWMA sd by which each return is rescaled to today."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "HistoricalSettings":

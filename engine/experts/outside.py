@@ -9,6 +9,7 @@ from tickcast.engine.models.protocols import Expert, Prediction
 
 class OutsideSettings(Settings):
     expert: str | None = None
+    """The name under which the densities are sent. By default, this model's name."""
 
 
 class Outside(Expert):

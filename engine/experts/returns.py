@@ -34,7 +34,9 @@ def require_room(minimum: int, window: int) -> None:
 
 class ReturnsSettings(Settings):
     minimum: int = Field(60, ge=30)
+    """How many values come before the first forecast."""
     paths: Paths = DEFAULT_PATHS
+    """How many paths are simulated for horizons above 1."""
 
 
 class ReturnsExpert(Expert):

@@ -19,7 +19,9 @@ _SCALING = 20  # the first values only set the unit
 
 class StochasticVolatilitySettings(ReturnsSettings):
     leverage: StrictBool = True
+    """Let a return's sign move the variance. False holds their correlation at 0."""
     memory: int = Field(1000, ge=100)
+    """About how many ticks the parameters are learnt from: the likelihood is discounted by 1 - 1/memory a tick."""
 
 
 class StochasticVolatility(ReturnsExpert):

@@ -29,9 +29,13 @@ _LEVEL_HALF_LIFE = 1000.0
 
 class TimeOfDaySettings(Settings):
     half_lives: tuple[Annotated[float, Field(ge=1.0)], ...] = Field((5.0, 30.0, 200.0), min_length=1, max_length=10)
+    """The half-lives, in bars, of the moving averages that give the level of the variance."""
     pattern_half_life: float = Field(40.0, ge=1.0)
+    """The half-life, in days, of the average that gives the daily pattern."""
     dof: float = Field(5.0, ge=2.5, le=200.0)
+    """The degrees of freedom of the Student-t forecast."""
     warm_up: int = Field(30, ge=5)
+    """How many returns come before the first forecast."""
 
 
 class _Pattern(Stateful):

@@ -14,6 +14,7 @@ from tickcast.engine.models.protocols import Expert, Prediction
 
 class WhiteNoiseSettings(Settings):
     warm_up: int = Field(20, ge=2)
+    """How many values come before the first forecast."""
 
 
 class WhiteNoise(Expert):

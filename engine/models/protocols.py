@@ -69,6 +69,7 @@ class Expert(Model, Learner, ABC):
 
 class CombinerSettings(Settings):
     inputs: tuple[str, ...] = Field(min_length=1)
+    """The names of the models to combine."""
 
 
 class Combiner(Model, ABC):

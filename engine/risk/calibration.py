@@ -11,8 +11,11 @@ from tickcast.engine.base.stateful import Stateful
 
 class CalibrationSettings(Settings):
     enabled: bool = True
+    """False reads the published VaR and ES at their nominal levels."""
     rate: float = Field(0.05, gt=0.0, le=1.0)
+    """How fast the level adapts. A higher rate holds the hit rate closer, and makes VaR jump more after a hit."""
     most: float = Field(100.0, ge=1.0)
+    """The level that is used stays within this factor of the nominal one."""
 
 
 class Calibration(Stateful):

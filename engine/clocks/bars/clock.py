@@ -25,10 +25,15 @@ _BARE_FIELDS = {spelling: field for field in FIELDS for spelling in (field, fiel
 
 class BarSettings(PeriodSettings):
     calendar: Annotated[str, checked_by(check_calendar)] | None = None
+    """An exchange's trading calendar, such as `XNYS`. Without one, a day runs from midnight to midnight UTC."""
     sampling: Duration = "5m"
+    """The length of the returns behind realized variance."""
     input_bars: Duration | None = None
+    """The length of the bars that come in, if they are stamped at their start. Not for trades."""
     stamped: Literal["start", "end"] = "start"
+    """Whether the bars that come in are stamped at their start or at their end."""
     bad_print: float | None = Field(None, gt=0.0)
+    """Turns the filter for bad prints on: the smallest move, in percent, that it doubts."""
 
 
 class BarClock(PeriodClock):

@@ -25,8 +25,11 @@ STALE_AFTER = 4  # periods of the target without a new value, after which a seri
 
 class ReleaseSettings(Settings):
     period: PeriodText = "1q"
+    """The target's period, such as `1q` or `1mo`."""
     outcome: int = Field(2, ge=1, le=100)
+    """Which release of the target gives the outcome, counted from the first that holds the period."""
     lags: dict[str, Duration] = Field(default_factory=dict)
+    """For each series without vintages, the time from the end of a value's period to its publication."""
 
 
 class ReleaseClock(Clock):

@@ -19,8 +19,11 @@ from tickcast.engine.models.protocols import Expert, Members, Prediction
 
 class BayesianArSettings(Settings):
     series: Literal["target", "panel"] = "target"
+    """An autoregression of the target, or a bank with one for every series of the panel."""
     mapping: Literal["moments", "regression"] = "moments"
+    """How a bank's member forecasts the target: rescaled to its past mean and sd, or by a regression on the series."""
     factors: int = Field(0, ge=0, le=20)
+    """With `series = "target"`: how many principal components of the panel join the regression."""
 
     @model_validator(mode="after")
     def _fits_its_series(self) -> "BayesianArSettings":

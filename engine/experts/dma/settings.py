@@ -26,25 +26,43 @@ Windows = tuple[Annotated[int, Field(ge=1, le=MAX_WINDOW)], ...]
 
 class DmaSettings(Settings):
     series: Expression = TARGET
+    """The expression to forecast. Any but the target needs `report = false`, and feeds a combiner."""
     har: Windows = ()
+    """The windows of the series' own moving averages that are in every model, such as `[1, 5, 22]`."""
     lags: int = Field(0, ge=0, le=MAX_REGRESSORS)
+    """How many of the series' last values are in every model."""
     always: tuple[Expression, ...] = ()
+    """Expressions that are in every model, beside the intercept."""
     optional: tuple[Expression, ...] = ()
+    """Expressions of which every subset is a model."""
 
     filter: Literal["ssp", "constant", "varying"] = "ssp"
+    """How coefficients drift: by the self-perturbed filter, or by constant or varying forgetting."""
     beta: NonNegatives = (0.0, 1e-6, 1e-5, 1e-4)
+    """For `filter = "ssp"`: how much a large error adds to the coefficients' variance. A list is a grid."""
     forgetting: Discounts = (0.99,)
+    """For `filter = "constant"`: the forgetting factor. A list is a grid."""
     rho: NonNegatives = (0.1, 1.0)
+    """For `filter = "varying"`: how fast the forgetting factor falls with the squared error. A list is a grid."""
     min_forgetting: float = Field(0.94, ge=0.5, lt=1.0)
+    """For `filter = "varying"`: the lowest forgetting factor."""
     kappa: Discounts = (0.97,)
+    """The decay of the moving average of squared errors. 1 is their plain mean. A list is a grid."""
     prior_variance: float = Field(0.1, gt=0.0, le=1e6)
+    """The variance of each coefficient at the start."""
 
     alpha: float = Field(0.99, gt=0.0, le=1.0)
+    """The power to which the models' probabilities are raised after each outcome, so that old ones fade."""
     floor: float = Field(0.001, ge=0.0, le=1.0)
+    """Added to the probabilities, in equal shares, so that any model can come back."""
     select: bool = False
+    """Forecast with the most probable model (DMS), and not with the average."""
     dof: float | None = Field(None, gt=2.0)
+    """Student-t forecasts with these degrees of freedom, and the same variance. Normal without it."""
     standardise: bool = True
+    """Centre and scale the series and the regressors by their values so far."""
     warm_up: int = Field(30, ge=0)
+    """How many values come before the first forecast."""
 
     @property
     def fixed(self) -> list[str]:

@@ -13,15 +13,25 @@ Form = Literal["midas", "ar_midas", "umidas", "ar_umidas", "adl", "ar", "random_
 
 class MidasSettings(Settings):
     form: Form = "ar_umidas"
+    """The regression: MIDAS with Almon or unrestricted weights, with or without an AR term, or a benchmark."""
     indicators: tuple[Expression, ...] = Field((), max_length=20)
+    """Expressions for the faster series, such as `IPT | log_return`. The Almon forms take one."""
     lags: int | None = Field(None, ge=1, le=400)
+    """Lags of each indicator in its own steps, or of the target for `ar`. By default 12, and 4 for `adl` and `ar`."""
     bic: bool = True
+    """In the linear forms, let BIC choose the number of lags, up to `lags`."""
     common_factor: bool = True
+    """For `ar_midas`: apply the AR term to the indicator too. False gives the R package midasr's model."""
     replications: int = Field(1000, ge=50, le=100_000)
+    """How many bootstrap replications make the density, rounded up to a multiple of 8."""
     window: int = Field(200, ge=20, le=10_000)
+    """The most past periods in a fit."""
     forgetting: float = Field(1.0, ge=0.9, le=1.0)
+    """A period's weight in the fit, against the next one's."""
     variance_memory: float = Field(1.0, ge=0.5, le=1.0)
+    """The decay of the moving average that gives the shocks' variance. 1 keeps that variance constant."""
     outliers: float = Field(10.0, ge=2.0)
+    """A period is left out of a fit if a value in it lies this many interquartile ranges from the median."""
 
     @model_validator(mode="after")
     def _fits_its_form(self) -> "MidasSettings":
