@@ -107,7 +107,7 @@ class _Reading:
         self.fingerprints: dict[str, str] = {}
 
     def add_file(self, source: Input) -> None:
-        events = None if source.member else read_macro_file(source.path, self.options)
+        events = read_macro_file(source, self.options)
         if events is None:
             for table in tables_in(source, self.options, self.notes):
                 self.add_table(table)

@@ -48,6 +48,11 @@ def delimited_table(source: Input, encoding: str, notes: list[str]) -> Table:
     return Table(source.name, source.label, header, reader.batches, separator)
 
 
+def text_rows(source: Input, encoding: str, separator: str) -> Iterator[list[str]]:
+    for first_row, block in text_blocks(source, encoding):
+        yield from (cells for _, cells in _split(source.name, block, first_row, separator))
+
+
 def _find_separator(head: str) -> str:
     lines = [line for line in head.split("\n", grid.HEAD_ROWS)[: grid.HEAD_ROWS] if line.strip()]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)):
@@ -84,8 +89,8 @@ def _split(name: str, block: str, first_row: int, separator: str) -> Iterator[Nu
 
 def _all_rows(source: Input, encoding: str, separator: str, width: int) -> list[list[str]]:
     rows: list[list[str]] = []
-    for first_row, block in text_blocks(source, encoding):
-        rows += [cells for _, cells in _split(source.name, block, first_row, separator)]
+    for cells in text_rows(source, encoding, separator):
+        rows.append(cells)
         if len(rows) * width > _MAX_TURNED_CELLS:
             raise TickcastError(
                 f"{source.name} has its dates across the top, and over {_MAX_TURNED_CELLS:,} cells, which is the "

@@ -1,14 +1,11 @@
 """Tells a file's format by its content, and gives its tables."""
 
-import datetime
-import io
 import json
 import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -20,12 +17,12 @@ from tickcast.connectors.files.formats import grid
 from tickcast.connectors.files.formats.decoding import find_encoding, text_blocks
 from tickcast.connectors.files.formats.delimited import delimited_table
 from tickcast.connectors.files.formats.frames import batch_of, flattened, header_of
-from tickcast.connectors.files.formats.inputs import Input
+from tickcast.connectors.files.formats.inputs import MAX_WHOLE, Input
+from tickcast.connectors.files.formats.workbooks import is_workbook, sheet_tables
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.table import BATCH_CELLS, MAX_SERIES, Batch, NoTableError, Table
-from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.errors import TickcastError
 
-MAX_WHOLE = 200_000_000  # bytes, unpacked, of a workbook or a JSON document: those do not stream
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, pa.ArrowException)
 
 Record = dict[str, str]
@@ -41,11 +38,10 @@ def explained(name: str) -> Iterator[None]:
 
 
 def tables_in(source: Input, options: ReadOptions, notes: list[str]) -> list[Table]:
-    magic = source.head(8)
-    if magic.startswith(b"PAR1"):
+    if source.head(4) == b"PAR1":
         return [_parquet_table(source)]
-    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheets(source, options.sheet, notes)
+    if is_workbook(source):
+        return sheet_tables(source, options.sheet, notes)
     encoding = find_encoding(source, options.encoding, notes)
     start = source.head(400).decode(encoding, "ignore").lstrip("\ufeff \t\r\n").lower()
     if start.startswith(("<!doctype", "<html", "<?xml", "%pdf")):
@@ -72,48 +68,6 @@ def _parquet_table(source: Input) -> Table:
     for frame in frames():
         return Table(source.name, source.label, header_of(frame), read)
     raise NoTableError(f"{source.name} has no rows of data.")
-
-
-def _sheets(source: Input, wanted: str | None, notes: list[str]) -> list[Table]:
-    with source.open() as stream:
-        data = io.BytesIO(stream.read(MAX_WHOLE + 1))
-    size = len(data.getbuffer())
-    if size <= MAX_WHOLE and zipfile.is_zipfile(data):
-        size = sum(member.file_size for member in zipfile.ZipFile(data).infolist())
-    if size > MAX_WHOLE:
-        raise TickcastError(f"{source.name} unpacks to over {MAX_WHOLE:,} bytes, a workbook's limit. Save it as CSV.")
-    data.seek(0)
-    book = python_calamine.CalamineWorkbook.from_filelike(data)
-    if wanted is not None and wanted not in book.sheet_names:
-        raise TickcastError(f"{source.name} has no sheet '{wanted}'. {suggestion(wanted, book.sheet_names)}")
-    tables, refusals = {}, []
-    for sheet in [wanted] if wanted else book.sheet_names:
-        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        name = f"{source.name}, sheet '{sheet}'" if len(book.sheet_names) > 1 else source.name
-        rows = [list(map(_cell_text, row)) for row in cells]
-        try:
-            if not any(map(grid.is_data, rows[: grid.HEAD_ROWS])):
-                raise grid.no_times(name, rows)
-            tables[sheet] = grid.table_of(name, source.label, rows)
-        except NoTableError as refusal:
-            refusals.append(refusal)
-            notes += [f"{name} is not read, as it has no dated values."] * bool(rows)
-    if not tables:
-        raise refusals[0] if refusals else NoTableError(f"{source.name} has no sheet.")
-    if len(tables) > 1:
-        for sheet, table in tables.items():
-            table.label = sheet
-    return list(tables.values())
-
-
-def _cell_text(cell: object) -> str:
-    """A true number gets an exponent in place of a decimal mark, as numbers in the text cells may have either mark."""
-    if isinstance(cell, float):
-        if cell.is_integer():
-            return str(int(cell))
-        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
 
 
 def _json_table(source: Input, encoding: str) -> Table:

@@ -21,11 +21,12 @@ import pyarrow as pa
 from tickcast.connectors.files.parsing.words import TIME, listed, tidy
 from tickcast.engine.base.errors import TickcastError
 
+MAX_WHOLE = 200_000_000  # bytes, unpacked, of a workbook or a JSON document: those do not stream
 _DATA_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
 _DATA_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zst", ".zip"}
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": partial(pa.input_stream, compression="zstd"),
 }

@@ -26,9 +26,9 @@ def read_panel(rows: Rows, apply_codes: bool) -> list[Data]:
     """A frame for each month or quarter, named by its first day."""
     header, *rest = rows
     names = tuple(str(name).strip() for name in header[1:])
-    labelled = {label: row for row in rest if (label := row[0].strip(": ").lower()) in ("factors", "transform")}
+    labelled = {label: row for row in rest if (label := str(row[0]).strip(": ").lower()) in ("factors", "transform")}
     body = [row for row in rest if row not in labelled.values()]
-    times, values = _period_starts([row[0].strip() for row in body]), numbers(header, body)
+    times, values = _period_starts([str(row[0]).strip() for row in body]), numbers(header, body)
     if apply_codes:
         if "transform" not in labelled:
             raise TickcastError(

@@ -1,17 +1,19 @@
 """The cells of a macro file, read only once its first bytes look like one."""
 
-import csv
-import gzip
+import io
 import math
 import re
 import zipfile
-import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from tickcast.connectors.files.formats.decoding import find_encoding
+from tickcast.connectors.files.formats.delimited import text_rows
+from tickcast.connectors.files.formats.inputs import MAX_WHOLE, Input
+from tickcast.connectors.files.formats.workbooks import is_workbook, open_workbook
+from tickcast.connectors.files.options import ReadOptions
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 
@@ -19,26 +21,30 @@ Rows: TypeAlias = Sequence[Sequence[Any]]
 
 VINTAGE_SUFFIX = r"(?:\d\d(?:Q[1-4]|M\d\d?)|_\d{8})"
 # In a table of vintages every column after the first names one.
-_VINTAGES = rf'(?:observation_)?date"?[,\t]"?\w+{VINTAGE_SUFFIX}"?(?:[,\t]"?\w+{VINTAGE_SUFFIX}"?)*(?:[\r\n]|$)'
-_HEADER = re.compile(rf'"?(?:sasdate"?[,\t]|{_VINTAGES})', re.IGNORECASE)
-_VINTAGE_CELL = re.compile(rf">\w+{VINTAGE_SUFFIX}<".encode())
-_WORKBOOK_TEXT = re.compile(r"xl/(sharedStrings|worksheets/sheet[12])\.xml")
+_HEADER = re.compile(rf"sasdate,.*|(?:observation_)?date(?:,\w+{VINTAGE_SUFFIX})+,*", re.IGNORECASE)
+_FIRST_CELLS = re.compile(
+    rf'(?:^|[\r\n])[" ]*(?:sasdate|(?:observation_)?date(?=[" ]*.[" ]*\w+{VINTAGE_SUFFIX}\b))[" ]*([,;|\t])',
+    re.IGNORECASE,
+)
+_TELLING_CELL = re.compile(rf">(?:sasdate|\w+{VINTAGE_SUFFIX})<".encode(), re.IGNORECASE)
+_WORKBOOK_TEXT = re.compile(r"xl/(sharedStrings|worksheets/sheet[12])\.xml|content\.xml")
 _PEEK = 1 << 16
-_MAX_HEADER = 1 << 20
+_MAX_TITLE_ROWS = 20
 _MISSING = frozenset(("", ".", "#N/A", "NA", "NaN"))
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
 
-def read_rows(path: Path) -> Rows | None:
-    """The rows that are not blank, header first. A file that cannot be opened is left for another reader to explain."""
-    is_workbook = path.suffix.lower() == ".xlsx"
-    try:
-        if not (_names_a_vintage(path) if is_workbook else _HEADER.match(_text(path, first_line=True))):
-            return None
-    except _DAMAGE:
+def read_rows(source: Input, options: ReadOptions) -> Rows | None:
+    """The rows that are not blank, from the header on; or None if this is no macro file."""
+    if is_workbook(source):
+        return _sheet_rows(source, options.sheet) if _may_hold_macro_sheet(source) else None
+    # Less its zeros and byte-order mark, UTF-16 reads as ASCII.
+    match = _FIRST_CELLS.search(source.head(4096).replace(b"\0", b"").decode("ascii", "ignore"))
+    if match is None:
         return None
-    rows = _sheet_rows(path) if is_workbook else _text_rows(path)
-    return [row for row in rows if any(cell != "" for cell in row)] or None
+    lines = text_rows(source, find_encoding(source, options.encoding, []), match[1])
+    if match[1] == ";" or options.decimal == ",":
+        lines = ([cell.replace(",", ".") for cell in cells] for cells in lines)
+    return _from_header([[cell.strip() for cell in cells] for cells in lines])
 
 
 def numbers(header: Sequence[Any], rows: Rows) -> Floats:
@@ -54,38 +60,27 @@ def numbers(header: Sequence[Any], rows: Rows) -> Floats:
     return table
 
 
-def _text(path: Path, first_line: bool = False) -> str:
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-        return (file.readline(_MAX_HEADER) if first_line else file.read()).decode("utf-8-sig", errors="replace")
+def _from_header(rows: Rows) -> Rows | None:
+    rows = [row for row in rows if any(cell != "" for cell in row)]
+    for place, row in enumerate(rows[:_MAX_TITLE_ROWS]):
+        if _HEADER.fullmatch(",".join(str(cell).strip() for cell in row)):
+            width = max(index + 1 for index, cell in enumerate(row) if cell != "")
+            return [cells if any(cells[width:]) else cells[:width] for cells in rows[place:]]
+    return None
 
 
-def _text_rows(path: Path) -> Rows:
-    try:
-        lines = _text(path).splitlines()
-        return list(csv.reader(lines, delimiter="\t" if "\t" in lines[0] else ","))
-    except (*_DAMAGE, csv.Error) as error:
-        raise TickcastError(f"the file is damaged ({error}). Download it again.") from None
+def _may_hold_macro_sheet(source: Input) -> bool:
+    """A look at the packed text spares other workbooks a second parse. The binary formats allow none."""
+    data = io.BytesIO(source.head(MAX_WHOLE))
+    if not zipfile.is_zipfile(data):
+        return True
+    with zipfile.ZipFile(data) as archive:
+        texts = list(filter(_WORKBOOK_TEXT.fullmatch, archive.namelist()))
+        return not texts or any(_TELLING_CELL.search(archive.open(name).read(_PEEK)) for name in texts)
 
 
-def _names_a_vintage(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
-        for name in filter(_WORKBOOK_TEXT.fullmatch, archive.namelist()):
-            with archive.open(name) as part:
-                if _VINTAGE_CELL.search(part.read(_PEEK)):
-                    return True
-    return False
-
-
-def _sheet_rows(path: Path) -> Rows:
+def _sheet_rows(source: Input, wanted: str | None) -> Rows | None:
     """The first sheet that has the right header: ALFRED puts a page of notes before it."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        workbook = CalamineWorkbook.from_path(path)
-        for name in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(name).to_python()
-            if rows and _HEADER.match(",".join(map(str, rows[0]))):
-                return rows
-    except CalamineError as error:
-        raise TickcastError(f"the workbook is damaged ({error}). Download it again.") from None
-    return []
+    book = open_workbook(source)
+    sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names if wanted in (None, name))
+    return next(filter(None, map(_from_header, sheets)), None)

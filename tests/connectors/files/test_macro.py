@@ -1,11 +1,15 @@
+import bz2
 import gzip
+import lzma
 import math
 from datetime import date
 
 import numpy as np
-import openpyxl
 import pytest
 
+from tests.connectors.files.test_forms import workbook, zipped
+from tests.support.reading import events, opened, write
+from tickcast.connectors.files.formats.inputs import Input
 from tickcast.connectors.files.macro.reader import read_macro_file
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.engine.base.errors import TickcastError
@@ -16,7 +20,7 @@ LEVELS = "".join(f"{month}/1/2000{f',{level}' * 7}\n" for month, level in ((1, 2
 
 
 def read(path, **options):
-    return read_macro_file(path, ReadOptions(**options))
+    return read_macro_file(Input(str(path), path), ReadOptions(**options))
 
 
 def written(folder, text):
@@ -66,8 +70,7 @@ def test_fred_md_and_qd(shared, name, series, second, column, levels):
 
 
 def test_other_files_are_left_alone(shared, tmp_path):
-    (tmp_path / "torn.xlsx").write_bytes(b"PK\x03\x04")
-    others = [*(shared / "data/vendor").iterdir(), shared / "data/macro/USREC.csv", tmp_path / "torn.xlsx", tmp_path]
+    others = [*(shared / "data/vendor").iterdir(), shared / "data/macro/USREC.csv"]
     others.append(written(tmp_path, "date,ZN24M3,spot\n2024-01-02,110,109\n"))
     assert [path.name for path in others if read(path) is not None] == []
 
@@ -79,13 +82,37 @@ def test_every_transform_code(tmp_path):
     np.testing.assert_allclose(frames[-1].values, [12, 8, 6, *logs, 100])
 
 
+PANEL = CODES + LEVELS
+SHEET = [line.split(",") for line in CODES.splitlines()]
+SHEET += [[date(2000, month, 1), *[level] * 7] for month, level in ((1, 2), (2, 4), (3, 12))]
+PACKINGS = {
+    "gzip": gzip.compress(PANEL.encode()),
+    "bzip2": bz2.compress(PANEL.encode()),
+    "fast bzip2": bz2.compress(PANEL.encode(), 1),
+    "xz": lzma.compress(PANEL.encode()),
+    "zip": zipped(current=PANEL),
+    "gzip in zip": zipped(current=gzip.compress(PANEL.encode())),
+    "utf-16": PANEL.encode("utf-16"),
+    "decimal commas": PANEL.replace(",", ";").replace(";12", ";12,0"),
+    "a title and trailing commas": "FRED-MD\n\n" + PANEL.replace("\n", ",\n"),
+    "workbook": workbook(Sheet=SHEET),
+    "zipped workbook": zipped(current=workbook(Sheet=SHEET)),
+}
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_the_transform_codes_apply_however_the_file_is_packed(packing, tmp_path):
+    assert events(opened(write(tmp_path / "packed", PACKINGS[packing]))) == events(opened(written(tmp_path, PANEL)))
+
+
+def test_a_zipped_table_of_vintages_keeps_its_vintages(tmp_path):
+    source = opened(write(tmp_path / "m1.zip", zipped(m1="DATE,M199M12,M100M2\n1999:11,1,2\n")))
+    assert [to_iso(one.known_at) for one in source.events()] == ["1999-12-20", "2000-02-20"]
+
+
 def test_alfreds_workbook_and_a_compressed_table_with_a_digit_in_its_name(tmp_path):
-    workbook = openpyxl.Workbook()
-    workbook.active.append(["Notes"])
-    sheet = workbook.create_sheet()
-    for row in (["observation_date", "M1_20000220", "M1_19991220"], [date(1999, 11, 1), 2, 1], [date(2000, 1, 1), 3]):
-        sheet.append(row)
-    workbook.save(tmp_path / "m1.xlsx")
+    cells = [["observation_date", "M1_20000220", "M1_19991220"], [date(1999, 11, 1), 2, 1], [date(2000, 1, 1), 3]]
+    write(tmp_path / "m1.xlsx", workbook(Notes=[["Notes"]], Data=cells))
     (tmp_path / "m1.csv.gz").write_bytes(gzip.compress(b"DATE,M199M12,M100M2\n1999:11,1,2\n2000:01,#N/A,3\n"))
     for name in ("m1.xlsx", "m1.csv.gz"):
         found = [(one.series, to_iso(one.known_at), one.values.tolist()) for one in read(tmp_path / name)]
