@@ -25,10 +25,12 @@ _SPAN = re.compile(r"(\d+)\s*([a-z]+)")
 
 def to_time(moment: TimeLike) -> int:
     """Microseconds since the epoch. Text is ISO 8601, and a time without a zone is UTC."""
-    if isinstance(moment, int):
+    if type(moment) is int:
         return moment
-    if isinstance(moment, np.integer):
+    if isinstance(moment, int | np.integer) and not isinstance(moment, bool):
         return int(moment)
+    if not (isinstance(moment, str | np.datetime64) or hasattr(moment, "day")) or moment != moment:  # NaT
+        raise TickcastError(f"{moment!r} is not a time. Give ISO 8601 text, a date, or whole microseconds since 1970.")
     if isinstance(moment, np.datetime64):
         return int(moment.astype("datetime64[us]").astype(np.int64))
     if isinstance(moment, str):

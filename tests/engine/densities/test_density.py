@@ -108,6 +108,12 @@ def test_a_density_survives_json_and_a_change_of_units(density):
     np.testing.assert_allclose(density.rescaled(3, 100).quantile(LEVELS), 3 + 100 * density.quantile(LEVELS), rtol=1e-7)
 
 
+def test_a_pool_has_mass_one_whatever_its_weights_add_up_to():
+    pool, x = Density.pool([Density.normal(0, 1), Density.normal(4, 2)], [3, 1]), np.linspace(-3, 9, 7)
+    np.testing.assert_allclose(pool.pdf(x), 0.75 * stats.norm.pdf(x) + 0.25 * stats.norm.pdf(x, 4, 2))
+    assert (pool.mean, pool.cdf(100.0)) == pytest.approx((1.0, 1.0))
+
+
 @pytest.mark.parametrize(
     ("build", "cause"),
     [
@@ -120,6 +126,24 @@ def test_a_density_survives_json_and_a_change_of_units(density):
         (lambda: Density.from_dict({"mean": [0]}), "lacks weight"),
         (lambda: Density.from_dict(EXPERTS[0].to_dict() | {"regions": {"edges": [0]}}), "regions"),
         (lambda: Density.normal(0, 1).quantile(1.0), "between 0 and 1"),
+        (lambda: Density.normal(0, 1).cdf("low"), "must be numbers"),
+        (lambda: Density.normal([0, 1], 1), "single numbers"),
+        (lambda: Density.normal(0, None), "single numbers"),
+        (lambda: Density(0.0, 1.0), "Density.normal"),
+        (lambda: Density.from_dict(None), "to_dict"),
+        (lambda: Density.pool([], []), "at least one"),
+        (lambda: Density.pool([EXPERTS[0], None], [1, 1]), "given a NoneType"),
+        (lambda: Density.pool(EXPERTS[:2], [1]), "2 weights"),
+        (lambda: Density.pool(EXPERTS[:2], [2, -1]), "at least 0"),
+        (lambda: Density.pool(EXPERTS[:2], [1, np.nan]), "finite"),
+        (lambda: Density.pool(EXPERTS[:2], [0, 0]), "not all 0"),
+        (lambda: Density.by_region(EXPERTS[:1], [[1, 2, 3]], [1, 0]), "rise"),
+        (lambda: Density.by_region(EXPERTS[:1], [[1, 2, 3]], [0]), "each density and region"),
+        (lambda: Density.by_region(EXPERTS[:1], [[2, -1]], [0]), "at least 0"),
+        (lambda: Density.by_region(EXPERTS[:1], [[2, 1]], [0], -0.1), "smoothing"),
+        (lambda: Density.normal(0, 1).rescaled(0, -1), "positive scale"),
+        (lambda: Density.normal(0, 1).rescaled(np.nan, 1), "finite shift"),
+        (lambda: Density.normal(0, 1).sample(1e3), "whole number"),
     ],
 )
 def test_bad_parameters_are_named(build, cause):
