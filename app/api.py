@@ -1,5 +1,6 @@
 """The functions of the Python API."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -15,9 +16,12 @@ from tickcast.engine.events import Data
 from tickcast.engine.pipeline import Pipeline
 from tickcast.replay.driver import Backtest, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.continuation import earlier_settings_notes
 from tickcast.state.store import CheckpointStore
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_log = logging.getLogger(__name__)
 
 
 def backtest(
@@ -50,7 +54,10 @@ def create_pipeline(
         raise TickcastError(f"The config holds {len(pipelines)} pipelines, and create_pipeline makes one.")
     chosen = choose_device(device, pipelines)
     checkpoint = None if state is None else CheckpointStore(state).latest(pipelines[0].name)
-    return checkpoint.resume(pipelines[0], chosen) if checkpoint else Pipeline(pipelines[0], chosen)
+    pipeline = checkpoint.resume(pipelines[0], chosen) if checkpoint else Pipeline(pipelines[0], chosen)
+    for note in earlier_settings_notes(pipelines[0], pipeline.config):
+        _log.warning("%s", note)
+    return pipeline
 
 
 def save_checkpoint(pipeline: Pipeline, state: PathLike) -> str:

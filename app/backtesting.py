@@ -22,7 +22,8 @@ from tickcast.engine.pipeline import Pipeline
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.replay.recessions import RECESSIONS, recession_spans
-from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
+from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
+from tickcast.state.continuation import config_differences, earlier_settings_notes
 from tickcast.state.store import CheckpointStore
 
 DataLike: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -64,7 +65,7 @@ class ReplayJob:
         self.source, self.window, self.store = source, window, store
         self.notes: list[str] = []
         self.interrupted = False
-        self.pipelines = [self._start(self._fitted(config), device) for config in configs]
+        self.pipelines = [self._start(config, device) for config in configs]
         self._driver = Driver(self.pipelines, window)
         self._checkpoints: list[Checkpoint] = []
         self._earlier_data: list[dict[str, str]] = []
@@ -85,7 +86,8 @@ class ReplayJob:
         return config
 
     def _start(self, config: PipelineConfig, device: Device) -> Pipeline:
-        pipeline = self._resume(config, device) or Pipeline(config, device)
+        pipeline = self._resume(config, device) or Pipeline(self._fitted(config), device)
+        config = pipeline.config
         present, required = set(self.source.series), pipeline.clock.input_series()
         # The data that follows a checkpoint may be one release of one series.
         if not pipeline.ticks or not present & required:
@@ -107,7 +109,14 @@ class ReplayJob:
             raise TickcastError(
                 f"The state of '{config.name}' belongs to a live run, and a replay would fork it. Use another --state."
             )
-        pipeline = checkpoint.resume(config, device)
+        told = len(self.notes)
+
+        def fit(reading: PipelineConfig) -> PipelineConfig:
+            del self.notes[told:]  # those of a reading that did not agree
+            return self._fitted(reading)
+
+        pipeline = checkpoint.resume(checkpoint.config_for(config, fit), device)
+        self.notes += earlier_settings_notes(config, pipeline.config)
         if pipeline.last_arrival == NEVER:
             return pipeline
         seen = to_iso(pipeline.last_arrival)

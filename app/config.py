@@ -1,5 +1,7 @@
 """Reads a config: a preset's name, a TOML file or a mapping, with overrides on top."""
 
+import contextlib
+import logging
 import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,8 +12,9 @@ from typing import Any, TypeAlias
 
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.base.settings import parse_settings
-from tickcast.engine.config import PipelineConfig
+from tickcast.engine.config import DEFAULTS, PipelineConfig, release_named_in
 from tickcast.live.settings import LiveSettings
 from tickcast.presets import preset_names, preset_text
 
@@ -19,6 +22,7 @@ ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Table: TypeAlias = dict[str, Any]
 
 _OPERATIONAL = ("live", "data")
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,9 @@ def load_config(
         raise TickcastError("pipelines: write one table for each pipeline, as [pipelines.NAME].")
     pipelines = []
     for where, own in tables.items():
-        own = _on_preset(own)
-        live, data = (_merged(own.pop(name, {}), given) for name, given in zip(_OPERATIONAL, (live, data), strict=True))
-        pipelines.append(PipelineConfig.parse({**own, "target": target} if target else own, where))
+        laid = _on_preset(own, release_named_in(own, where))
+        live, data = (_merged(laid.get(key, {}), given) for key, given in zip(_OPERATIONAL, (live, data), strict=True))
+        pipelines.append(_pipeline({**own, "target": target} if target else own, where))
     if len({pipeline.name for pipeline in pipelines}) < len(pipelines):
         raise TickcastError("pipelines: two pipelines have the same name.")
     return Config(
@@ -84,10 +88,47 @@ def _read(source: ConfigSource) -> Table:
         raise TickcastError(f"The config {path} is not valid TOML: {error}.") from None
 
 
-def _on_preset(table: Table) -> Table:
+def _pipeline(own: Table, where: str) -> PipelineConfig:
+    """From the user's words for one pipeline. It remembers what they came to on the presets of earlier releases."""
+
+    def table_in(release: str) -> Table:
+        return {key: value for key, value in _on_preset(own, release).items() if key not in _OPERATIONAL}
+
+    earlier = {}
+    for release in () if DEFAULTS in own else RELEASES[:-1]:
+        with contextlib.suppress(TickcastError):  # the preset is newer
+            earlier[release] = table_in(release)
+    try:
+        config = PipelineConfig.parse(table_in(release_named_in(own, where)), where)
+    except TickcastError as error:
+        # Changes that were written for an earlier preset, such as a weight for each of its models, keep working.
+        for release, table in reversed(earlier.items()):
+            if "preset" in own and _names_only_models_of(own, release):
+                with contextlib.suppress(TickcastError):
+                    config = PipelineConfig.parse({**table, DEFAULTS: release}, where)
+                    _log.warning(
+                        "'%s' is read with the preset and defaults of release %s, as today's do not suit it: %s",
+                        *(config.name, release, error),
+                    )
+                    break
+        else:
+            raise
+    config.earlier_tables.clear()
+    config.earlier_tables.update(earlier)
+    return config
+
+
+def _names_only_models_of(own: Table, release: str) -> bool:
+    """Whether every model that the user removes was in that release's preset."""
+    models, known = own.get("models", {}), _on_preset({"preset": own["preset"]}, release)["models"]
+    return isinstance(models, dict) and all(name in known for name, model in models.items() if model is False)
+
+
+def _on_preset(table: Table, release: str) -> Table:
     """The table laid over the preset that it names. A model set to `false` is removed."""
+    table = dict(table)
     if "preset" in table:
-        table = _merged(_on_preset(tomllib.loads(preset_text(table.pop("preset")))), table)
+        table = _merged(_on_preset(tomllib.loads(preset_text(table.pop("preset"), release)), release), table)
     if isinstance(models := table.get("models"), dict):
         table["models"] = {name: model for name, model in models.items() if model is not False}
     return table

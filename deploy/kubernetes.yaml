@@ -54,7 +54,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: tickcast}
       containers:
         - name: worker
-          image: tickcast:0.2.0
+          image: tickcast:0.3.0
           args: [run, /etc/tickcast/worker.toml, --brokers, "kafka:9092", --state, /state]
           envFrom:
             - secretRef: {name: tickcast-env, optional: true}

@@ -6,12 +6,15 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
 from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.base.settings import Settings, parse_settings
 from tickcast.engine.models.registry import clock_class, model_class
 from tickcast.engine.spec import EVERY_SERIES, PUBLISHED, PipelineSpec
+
+DEFAULTS = "defaults"  # the key that names a release
 
 
 @dataclass(frozen=True)
@@ -36,26 +39,48 @@ class _Header(Settings):
 class PipelineConfig(PipelineSpec):
     """Build one with `parse`."""
 
+    defaults: str = Field(RELEASES[-1], description="The release whose defaults and presets fill in what is not set.")
+
     @classmethod
     def parse(cls, table: Mapping[str, Any], where: str = "") -> "PipelineConfig":
         """Validates a table whole, its clock and its models included."""
-        config = parse_settings(cls, table, where)
+        release = release_named_in(table, where)
+        config = parse_settings(cls, {**table, DEFAULTS: release}, where, release)
         try:
             config.identity()
         except TickcastError as error:
             raise TickcastError(f"{where}.{error}" if where else str(error)) from None
+        if DEFAULTS not in table:
+            config.earlier_tables.update(dict.fromkeys(RELEASES[:-1], table))
         return config
 
     @cached_property
+    def earlier_tables(self) -> dict[str, Mapping[str, Any]]:
+        """By earlier release, the table that the user's words came to then, on the presets of that time."""
+        return {}
+
+    def as_read_by(self, release: str) -> "PipelineConfig | None":
+        """What the same words meant to an earlier release. None if they meant nothing, or name their own release."""
+        if release not in self.earlier_tables:
+            return None
+        try:
+            return self.parse({**self.earlier_tables[release], DEFAULTS: release})
+        except TickcastError:
+            return None
+
+    @cached_property
     def resolved_clock(self) -> Resolved:
-        return _resolve({"kind": "period", **self.clock}, clock_class, "clock")
+        return _resolve({"kind": "period", **self.clock}, clock_class, "clock", self.defaults)
 
     @cached_property
     def resolved_models(self) -> dict[str, Resolved]:
         """Each model after its inputs."""
         if PUBLISHED not in self.models:
             raise TickcastError(f"models: one model must be named '{PUBLISHED}'. It is the one that is published.")
-        found = {name: _resolve(self._table_of(name), model_class, f"models.{name}") for name in sorted(self.models)}
+        found = {
+            name: _resolve(self._table_of(name), model_class, f"models.{name}", self.defaults)
+            for name in sorted(self.models)
+        }
         for name, model in found.items():
             for source in model.inputs:
                 if source not in found:
@@ -88,15 +113,30 @@ class PipelineConfig(PipelineSpec):
         }
         return _flatten(table)
 
+    def chosen_keys(self, release: str) -> set[str]:
+        """The keys of `identity` that are not at the defaults of a release."""
+        models = {name: model.settings.changed(release) for name, model in self.resolved_models.items()}
+        clock = self.resolved_clock.settings.changed(release)
+        return set(_flatten(self.changed(release) | {"clock": clock, "models": models}))
 
-def _resolve(table: Mapping[str, Any], find: Callable[[str], Any], where: str) -> Resolved:
+
+def release_named_in(table: Mapping[str, Any], where: str = "") -> str:
+    """This release, unless the table says otherwise. TOML reads `0.2` as a number, which will do."""
+    release = str(table.get(DEFAULTS, RELEASES[-1]))
+    if release not in RELEASES:
+        path = f"{where}.{DEFAULTS}" if where else DEFAULTS
+        raise TickcastError(f"{path}: name one of the releases {', '.join(RELEASES)}, not '{release}'.")
+    return release
+
+
+def _resolve(table: Mapping[str, Any], find: Callable[[str], Any], where: str, release: str) -> Resolved:
     header = parse_settings(_Header, {key: table[key] for key in _Header.model_fields if key in table}, where)
     try:
         build = find(header.kind)
     except TickcastError as error:
         raise TickcastError(f"{where}: {error}") from None
     own = {key: value for key, value in table.items() if key not in _Header.model_fields}
-    return Resolved(header.kind, build, parse_settings(build.Settings, own, where), header.report)
+    return Resolved(header.kind, build, parse_settings(build.Settings, own, where, release), header.report)
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

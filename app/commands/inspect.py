@@ -53,19 +53,23 @@ def _show(store: "CheckpointStore", paths: list[str], with_settings: bool) -> bo
 
 
 def _facts(checkpoint: "Checkpoint") -> dict[str, list[str]]:
+    from tickcast.engine.base.releases import RELEASES
     from tickcast.engine.base.times import NEVER, to_iso
     from tickcast.state.checkpoint import NO_JOURNAL
+    from tickcast.state.continuation import release_of
 
     state, identity = checkpoint.state, checkpoint.identity
     last = "" if state["last_tick_time"] == NEVER else f", the last on {to_iso(state['last_tick_time'])}"
     kinds = {key: kind for key, kind in identity.items() if key.startswith("models.") and key.endswith(".kind")}
     live = checkpoint.journal_offset != NO_JOURNAL
+    release = release_of(identity)
     return {
         "ticks": [f"{checkpoint.ticks:,}{last}"],
         "data to": [] if state["last_arrival"] == NEVER else [to_iso(state["last_arrival"])],
         "journal": [f"through offset {checkpoint.journal_offset}" if live else "none: `run` can go live from here"],
         "targets": [_some(list(state["lanes"]))],
         "models": [", ".join(f"{key[len('models.') : -len('.kind')]} ({kind})" for key, kind in kinds.items())],
+        "defaults": [] if release == RELEASES[-1] else [f"those of release {release}, which it keeps as it goes on"],
         "waiting": [f"{sum(len(own['waiting']) for own in state['lanes'].values()):,} for an outcome"],
         "set aside": [
             f"{sum(tally.values()):,} {cause}: {_some(sorted(tally, key=tally.get, reverse=True))}"

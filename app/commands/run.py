@@ -27,7 +27,7 @@ def command(
     from tickcast.devices import choose_device
     from tickcast.live.monitor import open_monitor
     from tickcast.live.services import Services
-    from tickcast.live.warm_up import tune_gc, warm_up
+    from tickcast.live.warm_up import stored_config, tune_gc, warm_up
     from tickcast.live.worker import Worker
     from tickcast.state.store import CheckpointStore
 
@@ -39,6 +39,6 @@ def command(
         worker = Worker(Services(log, store, loaded.live, monitor, chosen), loaded.pipelines)
         with on_interrupt(worker.stop):
             for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
-                warm_up(pipeline, chosen, lambda: worker.stop_wanted)
+                warm_up(stored_config(store, pipeline), chosen, lambda: worker.stop_wanted)
             tune_gc()
             worker.run()

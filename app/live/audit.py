@@ -10,6 +10,7 @@ from tickcast.live.recovery import Recovery
 from tickcast.live.services import Services
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.continuation import earlier_settings_notes
 from tickcast.state.format import CorruptCheckpointError
 from tickcast.state.store import CheckpointStore
 
@@ -26,6 +27,8 @@ class JournalReplay:
             for one in self.recoveries
             if one.pipeline.ticks
         ]
+        for one in self.recoveries:
+            self.notes += earlier_settings_notes(one.config, one.pipeline.config)
         self.interrupted = False
 
     def stop(self) -> None:

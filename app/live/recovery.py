@@ -12,7 +12,8 @@ from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.journal import Cursor, Entry, Journal
 from tickcast.live.services import Services
-from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint, config_differences
+from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
+from tickcast.state.continuation import OtherConfigError, continued
 
 _AFRESH = "To start afresh, give the pipeline a new name."
 
@@ -20,7 +21,8 @@ _AFRESH = "To start afresh, give the pipeline a new name."
 class Recovery:
     """Starts from the first of `candidates` that the journal continues; None stands for a new pipeline.
 
-    Feed `pipeline` with `events()`. `cursor` and `offset` follow, and at the end are those of the last record.
+    `pipeline` has the settings that the run began with, which may be an earlier release's reading of `config`.
+    Feed it with `events()`. `cursor` and `offset` follow, and at the end are those of the last record.
     """
 
     def __init__(self, services: Services, config: PipelineConfig, candidates: Iterable[Checkpoint | None]) -> None:
@@ -28,7 +30,8 @@ class Recovery:
         self.journal = Journal(services, config.name)
         with self.journal.while_unchanged():
             self.checkpoint = checkpoint = self._choose(candidates)
-        self.pipeline = checkpoint.resume(config, services.device) if checkpoint else Pipeline(config, services.device)
+        device = services.device
+        self.pipeline = checkpoint.resume(config, device) if checkpoint else Pipeline(self._opening_config(), device)
         self.offset = checkpoint.journal_offset if checkpoint else NO_JOURNAL
         self.notes: dict[str, Any] = checkpoint.notes if checkpoint and self.offset != NO_JOURNAL else {}
         if self.notes:
@@ -87,13 +90,21 @@ class Recovery:
         """Several replays may have left checkpoints, some even after the live run began."""
         if (opening := self._opening) is None:
             return checkpoint is not None or not self.journal.services.store.paths(self.config.name)
-        if differences := config_differences(opening.identity or {}, self.config.identity()):
-            raise TickcastError(
-                f"The journal '{self.journal.topic}' was written with another config: {'; '.join(differences[:5])}. "
-                f"Use that config. {_AFRESH}"
-            )
+        self._opening_config()
         reached = (checkpoint.ticks, checkpoint.state["last_arrival"]) if checkpoint else (0, NEVER)
         return reached == (opening.ticks, opening.cursor.had_until)
+
+    def _opening_config(self) -> PipelineConfig:
+        """The config as the journal's first record has it. Raises if the user has changed it since."""
+        if self._opening is None or self._opening.identity is None:
+            return self.config
+        try:
+            return continued(self._opening.identity, self.config)
+        except OtherConfigError as differences:
+            raise TickcastError(
+                f"The journal '{self.journal.topic}' was written with another config: {differences}. "
+                f"Use that config. {_AFRESH}"
+            ) from None
 
     @cached_property
     def _opening(self) -> Entry | None:

@@ -8,6 +8,7 @@ from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
 from tickcast.live.services import Services
 from tickcast.live.session import Session
+from tickcast.state.continuation import earlier_settings_notes
 
 _POLL_SECONDS = 0.1
 # Before a new recovery. A worker that was fenced has by then heard from the group, and leaves the new owner alone.
@@ -72,6 +73,9 @@ class Runner:
     def _recover(self) -> None:
         self.services.monitor.recovering(self.config.name)
         self.session = session = Session(self.services, self.config, self._clients, self._proceed)
+        for note in earlier_settings_notes(self.config, session.pipeline.config):
+            _log.warning("%s", note, extra=self._extra)
+        self.config = session.pipeline.config  # so that the next recovery has nothing to say
         self.services.monitor.running(session.pipeline)
 
     def _proceed(self) -> None:

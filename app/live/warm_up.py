@@ -1,5 +1,6 @@
 """Compiles a pipeline's kernels before it goes live, by running a throw-away copy on made-up data."""
 
+import contextlib
 import gc
 import itertools
 import logging
@@ -12,11 +13,13 @@ import numpy as np
 from tickcast.connectors.kafka.topics import Topics
 from tickcast.connectors.messages.outputs import Outputs
 from tickcast.engine.base.device import Device
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import Period, to_time
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, OutsideForecast
 from tickcast.engine.pipeline import Pipeline
+from tickcast.state.store import CheckpointStore
 
 _PANEL = 16  # made-up series, for a model that reads every series
 _PRINTS = 12  # frames in a period, since a bar is made of several
@@ -37,6 +40,14 @@ def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], b
         _rehearse(pipeline, is_cancelled)
     except Exception:  # the real data may well suit a model better
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
+
+
+def stored_config(store: CheckpointStore, config: PipelineConfig) -> PipelineConfig:
+    """The settings that a pipeline will go on under, as far as its newest snapshot tells."""
+    with contextlib.suppress(OSError, TickcastError):  # its recovery will meet the same, and deal with it
+        if checkpoint := store.latest(config.name):
+            return checkpoint.config_for(config)
+    return config
 
 
 def tune_gc() -> None:

@@ -5,12 +5,12 @@ For each run: a checkpoint, and the forecasts with which that release went on fr
 
 import gzip
 import json
-from importlib.metadata import version
 
 from tests.formats.samples import HERE, RUNS, TO_COME, prices
 from tests.formats.surface import surface
 from tickcast import Pipeline
 from tickcast.config import load_config
+from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.models.checks import published
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.format import encode
@@ -24,7 +24,7 @@ def rows_of(results):
 
 
 def main():
-    folder = HERE / f"release_{version('tickcast').rpartition('.')[0]}"
+    folder = HERE / f"release_{RELEASES[-1]}"
     folder.mkdir()
     (folder / "surface.txt").write_text("\n".join(surface()) + "\n")
     forecasts = {}

@@ -26,7 +26,8 @@ def stored(version, name):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_stored_checkpoint_goes_on_as_an_unbroken_run_does(version, name):
     config, events = config_and_events(name)
-    resumed, unbroken = decode(stored(version, f"{name}.ckpt.gz")).resume(config), Pipeline(config)
+    resumed = decode(stored(version, f"{name}.ckpt.gz")).resume(config)
+    unbroken = Pipeline(resumed.config)
     unbroken.feed(events[:-TO_COME])
     assert len(resumed.waiting()) == len(unbroken.waiting()) > 0
     ours, theirs = (
@@ -43,7 +44,7 @@ def test_stored_filters_lose_nothing_when_they_are_rearranged(version, name):
     config, events = config_and_events(name)
     resumed = decode(stored(version, f"{name}.ckpt.gz")).resume(config)
     ours = published(decode(encode(Checkpoint.of(resumed))).resume(config).feed(events[-TO_COME:]))
-    theirs = published(Pipeline(config).feed(events))[-len(ours) :]
+    theirs = published(Pipeline(resumed.config).feed(events))[-len(ours) :]
     for one, other in zip(ours, theirs, strict=True):
         assert one.summary() | one.diagnostics == pytest.approx(other.summary() | other.diagnostics, rel=1e-9)
 
@@ -65,7 +66,10 @@ def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, tmp_path)
     rig.run()
     found, wanted = (
         [msgpack.unpackb(message) for message in messages]
-        for messages in (values_in(rig.log, rig.topics.risk), expected(rig.config, LIVE_DAYS)[rig.topics.risk][-20:])
+        for messages in (
+            values_in(rig.log, rig.topics.risk),
+            expected(rig.runner.config, LIVE_DAYS)[rig.topics.risk][-20:],
+        )
     )
     assert [one["origin"] for one in found] == [one["origin"] for one in wanted]
     assert [one["var_01"] for one in found] == pytest.approx([one["var_01"] for one in wanted])

@@ -24,7 +24,7 @@ class Dma(Expert):
         if settings.series != TARGET and context.is_reported:
             raise TickcastError("it forecasts a series other than the target, so it needs report = false.")
         self.settings = settings
-        key = f"dma {context.target} {settings.model_dump_json(exclude={'select'}, exclude_defaults=True)}"
+        key = f"dma {context.target} {settings.model_dump_json(include=settings.changed().keys() - {'select'})}"
         self.regressions = context.shared(key, lambda: Regressions(settings, context))
         self.mixture = self.device.kernels("mixture")
         self.workspace = None if settings.select else self.mixture.workspace(self.regressions.space.padded)

@@ -31,5 +31,5 @@ class GarchSettings(Settings):
 
     def bank_key(self) -> str:
         """The same for all models that can share their fits."""
-        changed = self.model_dump(exclude_defaults=True, exclude={"rescale", "paths"})
+        changed = {name: value for name, value in self.changed().items() if name not in ("rescale", "paths")}
         return " ".join(["garch", *(f"{name}={value}" for name, value in sorted(changed.items()))])
