@@ -4,14 +4,15 @@
 """
 
 import math
+import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import Floats, as_floats
 from tickcast.engine.base.errors import TickcastError
-from tickcast.replay.evaluation.finding import Finding, check_overlap
+from tickcast.replay.evaluation.finding import Finding, as_series, check_overlap
 from tickcast.replay.evaluation.variance import lagged_products, robust_variance
 
 _MIN_OUTCOMES = 12
@@ -20,10 +21,38 @@ _ROUNDING = 1e-10  # losses that agree to this share of their size are tied
 
 
 def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Finding:
-    """Two-sided test of equal mean loss. The statistic is positive if `losses` are the larger.
+    """Two-sided test of equal mean loss.
 
-    The variance is `robust_variance`. Its bandwidth can miss slow dependence under much noise, so for overlapping
-    forecasts it is at least the plain sum of autocovariances over the overlap.
+    With d = losses - other, the statistic is mean(d) / sqrt(`robust_variance`(d)), against Student's t. That variance
+    can miss slow dependence under much noise, so for overlapping forecasts it is at least the plain sum of
+    autocovariances over the overlap.
+
+    Parameters
+    ----------
+    losses, other : array_like (n,)
+        Two models' losses on the same outcomes, in time order. Lower is better, so pass minus a log score. A loss
+        that is not finite leaves the test undefined.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        The statistic is positive if `losses` are the larger.
+
+    References
+    ----------
+    Diebold, F. and Mariano, R. (1995). Comparing predictive accuracy. Journal of Business and Economic Statistics 13.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tickcast import evaluation
+    >>> outcomes = np.random.default_rng(0).normal(size=500)
+    >>> good, biased = outcomes**2, (outcomes - 1.0) ** 2
+    >>> finding = evaluation.diebold_mariano(good, biased)
+    >>> finding.statistic < 0 and finding.p_value < 0.01
+    True
     """
     gaps, reason = _gaps(losses, other, overlap)
     if reason:
@@ -39,7 +68,36 @@ def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
 
 
 def giacomini_white(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Finding:
-    """Tests whether a constant and the last known difference in loss predict the next one. Chi-squared(2)."""
+    """Tests whether a constant and the last known difference in loss predict the next one.
+
+    With d = losses - other, the statistic is Wald's for E[d(t) (1, d(t - overlap))] = 0, and is chi-squared(2).
+
+    Parameters
+    ----------
+    losses, other : array_like (n,)
+        Two models' losses on the same outcomes, in time order. Lower is better, so pass minus a log score. A loss
+        that is not finite leaves the test undefined.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that one could tell beforehand which model would do better.
+
+    References
+    ----------
+    Giacomini, R. and White, H. (2006). Tests of conditional predictive ability. Econometrica 74, 1545-1578.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tickcast import evaluation
+    >>> outcomes = np.random.default_rng(0).normal(size=500)
+    >>> good, biased = outcomes**2, (outcomes - 1.0) ** 2
+    >>> evaluation.giacomini_white(good, biased).p_value < 0.01
+    True
+    """
     gaps, reason = _gaps(losses, other, overlap)
     if reason:
         return Finding.not_defined(reason)
@@ -56,12 +114,43 @@ def giacomini_white(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
 
 
 def model_confidence_set(losses: ArrayLike, overlap: int = 1, draws: int = 1000, seed: int = 0) -> list[Finding]:
-    """A finding for each column of `losses` (n, models). The set at 90% holds those with a p-value above 0.1.
+    """Finds the models that cannot be told from the best.
 
-    This is Hansen, Lunde and Nason (2011), with the range statistic and a circular block bootstrap. Tied models stand
-    or fall together.
+    The worst model is dropped in turn, by the largest t-ratio of a difference in mean loss, which is judged against a
+    circular block bootstrap. Tied models stand or fall together.
+
+    Parameters
+    ----------
+    losses : array_like (n, models)
+        A row for each outcome, in time order. Lower is better.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+    draws : int, default 1000
+        Of the bootstrap.
+    seed : int, default 0
+        Seeds the bootstrap.
+
+    Returns
+    -------
+    list of Finding
+        One for each column. The set at 90% holds the models with a p-value above 0.1.
+
+    References
+    ----------
+    Hansen, P., Lunde, A. and Nason, J. (2011). The model confidence set. Econometrica 79, 453-497.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tickcast import evaluation
+    >>> outcomes = np.random.default_rng(0).normal(size=500)
+    >>> good, biased = outcomes**2, (outcomes - 1.0) ** 2
+    >>> [one.p_value > 0.1 for one in evaluation.model_confidence_set(np.column_stack([good, biased]))]
+    [True, False]
     """
-    table = np.asarray(losses, float)
+    table = as_floats(losses, "The losses")
+    if not isinstance(draws, numbers.Integral) or draws < 1:
+        raise TickcastError(f"draws must be a whole number of at least 1, not {draws!r}.")
     if table.ndim != 2:
         raise TickcastError("The losses must be a table, with a row for each outcome and a column for each model.")
     n, models = table.shape
@@ -110,8 +199,8 @@ def _resampled_means(centred: Floats, block: int, draws: int, generator: np.rand
 
 def _gaps(losses: ArrayLike, other: ArrayLike, overlap: int) -> tuple[Floats, str]:
     """The differences in loss, and the reason if they cannot be tested."""
-    first, second = np.asarray(losses, float), np.asarray(other, float)
-    if first.ndim != 1 or first.shape != second.shape:
+    first, second = as_series(losses, "The losses"), as_series(other, "The losses")
+    if first.shape != second.shape:
         raise TickcastError("The two losses must be flat lists of one length.")
     if reason := _unusable(first, overlap) or _unusable(second, overlap):
         return first, reason

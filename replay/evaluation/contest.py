@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.coverage import Hits
 
 LOSSES = ("log_score", "crps", "rmse", "qs_tails", "qs_left")
+_NEEDED = ("pipeline", "model", "horizon", "origin", "outcome_time", "actual")
 
 
 class Entry:
@@ -23,6 +25,8 @@ class Entry:
         self.last = np.flatnonzero(np.append(outcome_times[1:] != outcome_times[:-1], True))
 
     def __getitem__(self, column: str) -> Floats:
+        if column not in self.columns:
+            raise TickcastError(f"The forecasts lack a column of numbers named '{column}', as forecasts.csv has.")
         return self.columns[column]
 
     def __len__(self) -> int:
@@ -80,9 +84,18 @@ class Contest:
         return pd.DataFrame(paths).ffill()
 
 
+def require_forecasts(table: object) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise TickcastError(f"Pass a table, such as a backtest's `forecasts`, not a {type(table).__name__}.")
+    if missing := [name for name in _NEEDED if name not in table.columns]:
+        raise TickcastError(f"The forecasts lack the columns {', '.join(missing)}, which forecasts.csv has.")
+
+
 def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
     """One at a time, so that a large table is never copied."""
-    columns = {name: forecasts[name].to_numpy() for name in forecasts if forecasts[name].dtype == np.float64}
+    require_forecasts(forecasts)
+    numeric = forecasts.columns[[pd.api.types.is_numeric_dtype(dtype) for dtype in forecasts.dtypes]]
+    columns = {name: forecasts[name].to_numpy(float) for name in {*numeric, "actual"} - {"horizon"}}
     origins, times = (forecasts[name].to_numpy("datetime64[us]").view(np.int64) for name in ("origin", "outcome_time"))
     groups: dict[tuple[str, int], dict[str, Ints]] = {}
     for (pipeline, horizon, model), rows in forecasts.groupby(["pipeline", "horizon", "model"]).indices.items():
@@ -102,7 +115,34 @@ def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
 def cumulative_scores(forecasts: pd.DataFrame, score: str = "log_score", reference: str = PUBLISHED) -> pd.DataFrame:
     """The reference's running gain over each other model: it rises while the reference forecasts better.
 
-    A row for each pipeline, horizon and outcome time, and a column for each model. `score` is one of `LOSSES`.
+    Parameters
+    ----------
+    forecasts : DataFrame
+        With the columns of forecasts.csv. Rows that have no outcome are left out.
+    score : {"log_score", "crps", "rmse", "qs_tails", "qs_left"}
+        `rmse` stands for the squared error.
+    reference : str, default "combined"
+        A model's name.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pipeline, horizon and outcome time, and a column for each other model.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> days = pd.date_range("2024-01-01", periods=100)
+    >>> values = pd.Series(np.random.default_rng(0).normal(size=100), days, name="y")
+    >>> models = {"combined": {"kind": "white_noise"}, "ewma": {"kind": "ewma"}}
+    >>> forecasts = tickcast.backtest({"models": models}, values).forecasts
+    >>> tickcast.evaluation.cumulative_scores(forecasts, "crps").columns.tolist()
+    ['ewma']
     """
+    require_forecasts(forecasts)
+    if score not in {*LOSSES, *forecasts.columns}:
+        raise TickcastError(f"There is no score '{score}'. {suggestion(str(score), LOSSES)}")
+    if len(forecasts) and reference not in (models := set(forecasts["model"])):
+        raise TickcastError(f"The reference '{reference}' has no forecasts. {suggestion(str(reference), models)}")
     paths = {(one.pipeline, one.horizon): one.cumulative_gains(score, reference) for one in contests(forecasts)}
     return pd.concat(paths, names=["pipeline", "horizon", "outcome_time"]) if paths else pd.DataFrame()

@@ -1,24 +1,27 @@
 """Tests of calibration: of VaR, of expected shortfall and of the whole density. Inputs are in time order.
 
-A hit is an outcome beyond the VaR. `overlap` is the number of forecasts that are open at once.
+A hit is an outcome beyond the VaR. `overlap` is the number of forecasts that are open at once. NaN is an outcome that
+is not known: it is left out, and keeps its place in time.
 """
 
 import math
+import numbers
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import Floats, as_floats
 from tickcast.engine.base.errors import TickcastError
-from tickcast.replay.evaluation.finding import Finding, across_strands
+from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_overlap
 
 BASEL_WINDOW = 250
 BASEL_LEVEL = 0.01
 BASEL_YELLOW, BASEL_RED = 5, 10  # the hits in a window at which each zone starts
 _MIN_HITS = 5
 _MIN_PITS = 5
+_ROUNDING = 1e-9
 
 Hits = NDArray[np.bool_]
 
@@ -32,14 +35,41 @@ class Light(NamedTuple):
 
 
 def kupiec(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
-    """Kupiec's (1995) likelihood ratio test that the share of hits is `level`. Chi-squared(1).
+    """Kupiec's likelihood ratio test that the share of hits is `level`.
 
-    Strands of overlapping forecasts are short, and are judged far in the tail, so they use the exact binomial tails.
+    With x hits in n outcomes and L(p) = p^x (1 - p)^(n - x), the statistic is 2 log(L(x / n) / L(level)), and is
+    chi-squared(1). Strands of overlapping forecasts are short, so they use the exact binomial tails.
+
+    Parameters
+    ----------
+    hits : array_like (n,)
+        In time order: true where the loss was beyond the VaR, and NaN where the outcome is not known.
+    level : float
+        The VaR's tail probability, such as 0.01.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that there are too many hits, or too few.
+
+    References
+    ----------
+    Kupiec, P. (1995). Techniques for verifying the accuracy of risk measurement models. Journal of Derivatives 3(2).
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> round(evaluation.kupiec([True] * 7 + [False] * 243, level=0.01).p_value, 3)
+    0.019
     """
-    flags = _checked(hits, level)
+    flags = _checked_hits(hits)
+    _check_level(level)
 
     def test(strand: slice) -> Finding:
-        n, count = len(flags[strand]), int(flags[strand].sum())
+        own = _known(flags[strand])
+        n, count = len(own), int(own.sum())
         if not n:
             return Finding.not_defined("no outcomes")
         ratio = _coverage_ratio(count, n, level)
@@ -51,38 +81,116 @@ def kupiec(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
 
 
 def independence(hits: ArrayLike, overlap: int = 1) -> Finding:
-    """Christoffersen's (1998) test that a hit is no more or less likely after a hit. Chi-squared(1)."""
-    flags = np.asarray(hits, bool)
+    """Christoffersen's test that a hit is no more or less likely after a hit.
+
+    The statistic is the likelihood ratio of a first-order Markov chain to independent hits, and is chi-squared(1).
+
+    Parameters
+    ----------
+    hits : array_like (n,)
+        In time order: true where the loss was beyond the VaR, and NaN where the outcome is not known.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that a hit changes the chance of the next, as when they come in runs.
+
+    References
+    ----------
+    Christoffersen, P. (1998). Evaluating interval forecasts. International Economic Review 39, 841-862.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> evaluation.independence([False] * 100 + [True] * 3 + [False] * 147).p_value < 0.001
+    True
+    """
+    flags = _checked_hits(hits)
 
     def test(strand: slice) -> Finding:
-        before = flags[strand][:-1]
+        before, after = _transitions(flags[strand])
         if not before.any():
             return Finding.not_defined("no outcome follows a hit")
         if before.all():
             return Finding.not_defined("every outcome follows a hit")
-        ratio = _dependence_ratio(flags[strand])
+        ratio = _dependence_ratio(before, after)
         return Finding(ratio, special.chdtrc(1, ratio))
 
     return across_strands(test, overlap)
 
 
 def christoffersen(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
-    """Christoffersen's (1998) test of conditional coverage: the right share of hits, and no runs. Chi-squared(2)."""
-    flags = _checked(hits, level)
+    """Christoffersen's test of conditional coverage: the right share of hits, and no runs.
+
+    The statistic is the sum of those of `kupiec` and `independence`, and is chi-squared(2).
+
+    Parameters
+    ----------
+    hits : array_like (n,)
+        In time order: true where the loss was beyond the VaR, and NaN where the outcome is not known.
+    level : float
+        The VaR's tail probability, such as 0.01.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that the share is wrong, or that hits come in runs.
+
+    References
+    ----------
+    Christoffersen, P. (1998). Evaluating interval forecasts. International Economic Review 39, 841-862.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> round(evaluation.christoffersen([False] * 250, level=0.01).p_value, 3)
+    0.081
+    """
+    flags = _checked_hits(hits)
+    _check_level(level)
 
     def test(strand: slice) -> Finding:
-        own = flags[strand]
+        own = _known(flags[strand])
         if len(own) < 2:
             return Finding.not_defined("fewer than 2 outcomes")
-        ratio = _coverage_ratio(int(own.sum()), len(own), level) + _dependence_ratio(own)
+        ratio = _coverage_ratio(int(own.sum()), len(own), level) + _dependence_ratio(*_transitions(flags[strand]))
         return Finding(ratio, special.chdtrc(2, ratio))
 
     return across_strands(test, overlap)
 
 
 def traffic_light(hits: ArrayLike, overlap: int = 1) -> Light:
-    """The Basel zone of the last 250 outcomes of a 1% VaR."""
-    flags = np.asarray(hits, bool)
+    """The Basel zone of the last 250 known outcomes of a 1% VaR: green to 4 hits, yellow to 9, and then red.
+
+    Parameters
+    ----------
+    hits : array_like (n,)
+        In time order: true where the loss was beyond the VaR, and NaN where the outcome is not known.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Light
+        `zone`, the number of `hits`, and the `reason` if the zone is None: too few outcomes, or an overlap.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (1996). Supervisory framework for the use of "backtesting" in conjunction
+    with the internal models approach to market risk capital requirements.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> evaluation.traffic_light([False] * 245 + [True] * 5 + [float("nan")] * 10)
+    Light(zone='yellow', hits=5, reason='')
+    """
+    flags = _known(_checked_hits(hits))
+    check_overlap(overlap)
     count = int(flags[-BASEL_WINDOW:].sum())
     if overlap > 1:
         return Light(None, count, "the Basel zones are for forecasts that do not overlap")
@@ -92,18 +200,51 @@ def traffic_light(hits: ArrayLike, overlap: int = 1) -> Light:
 
 
 def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: int = 1) -> Finding:
-    """One-sided test that losses beyond the VaR exceed the ES, after McNeil and Frey (2000).
+    """One-sided test that losses beyond the VaR exceed the expected shortfall.
 
     On hits, (loss - ES) / (ES - VaR) has mean zero if the ES is right. It is strongly skewed, so its t-ratio takes
-    Hall's (1992) correction. `var` and `es` are positive for a loss.
+    Hall's (1992) correction.
+
+    Parameters
+    ----------
+    actual : array_like (n,)
+        The outcomes in time order, negative for a loss. NaN is left out.
+    var, es : float or array_like (n,)
+        In the outcomes' units, and positive for a loss.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that the ES is too low. It takes 5 hits.
+
+    References
+    ----------
+    McNeil, A. and Frey, R. (2000). Estimation of tail-related risk measures for heteroscedastic financial time
+    series: an extreme value approach. Journal of Empirical Finance 7, 271-300.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> evaluation.shortfall_test([-4.0, 0.3, -5.0, -3.5, 1.2, -4.5, -6.0], var=2.3, es=2.7).p_value < 0.05
+    True
     """
-    loss, var, es = np.broadcast_arrays(-np.asarray(actual, float), np.asarray(var, float), np.asarray(es, float))
+    loss, var, es = -as_series(actual, "The outcomes"), as_floats(var, "The VaRs"), as_floats(es, "The ESs")
+    if not {var.shape, es.shape} <= {(), (1,), loss.shape}:
+        raise TickcastError(f"var and es must each be one number, or one for each of the {loss.size} outcomes.")
+    loss, var, es = np.broadcast_arrays(loss, var, es)
+    if (es < var).any() and not (es > var).any():
+        raise TickcastError("es is below var. Both are positive for a loss, and var comes first.")
 
     def test(strand: slice) -> Finding:
         hit = (loss[strand] > var[strand]) & (es[strand] > var[strand])
-        residuals = (loss[strand] - es[strand])[hit] / (es[strand] - var[strand])[hit]
+        with np.errstate(invalid="ignore"):
+            residuals = (loss[strand] - es[strand])[hit] / (es[strand] - var[strand])[hit]
         if len(residuals) < _MIN_HITS:
             return Finding.not_defined(f"fewer than {_MIN_HITS} hits")
+        if not np.isfinite(residuals).all():
+            return Finding.not_defined("a loss or an ES is not finite")
         if not np.ptp(residuals):
             return Finding.not_defined("all hits are of one size")
         statistic = _skew_corrected_ratio(residuals)
@@ -113,23 +254,69 @@ def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: in
 
 
 def pit_uniformity(pits: ArrayLike, overlap: int = 1) -> Finding:
-    """The Kolmogorov-Smirnov test that the PITs are uniform, with Stephens's (1970) small-sample scaling."""
-    values = np.asarray(pits, float)
+    """The Kolmogorov-Smirnov test that the PITs are uniform, as those of the true densities are.
+
+    The statistic is the largest distance between their empirical CDF and the uniform one.
+
+    Parameters
+    ----------
+    pits : array_like (n,)
+        In time order, each forecast's CDF at its outcome: the column `pit`. NaN is left out.
+    overlap : int, default 1
+        How many forecasts are open at once: the horizon, for a forecast made at every tick.
+
+    Returns
+    -------
+    Finding
+        A small p-value says that the densities have the wrong centre, width or shape.
+
+    References
+    ----------
+    Stephens, M. A. (1970). Use of the Kolmogorov-Smirnov, Cramer-von Mises and related statistics without extensive
+    tables. Journal of the Royal Statistical Society B 32, 115-122.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> round(evaluation.pit_uniformity([0.1, 0.3, 0.5, 0.7, 0.9]).statistic, 3)
+    0.1
+    """
+    values = as_series(pits, "The PITs")
+    if (abs(values - 0.5) > 0.5 + _ROUNDING).any():
+        raise TickcastError("A PIT is a probability, from 0 to 1: the forecast's CDF at the outcome.")
 
     def test(strand: slice) -> Finding:
-        n = len(values[strand])
+        own = _known(values[strand])
+        n = len(own)
         if n < _MIN_PITS:
             return Finding.not_defined(f"fewer than {_MIN_PITS} outcomes")
-        distance = abs(np.sort(values[strand]) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+        distance = abs(np.sort(own) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
         return Finding(distance, special.kolmogorov((math.sqrt(n) + 0.12 + 0.11 / math.sqrt(n)) * distance))
 
     return across_strands(test, overlap)
 
 
-def _checked(hits: ArrayLike, level: float) -> Hits:
-    if not 0.0 < level < 1.0:
-        raise TickcastError("A level must lie strictly between 0 and 1.")
-    return np.asarray(hits, bool)
+def _check_level(level: float) -> None:
+    if not (isinstance(level, numbers.Real) and 0.0 < level < 1.0):
+        raise TickcastError("A level must lie strictly between 0 and 1, as 0.01 does for 1%.")
+
+
+def _checked_hits(hits: ArrayLike) -> Floats:
+    """1 for a hit, 0 for none, and NaN where the outcome is not known."""
+    flags = as_series(hits, "The hits")
+    if (wrong := np.flatnonzero(~np.isin(flags, (0.0, 1.0)) & ~np.isnan(flags))).size:
+        raise TickcastError(f"A hit is true, false or missing, as from `actual < -var`, not {flags[wrong[0]]:g}.")
+    return flags
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _transitions(flags: Floats) -> tuple[Hits, Hits]:
+    """The first and the second of each pair of neighbours that are both known."""
+    both = ~np.isnan(flags[:-1] + flags[1:])
+    return flags[:-1][both] == 1.0, flags[1:][both] == 1.0
 
 
 def _log_likelihood(count: int, n: int, share: float | None = None) -> float:
@@ -142,8 +329,7 @@ def _coverage_ratio(count: int, n: int, level: float) -> float:
     return max(2.0 * (_log_likelihood(count, n) - _log_likelihood(count, n, level)), 0.0)
 
 
-def _dependence_ratio(hits: Hits) -> float:
-    before, after = hits[:-1], hits[1:]
+def _dependence_ratio(before: Hits, after: Hits) -> float:
     apart = sum(_log_likelihood(int(group.sum()), len(group)) for group in (after[before], after[~before]))
     return max(2.0 * (apart - _log_likelihood(int(after.sum()), len(after))), 0.0)
 

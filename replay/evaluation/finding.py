@@ -1,14 +1,33 @@
 """What every statistical test gives back, and the one way in which tests allow for overlapping forecasts."""
 
 import math
+import numbers
 from collections.abc import Callable
 from typing import NamedTuple
 
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tickcast.engine.base.arrays import Floats, as_floats
 from tickcast.engine.base.errors import TickcastError
 
 
 class Finding(NamedTuple):
-    """A test's result. Where the test is not defined, the figures are NaN and `reason` says why."""
+    """A statistical test's result.
+
+    Attributes
+    ----------
+    statistic, p_value : float
+        Both are NaN where the test is not defined.
+    reason : str
+        Why it is not defined, or else empty.
+
+    Examples
+    --------
+    >>> from tickcast import evaluation
+    >>> evaluation.independence([False] * 250)
+    Finding(statistic=nan, p_value=nan, reason='no outcome follows a hit')
+    """
 
     statistic: float
     p_value: float
@@ -19,9 +38,19 @@ class Finding(NamedTuple):
         return cls(math.nan, math.nan, reason)
 
 
+def as_series(values: ArrayLike, what: str) -> Floats:
+    """(n,), from a list, an array, or one column of a table. None and pandas' NA become NaN."""
+    if isinstance(values, pd.Series | pd.DataFrame) and values.isna().to_numpy().any():
+        values = values.astype(object).where(values.notna(), math.nan)
+    series = as_floats(values, what)
+    if series.ndim != 1 and series.shape[1:] != (1,):
+        raise TickcastError(f"{what} must be a flat list in time order, not of the shape {series.shape}.")
+    return series.ravel()
+
+
 def check_overlap(overlap: int) -> None:
-    if overlap < 1:
-        raise TickcastError("overlap is the number of forecasts that are open at once: at least 1.")
+    if not isinstance(overlap, numbers.Integral) or overlap < 1:
+        raise TickcastError("overlap is the number of forecasts that are open at once: a whole number, at least 1.")
 
 
 def across_strands(test: Callable[[slice], Finding], overlap: int) -> Finding:

@@ -9,7 +9,7 @@ import pandas as pd
 from tickcast.engine.results import level_label
 from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
 from tickcast.replay.evaluation import accuracy, coverage
-from tickcast.replay.evaluation.contest import LOSSES, Contest, Entry, contests
+from tickcast.replay.evaluation.contest import LOSSES, Contest, Entry, contests, require_forecasts
 from tickcast.replay.evaluation.finding import Finding
 
 _KEY = ["pipeline", "model", "horizon"]
@@ -21,11 +21,34 @@ Row = dict[str, Any]
 
 
 def score_table(forecasts: pd.DataFrame, reference: str = PUBLISHED) -> pd.DataFrame:
-    """Scores a table with the columns of forecasts.csv. Each model is tested against `reference`.
+    """Scores each model, tests its calibration, and tests it against `reference`, as scores.csv does.
 
-    docs/reference/outputs.md explains the columns. Where a test is not defined its cell is NaN, and `not_defined` says
-    why.
+    Parameters
+    ----------
+    forecasts : DataFrame
+        With the columns of forecasts.csv. Rows that have no outcome are left out.
+    reference : str, default "combined"
+        A model's name.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pipeline, model and horizon; docs/reference/outputs.md explains the columns. Where a test is not
+        defined its cell is NaN, and `not_defined` says why.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> days = pd.date_range("2024-01-01", periods=100)
+    >>> values = pd.Series(np.random.default_rng(0).normal(size=100), days, name="y")
+    >>> models = {"combined": {"kind": "white_noise"}, "ewma": {"kind": "ewma"}}
+    >>> forecasts = tickcast.backtest({"models": models}, values).forecasts
+    >>> tickcast.evaluation.score_table(forecasts)[["model", "n"]]
+          model   n
+    0  combined  80
+    1      ewma  40
     """
+    require_forecasts(forecasts)
     labels = [name.removeprefix("var_") for name in forecasts.columns if name.startswith("var_")]
     rows = [_with_reasons(row) for contest in contests(forecasts) for row in _rows(contest, labels, reference)]
     return pd.DataFrame(rows, columns=_columns(labels)).sort_values(_KEY, ignore_index=True)

@@ -6,14 +6,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.errors import TickcastError
+from tickcast.replay.evaluation.finding import as_series
 
 
 def robust_variance(terms: ArrayLike) -> float:
-    """The variance of the mean of `terms` (n,), by the prewhitened quadratic-spectral estimator.
+    """The variance of the mean of serially correlated terms, by the prewhitened quadratic-spectral estimator.
 
-    This is Andrews and Monahan (1992) with an AR(1) bandwidth, as R's `sandwich::kernHAC(lm(x ~ 1))` computes it.
+    The bandwidth is from an AR(1), as R's `sandwich::kernHAC(lm(x ~ 1))` computes it.
+
+    Parameters
+    ----------
+    terms : array_like (n,)
+        In time order.
+
+    Returns
+    -------
+    float
+        The squared standard error of their mean. It is NaN if a term is not finite.
+
+    References
+    ----------
+    Andrews, D. and Monahan, J. (1992). An improved heteroskedasticity and autocorrelation consistent covariance matrix
+    estimator. Econometrica 60, 953-966.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tickcast import evaluation
+    >>> round(evaluation.robust_variance(np.random.default_rng(0).normal(size=10_000)) ** 0.5, 3)
+    0.01
     """
-    centred = np.asarray(terms, float) - np.mean(np.asarray(terms, float))
+    values = as_series(terms, "The terms")
+    if len(values) < 2:
+        raise TickcastError("The variance of a mean takes at least 2 terms.")
+    if not np.isfinite(values).all():
+        return math.nan
+    centred = values - values.mean()
     n = len(centred)
     persistence = _slope(centred[:-1], centred[1:])
     white = centred[1:] - persistence * centred[:-1]
