@@ -51,6 +51,17 @@ def mixture(device, n, spread=0.1, groups=0, weight=1.0):
     return {"log weights": np.log(reduced[WEIGHT]), "components": reduced[MEAN:], "groups": own_groups}
 
 
+def mixtures(device):
+    """Rows that are empty, copied, reduced and coarsened."""
+    random, counts = np.random.default_rng(7), np.array([0, 9, 10, 700, 2100])
+    rows = np.array([random_components(random, 2100, spread) for spread in (0.1, 0.1, 0.1, 0.1, 3.0)])
+    rows[-1, WEIGHT] = 1.0
+    found = device.kernels("mixture").reduce_rows(device.upload(rows), device.upload(counts), keep=9)
+    merged, groups, counts = map(device.download, found)
+    assert not merged[:, WEIGHT, counts.max() :].any()
+    return {"components": merged[:, :, : counts.max()], "groups": groups[:, : counts.max()], "counts": counts}
+
+
 def garch_ticks(device, variance):
     """From given parameters, with no refit. Some values are missing, stale or absurd, and the ring wraps."""
     n, random, kernels = 261, np.random.default_rng(2), device.kernels("garch")
@@ -152,6 +163,7 @@ CASES = {
     "mixture of none": partial(mixture, n=129, weight=0.0),
     "mixture in groups": partial(mixture, n=389, groups=5),
     "mixture coarsened": partial(mixture, n=5003, spread=2.0),
+    "mixtures in rows": mixtures,
     **{f"garch ticks {variance}": partial(garch_ticks, variance=variance) for variance in ("gjr", "egarch")},
     **{
         f"garch refits {variance} {distribution}": partial(garch_refits, variance=variance, distribution=distribution)

@@ -19,7 +19,7 @@
 // Neither the optimiser nor the sanitiser can follow a change of stack.
 #define UNWATCHED __attribute__((noipa, no_sanitize("address")))
 
-static struct { unsigned x; } threadIdx, blockIdx, gridDim;
+static struct { unsigned x, y; } threadIdx, blockIdx, gridDim;
 
 inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
@@ -99,13 +99,14 @@ static bool run_block(int threads, int order) {
     return true;
 }
 
-static bool run(void (*kernel)(void**), void** values, int blocks, int threads, int order) {
+static bool run(void (*kernel)(void**), void** values, int width, int height, int threads, int order) {
     while (fibre_count < threads) add_fibre();
-    body = kernel, arguments = values, gridDim.x = blocks;
+    body = kernel, arguments = values, gridDim.x = width, gridDim.y = height;
+    const int blocks = width * height;
     int turns[blocks];
     arrange(turns, blocks, order);
     for (int turn = 0; turn < blocks; ++turn) {
-        blockIdx.x = turns[turn];
+        blockIdx.x = turns[turn] % width, blockIdx.y = turns[turn] / width;
         if (!run_block(threads, order)) return fibre_count = 0;  // those fibres are stuck, so later runs get new ones
     }
     return true;
@@ -138,7 +139,7 @@ void describe_all(void (*)(Parameters...), char* text) { (describe<Parameters>(t
 
 #define EXPORT_KERNEL(name)                                                                         \
     EXPORTED void describe_##name(char* text) { host::describe_all(name, text); }                   \
-    EXPORTED bool run_##name(void** values, int blocks, int threads, int order) {                   \
+    EXPORTED bool run_##name(void** values, int width, int height, int threads, int order) {        \
         auto kernel = [](void** values) { host::call(name, values, host::places_of(name)); };       \
-        return host::run(kernel, values, blocks, threads, order);                                   \
+        return host::run(kernel, values, width, height, threads, order);                            \
     }

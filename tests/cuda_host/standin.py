@@ -97,8 +97,9 @@ class _Kernel:
         self.parameters = [(word[0] == "*", np.dtype(word.lstrip("*"))) for word in text.value.decode().split()]
 
     def __call__(self, grid, block, args):
-        (blocks,), (threads,) = grid, block
-        if not (all(type(one) is tuple for one in (grid, block, args)) and blocks > 0 and 0 < threads <= 1024):
+        (width, height), (threads,) = (*grid, 1) if len(grid) == 1 else grid, block
+        fits = width > 0 and 0 < height < 2**16 and 0 < threads <= 1024
+        if not (fits and all(type(one) is tuple for one in (grid, block, args))):
             raise TypeError(f"{self.name}: bad launch")
         # Under the sanitiser a view gets an allocation of its own, so that a step past its end is seen.
         arrays = {id(one): one._memory for one in args if isinstance(one, Array)}
@@ -110,7 +111,7 @@ class _Kernel:
         first = ctypes.addressof(values)
         addresses = (ctypes.c_void_p * len(args))(*range(first, first + len(packed), 8))
         self.owner.traffic.update(launches=1)
-        if not self.run(addresses, blocks, threads, ORDERS.index(self.owner.order)):
+        if not self.run(addresses, width, height, threads, ORDERS.index(self.owner.order)):
             raise RuntimeError(f"{self.name}: the threads of a block stop at different barriers")
         for key, memory in arrays.items() if self.owner.sanitise else ():
             memory[...] = used[key]

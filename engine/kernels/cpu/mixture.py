@@ -6,12 +6,14 @@ on the error is in docs/methods/densities.md.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import exp, log
-from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, pasted, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.threads import board_for, share
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, SKEW, TAIL, WEIGHT
 
 MAX_REDUCED = 1024  # if more cells than this are in use, all cells double in width
@@ -25,32 +27,47 @@ LIGHT_CELLS = 16.0
 # A cell's key holds, from the top: its group, whether it is light, and its place along each of these.
 TAIL_BITS, SKEW_BITS, SD_BITS, MEAN_BITS = 10, 6, 13, 26
 GROUP_SHIFT = 1 + TAIL_BITS + SKEW_BITS + SD_BITS + MEAN_BITS
-_NO_GROUPS = np.empty(0, np.int64)
 _NO_WEIGHT = 1e-200  # products with anything smaller could underflow
 _STRETCH = 512
-SLOTS = 4 * MAX_REDUCED
+_SLOTS = 4 * MAX_REDUCED
 SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
+_GROUP = COMPONENT_ROWS  # a staged cell holds its component, and then its group
+_PIECE, _MAX_PIECES = 8192, 64  # components; on fewer, a second thread saves too little
+_NO_COUNTS, _NO_GROUPS = np.empty(0, np.int64), np.empty((0, 0), np.int64)
 
 
-def workspace(max_components: int) -> tuple[Ints, Ints, Floats]:
-    """Scratch space for `reduce` on up to `max_components` components."""
-    return np.empty(max_components, np.int64), np.empty(SLOTS, np.int64), np.empty((SLOTS, SUMS))
+def workspace(max_components: int) -> None:
+    """The CPU needs none."""
 
 
-def reduce(components: Floats, groups: Ints | None, work: tuple[Ints, Ints, Floats]) -> tuple[Floats, Ints]:
-    """Reduces `components` (5, n) to host arrays: components (5, k), and each one's group (k,), in rising order.
+def reduce(components: Floats, groups: Ints | None, work: None = None) -> tuple[Floats, Ints]:
+    """`reduce_rows` for one mixture (5, n), to host arrays: components (5, k), and each one's group (k,)."""
+    merged, merged_groups, (count,) = reduce_rows(components[None], None, None if groups is None else groups[None])
+    return merged[0, :, :count], merged_groups[0, :count]
 
-    Components of different `groups` (n,) stay apart; None is one group. A component with no weight or a negative group
-    is left out, and may hold any finite numbers. Weights are added up, not normalised.
+
+def reduce_rows(
+    components: Floats, counts: Ints | None = None, groups: Ints | None = None, keep: int = 0
+) -> tuple[Floats, Ints, Ints]:
+    """Reduces each mixture of `components` (rows, 5, n) by itself. All arrays are on the device, and nothing waits.
+
+    A row has its first `counts` (rows,) components, or all n. Components of different `groups` (rows, n) stay apart;
+    None is one group. A component with no weight or a negative group is left out, and may hold any finite numbers.
+    Weights are added up, not normalised. With no groups, a row whose count is at most `keep` is copied as it is.
+
+    Returns the components (rows, 5, width), their groups (rows, width), which rise, and their counts (rows,). Past its
+    count a row has standard Normals with no weight. The width is at least 1, and otherwise the device's choice.
     """
-    return _reduce(components, _NO_GROUPS if groups is None else groups, *work)
+    pieces = min(len(components), components.size // (COMPONENT_ROWS * _PIECE) + 1, _MAX_PIECES)
+    arrays = components, _NO_COUNTS if counts is None else counts, _NO_GROUPS if groups is None else groups
+    return _reduce_rows(board_for(pieces), pieces, *arrays, keep)
 
 
 @summing_kernel
-def _reference(components: Floats) -> tuple[float, float, float]:
+def _reference(components: Floats, n: int) -> tuple[float, float, float]:
     """Total weight, and the average mean and sd. Cells are laid out from these, so units do not matter."""
     weight, mean, sd = 0.0, 0.0, 0.0
-    for i in range(components.shape[1]):
+    for i in range(n):
         weight += components[WEIGHT, i]
         mean += components[WEIGHT, i] * components[MEAN, i]
         sd += components[WEIGHT, i] * components[SD, i]
@@ -67,11 +84,11 @@ def _cell(position: float, bits: int) -> int:
 @kernel
 def _fill_keys(components: Floats, total: float, centre: float, scale: float, coarseness: float, keys: Ints) -> None:
     """The logs have loops of their own, since one long chain of steps would leave the processor idle."""
-    light_below = LIGHT_WEIGHT * total / components.shape[1]
+    light_below = LIGHT_WEIGHT * total / keys.size
     per_scale, fineness = 1.0 / scale, 1.0 / coarseness
     log_sds, log_tails = np.empty(_STRETCH), np.empty(_STRETCH)
-    for first in range(0, components.shape[1], _STRETCH):
-        own = slice(first, first + _STRETCH)
+    for first in range(0, keys.size, _STRETCH):
+        own = slice(first, min(first + _STRETCH, keys.size))
         weight, mean, sd, skew = (
             components[WEIGHT, own],
             components[MEAN, own],
@@ -108,59 +125,94 @@ def _fill_log_tails(tail: Floats, logs: Floats) -> None:
         logs[: tail.size] = log(1.0 - 2.0 * tail[0])
 
 
-@kernel
-def _gather(components: Floats, groups: Ints, keys: Ints, centre: float, slots: Ints, sums: Floats, used: Ints) -> int:
-    """Adds each component to its cell in a hash table. Returns the number of cells, or -1 if there are too many."""
-    slots[:] = -1
+@pasted
+def _gather(components: Floats, groups: Ints, keys: Ints, centre: float, slots: Any, cells: Ints, sums: Floats) -> int:
+    """Adds each component to its cell, by a hash table. Returns the number of cells, or -1 if there are too many.
+
+    A slot holds its cell's number plus one, and `cells` the keys.
+    """
+    for slot in range(_SLOTS):
+        slots[slot] = 0
     count = 0
-    for i in range(components.shape[1]):
+    for i in range(keys.size):
         weight, group = components[WEIGHT, i], groups[i] if groups.size else 0
         if not weight > _NO_WEIGHT or group < 0:
             continue
         key = keys[i] | (group << GROUP_SHIFT)
-        slot = ((key * 0x2545F4914F6CDD1D) >> 52) & (SLOTS - 1)
-        while slots[slot] != key and slots[slot] >= 0:
-            slot = (slot + 1) & (SLOTS - 1)
-        if slots[slot] < 0:
+        slot = ((key * 0x2545F4914F6CDD1D) >> 52) & (_SLOTS - 1)
+        while slots[slot] and cells[slots[slot]] != key:
+            slot = (slot + 1) & (_SLOTS - 1)
+        if not slots[slot]:
             if count == MAX_REDUCED:
                 return -1
-            slots[slot], used[count] = key, slot
             count += 1
+            slots[slot], cells[count] = count, key
             for column in range(SUMS):
-                sums[slot, column] = 0.0
-        offset, variance = components[MEAN, i] - centre, components[SD, i] * components[SD, i]
-        sums[slot, 0] += weight
-        sums[slot, 1] += weight * offset
-        sums[slot, 2] += weight * offset * offset
-        sums[slot, 3] += weight * variance
-        sums[slot, 4] += weight * variance * components[TAIL, i]
-        sums[slot, 5] += weight * components[SKEW, i]
+                sums[count, column] = 0.0
+        cell, offset, variance = slots[slot], components[MEAN, i] - centre, components[SD, i] * components[SD, i]
+        sums[cell, 0] += weight
+        sums[cell, 1] += weight * offset
+        sums[cell, 2] += weight * offset * offset
+        sums[cell, 3] += weight * variance
+        sums[cell, 4] += weight * variance * components[TAIL, i]
+        sums[cell, 5] += weight * components[SKEW, i]
     return count
 
 
-@kernel
-def _reduce(components: Floats, groups: Ints, keys: Ints, slots: Ints, sums: Floats) -> tuple[Floats, Ints]:
-    total, centre, scale = _reference(components)
-    used = np.empty(MAX_REDUCED, np.int64)
-    count, coarseness = -1, 1.0
-    while count < 0:
-        _fill_keys(components, total, centre, scale, coarseness, keys)
-        count = _gather(components, groups, keys, centre, slots, sums, used)
-        coarseness *= 2.0
-    merged, merged_groups = np.empty((COMPONENT_ROWS, count)), np.empty(count, np.int64)
-    for cell in range(count):
-        keys[cell] = slots[used[cell]]
-    for slot in used[:count]:
+@pasted
+def _merge(count: int, cells: Ints, sums: Floats, centre: float, staged: Floats) -> None:
+    for cell in range(1, count + 1):
         k = 0
-        for cell in range(count):  # its place by key: counting vectorises, and beats a sort on so few
-            k += keys[cell] < slots[slot]
-        weight = sums[slot, 0]
-        offset = sums[slot, 1] / weight
-        variance = sums[slot, 3] / weight + max(sums[slot, 2] / weight - offset * offset, 0.0)
-        merged[WEIGHT, k] = weight
-        merged[MEAN, k] = centre + offset
-        merged[SD, k] = math.sqrt(variance)
-        merged[TAIL, k] = sums[slot, 4] / sums[slot, 3]
-        merged[SKEW, k] = sums[slot, 5] / weight
-        merged_groups[k] = slots[slot] >> GROUP_SHIFT
-    return merged, merged_groups
+        for other in range(count):  # its place by key: counting vectorises, and beats a sort on so few
+            k += cells[other + 1] < cells[cell]
+        weight = sums[cell, 0]
+        offset = sums[cell, 1] / weight
+        staged[k, WEIGHT] = weight
+        staged[k, MEAN] = centre + offset
+        staged[k, SD] = math.sqrt(sums[cell, 3] / weight + max(sums[cell, 2] / weight - offset * offset, 0.0))
+        staged[k, TAIL] = sums[cell, 4] / sums[cell, 3]
+        staged[k, SKEW] = sums[cell, 5] / weight
+        staged[k, _GROUP] = cells[cell] >> GROUP_SHIFT
+
+
+@inlined
+def _reduce_piece(piece: int, arguments: Any) -> None:
+    pieces, components, counts, groups, keep, staged, found = arguments
+    rows, _, width = components.shape
+    keys, slots = np.empty(width, np.int64), np.empty(_SLOTS, np.uint16)
+    cells, sums = np.empty(staged.shape[1] + 1, np.int64), np.empty((staged.shape[1] + 1, SUMS))
+    for row in range(piece * rows // pieces, (piece + 1) * rows // pieces):
+        own, n = components[row], counts[row] if counts.size else width
+        if n <= keep:
+            found[row] = n
+            for i in range(n):
+                for column in range(_GROUP + 1):
+                    staged[row, i, column] = own[column, i] if column < _GROUP else 0.0
+            continue
+        total, centre, scale = _reference(own, n)
+        count, coarseness = -1 if total > 0.0 else 0, 1.0
+        while count < 0:
+            _fill_keys(own, total, centre, scale, coarseness, keys[:n])
+            count = _gather(own, groups[row] if groups.size else keys[:0], keys[:n], centre, slots, cells, sums)
+            coarseness *= 2.0
+        _merge(count, cells, sums, centre, staged[row])
+        found[row] = count
+
+
+@kernel
+def _reduce_rows(
+    board: Ints, pieces: int, components: Floats, counts: Ints, groups: Ints, keep: int
+) -> tuple[Floats, Ints, Ints]:
+    rows = len(components)
+    staged, found = np.empty((rows, min(components.shape[2], MAX_REDUCED), _GROUP + 1)), np.empty(rows, np.int64)
+    share(board, _reduce_piece, pieces, (pieces, components, counts, groups, keep, staged, found))
+    width = 1
+    for count in found:
+        width = max(width, count)
+    merged, merged_groups = np.empty((rows, COMPONENT_ROWS, width)), np.empty((rows, width), np.int64)
+    for row in range(rows):
+        for k in range(width):
+            for column in range(COMPONENT_ROWS):
+                merged[row, column, k] = staged[row, k, column] if k < found[row] else 1.0 * (column == SD)
+            merged_groups[row, k] = staged[row, k, _GROUP] if k < found[row] else -1
+    return merged, merged_groups, found

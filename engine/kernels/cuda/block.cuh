@@ -12,12 +12,16 @@ typedef unsigned long long u64;
 #define DEVICE __device__ __forceinline__
 #define INFINITE __longlong_as_double(0x7FF0000000000000ll)
 #define THREAD int(threadIdx.x)
+#ifndef OWN_BLOCK  // rows.cuh gives each row of a batch a grid of its own
+#define OWN_BLOCK int(blockIdx.x)
+#define BLOCK_COUNT int(gridDim.x)
+#endif
 
 // Items 0 to n - 1, shared out among the threads of one block, or of the grid.
 #define FOR_BLOCK(i, n) for (int i = THREAD; i < (n); i += THREADS)
-#define FOR_GRID(i, n) for (int i = blockIdx.x * THREADS + THREAD; i < (n); i += gridDim.x * THREADS)
+#define FOR_GRID(i, n) for (int i = OWN_BLOCK * THREADS + THREAD; i < (n); i += BLOCK_COUNT * THREADS)
 // For a loop with barriers: all threads of a block take the same turns, so i can pass n.
-#define FOR_TILES(i, n) for (int i = blockIdx.x * THREADS + THREAD; i - THREAD < (n); i += gridDim.x * THREADS)
+#define FOR_TILES(i, n) for (int i = OWN_BLOCK * THREADS + THREAD; i - THREAD < (n); i += BLOCK_COUNT * THREADS)
 
 // One thread's column of a row-major array. Neighbouring threads have neighbouring columns, so accesses coalesce.
 struct Column {
@@ -69,7 +73,7 @@ DEVICE double block_max(double value) {
 
 // This block's row of `partials`, all zeros once the block has passed a barrier.
 DEVICE double* cleared_row(double* partials, int width) {
-    double* row = partials + i64(blockIdx.x) * width;
+    double* row = partials + i64(OWN_BLOCK) * width;
     FOR_BLOCK(column, width) row[column] = 0.0;
     return row;
 }
@@ -111,7 +115,7 @@ DEVICE double column_sum(const double* partials, int blocks, int width, int colu
 template <int N>
 DEVICE void column_sums(const double* partials, int width, double* sums) {
     for (int k = 0; k < N; ++k) sums[k] = 0.0;
-    FOR_BLOCK(block, int(gridDim.x)) {
+    FOR_BLOCK(block, BLOCK_COUNT) {
         for (int k = 0; k < N; ++k) sums[k] += partials[block * width + k];
     }
     block_sums<N>(sums);

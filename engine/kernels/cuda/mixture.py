@@ -1,72 +1,75 @@
-"""`kernels.cpu.mixture` on a GPU."""
-
-from dataclasses import dataclass
+"""`kernels.cpu.mixture` on a GPU. The host does not know how many cells are in use, so a row has room for all."""
 
 import numpy as np
 
 from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.kernels.cpu import mixture as twin
 from tickcast.engine.kernels.cpu import random
-from tickcast.engine.kernels.cpu.mixture import GROUP_SHIFT, MAX_REDUCED, SLOTS, SUMS
+from tickcast.engine.kernels.cpu.mixture import MAX_REDUCED, SUMS
+from tickcast.engine.kernels.cuda import THREADS
 from tickcast.engine.kernels.cuda.memory import download, scratch, zeros
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
-from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
 
 PROGRAM = Program("mixture", twin, random)
-_CELL = COMPONENT_ROWS + 1  # numbers: a component and its key
+_PER_BLOCK = 4 * THREADS  # components; each block has sums of its own for every cell
 
 
-@dataclass(slots=True)
-class Workspace:
-    """`fetched` cells come to the host along with their count, so that one wait is nearly always enough."""
-
-    places: DeviceArray
-    fetched: int = 16
+def workspace(max_components: int) -> None:
+    """The scratch space is the thread's."""
 
 
-def workspace(max_components: int) -> Workspace:
-    return Workspace(zeros(max_components, np.int32))
+def reduce(components: DeviceArray, groups: DeviceArray | None, work: None = None) -> tuple[Floats, Ints]:
+    most = min(components.shape[1], MAX_REDUCED)
+    merged, merged_groups = scratch("merged", COMPONENT_ROWS * most), scratch("groups", most, np.int64)
+    _launch(1, components, None, groups, 0, (merged, merged_groups, scratch("found", 1, np.int64)))
+    found = download(merged).reshape(COMPONENT_ROWS, most)
+    count = np.count_nonzero(found[WEIGHT])
+    own_groups = np.zeros(count) if groups is None else download(merged_groups)[:count]
+    return found[:, :count].copy(), own_groups.astype(np.int64)
 
 
-def reduce(components: DeviceArray, groups: DeviceArray | None, work: Workspace) -> tuple[Floats, Ints]:
-    coarseness = 1.0
-    while (cells := _cells(components, groups, work, coarseness)) is None:
-        coarseness *= 2.0
-    keys = cells[:, COMPONENT_ROWS].view(np.int64)
-    order = keys.argsort()
-    return np.ascontiguousarray(cells[order, :COMPONENT_ROWS].T), keys[order] >> GROUP_SHIFT
+def reduce_rows(
+    components: DeviceArray, counts: DeviceArray | None = None, groups: DeviceArray | None = None, keep: int = 0
+) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
+    rows, most = components.shape[0], min(components.shape[2], MAX_REDUCED)
+    results = zeros((rows, COMPONENT_ROWS, most)), zeros((rows, most), np.int64), zeros(rows, np.int64)
+    _launch(rows, components, counts, groups, keep, results)
+    return results
 
 
-def _cells(components: DeviceArray, groups: DeviceArray | None, work: Workspace, coarseness: float) -> Floats | None:
-    """(cells, _CELL) in any order, or None if there are too many."""
-    n = components.shape[1]
-    grid, most = blocks_for(n), min(n, MAX_REDUCED)
-    cells, keys = scratch("cells", 1 + _CELL * most), scratch("keys", most, np.int64)
-    arguments = {
+def _launch(
+    rows: int,
+    components: DeviceArray,
+    counts: DeviceArray | None,
+    groups: DeviceArray | None,
+    keep: int,
+    results: tuple[DeviceArray, ...],
+) -> None:
+    n = components.shape[-1]
+    blocks, most = blocks_for(n, _PER_BLOCK), min(n, MAX_REDUCED)
+    size = 3 * most
+    tables = scratch("tables", rows * (1 + most + 2 * size), np.int64)
+    arguments = dict(zip(("merged", "merged_groups", "found"), results, strict=True)) | {
         "components": components,
-        "groups": keys if groups is None else groups,  # CuPy does not turn None into a null pointer
+        "counts": tables if counts is None else counts,  # CuPy does not turn None into a null pointer
+        "counted": counts is not None,
+        "groups": tables if groups is None else groups,
         "grouped": groups is not None,
+        "keep": keep,
         "n": n,
-        "blocks": grid,
-        "coarseness": coarseness,
-        "places": work.places,
-        "reference": scratch("shares", 3 * grid),
-        "centre": scratch("centre", 1),
-        "slots": scratch("slots", SLOTS, np.int64),
-        "numbers": scratch("numbers", SLOTS, np.int32),
-        "keys": keys,
-        "count": scratch("count", 1, np.int32),
-        "partials": scratch("partials", grid * most * SUMS),
-        "cells": cells,
+        "blocks": blocks,
+        "most": most,
+        "size": size,
+        "tables": tables,
+        "places": scratch("places", rows * n, np.int32),
+        "reference": scratch("shares", rows * blocks * 3),
+        "centres": scratch("centres", rows),
+        "partials": scratch("partials", rows * blocks * most * SUMS),
     }
-    for kernel in ("survey", "find_cells", "gather"):
-        PROGRAM.launch(kernel, grid, arguments)
-    PROGRAM.launch("merge", blocks_for(most), arguments)
-    found = download(cells[: 1 + _CELL * work.fetched])
-    count = int(found[0])
-    if count > MAX_REDUCED:
-        return None
-    if count > work.fetched:
-        work.fetched = count + count // 2
-        found = download(cells[: 1 + _CELL * count])
-    return found[1 : 1 + _CELL * count].reshape(count, _CELL)
+    PROGRAM.launch("survey", (rows, blocks), arguments)
+    PROGRAM.launch("find_cells", (rows, blocks), arguments | {"again": False})
+    if n > most:
+        PROGRAM.launch("find_cells", (rows, 1), arguments | {"again": True})
+    PROGRAM.launch("gather", (rows, blocks), arguments)
+    PROGRAM.launch("merge", (rows, blocks_for(most)), arguments)

@@ -35,9 +35,10 @@ class Program:
         self.text = assemble(name, homes)
         self._signatures = signatures(self.text)
 
-    def launch(self, kernel: str, blocks: int, arguments: Mapping[str, Any]) -> None:
+    def launch(self, kernel: str, blocks: int | tuple[int, int], arguments: Mapping[str, Any]) -> None:
         """Gives each parameter the argument of its name. Host arrays are uploaded, as doubles.
 
+        A kernel that includes rows.cuh takes a pair: the rows of the batch, and the blocks for each.
         CuPy passes a scalar's bytes without a look at the signature, so each is cast here to the declared type.
         """
         values: list[Any] = [
@@ -47,7 +48,8 @@ class Program:
         if on_host := [place for place, value in enumerate(values) if isinstance(value, np.ndarray)]:
             for place, copy in zip(on_host, memory.send([values[place] for place in on_host]), strict=True):
                 values[place] = copy
-        compiled(self.text)[kernel]((blocks,), (cuda.THREADS,), tuple(values))
+        grid = blocks if isinstance(blocks, tuple) else (blocks,)
+        compiled(self.text)[kernel](grid, (cuda.THREADS,), tuple(values))
 
     def total(self, kernel: str, blocks: int, width: int, arguments: Mapping[str, Any]) -> Floats:
         """Launches a kernel that fills `partials` (blocks, width), and returns their sum (width,) on the host."""

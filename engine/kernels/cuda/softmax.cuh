@@ -17,16 +17,16 @@ DEVICE void share_exponentials(const double* logs, int n, double* shares) {
         sums[1] += value * value;
     }
     block_sums<2>(sums);
-    if (THREAD == 0) reinterpret_cast<Exponentials*>(shares)[blockIdx.x] = {top, sums[0], sums[1]};
+    if (THREAD == 0) reinterpret_cast<Exponentials*>(shares)[OWN_BLOCK] = {top, sums[0], sums[1]};
 }
 
 // In a later kernel with the same grid.
 DEVICE Exponentials all_exponentials(const double* shares) {
     const Exponentials* each = reinterpret_cast<const Exponentials*>(shares);
     double top = -INFINITE, sums[2] = {};
-    FOR_BLOCK(block, int(gridDim.x)) top = fmax(top, each[block].top);
+    FOR_BLOCK(block, BLOCK_COUNT) top = fmax(top, each[block].top);
     top = block_max(top);
-    FOR_BLOCK(block, int(gridDim.x)) {
+    FOR_BLOCK(block, BLOCK_COUNT) {
         const double factor = exp(each[block].top - top);
         sums[0] += factor * each[block].sum;
         sums[1] += factor * factor * each[block].squares;

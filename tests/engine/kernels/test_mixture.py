@@ -58,3 +58,13 @@ def test_the_result_is_bounded_however_scattered_the_components():
     scattered = Density.mixture(1, random.normal(0, 1000, 50_000), random.lognormal(0, 2, 50_000))
     assert scattered.reduced().components.shape[1] <= mixture.MAX_REDUCED
     assert scattered.reduced().moments() == pytest.approx(scattered.moments())
+
+
+def test_each_row_of_a_batch_is_reduced_as_it_would_be_alone():
+    random, counts = np.random.default_rng(4), np.array([0, 3, 4, 500, 900] * 8)
+    rows = np.array([Density.mixture(1, *random.lognormal(0, 0.2, (2, 900))).components for _ in counts])
+    merged, _, found = mixture.reduce_rows(rows, counts, keep=3)
+    for row, count, own, size in zip(rows, counts, merged, found, strict=True):
+        alone = mixture.reduce(row[:, :count].copy(), None)[0] if count > 3 else row[:, :count]
+        np.testing.assert_array_equal(own[:, :size], alone)
+        assert (own[:, size:].T == [0, 0, 1, 0, 0]).all()
