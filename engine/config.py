@@ -33,7 +33,9 @@ class Resolved:
 
 class _Header(Settings):
     kind: str
+    """The kind of model or clock: a built-in one, or one that you have registered."""
     report: StrictBool = True
+    """False keeps a model out of the outputs, so that it only feeds combiners."""
 
 
 class PipelineConfig(PipelineSpec):

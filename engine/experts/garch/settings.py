@@ -12,15 +12,25 @@ from tickcast.engine.features.transforms import MAX_WINDOW
 
 class GarchSettings(Settings):
     series: Literal["target", "panel"] = "target"
+    """A model of the target, or a bank with one for every other series."""
     distribution: Literal["normal", "t", "skewed_t"] = "t"
+    """The distribution of the shocks: Normal, Student-t, or Hansen's skewed t."""
     variance: Literal["garch", "gjr", "egarch"] = "garch"
+    """The recursion of the variance: GARCH(1,1), GJR or EGARCH."""
     window: int = Field(1250, ge=30, le=MAX_WINDOW)
+    """How many of the latest values a fit uses."""
     minimum: int = Field(250, ge=30)
+    """How many values come before the first fit."""
     refit_every: int = Field(21, ge=1, le=MAX_WINDOW)
+    """How many values come between fits."""
     largest_shock: float = Field(4.0, ge=1.0)
+    """For EGARCH: the size, in sds, at which a shock is clipped."""
     rescale: StrictBool = False
+    """For a panel: multiply each series by the target's EWMA sd over its own."""
     rescale_decay: float = Field(0.94, ge=0.5, le=1.0)
+    """The decay of the EWMAs behind `rescale`."""
     paths: Paths = DEFAULT_PATHS
+    """How many paths are simulated for horizons above 1."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "GarchSettings":
