@@ -15,7 +15,8 @@ def test_volatility_beats_a_fixed_har_at_every_horizon(predictors):
     run = tickcast.backtest("volatility", predictors, target="rv5", start="2007-01-03", until="2012-12-31")
     scores = run.scores.pivot(index="horizon", columns="model", values="log_score")
     assert (scores["combined"] > scores["har"]).all()
-    assert (scores["combined"][[1, 5, 22]] > [-0.865, -1.17, -1.58]).all()
+    for horizon, floor in {1: -0.865, 5: -1.125, 22: -1.405}.items():
+        assert scores["combined"][horizon] > floor > scores["har"][horizon]
 
 
 def test_risk_beats_t_garch_in_both_crises(predictors):
