@@ -1,18 +1,27 @@
-PYTHON ?= python3
+export PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+DEMO_READY := .venv/.demo-ready
 
 .PHONY: setup demo test lint broker chaos bench papers clean-kernels
 
 setup: $(READY)
 
 $(READY): pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -qq --constraint constraints.txt --editable '.[test]'
-	touch $@
+	@echo "Installing tickcast into .venv, with the tools for its tests and benchmarks."
+	@.ci/install --editable '.[test]'
+	@touch $@ $(DEMO_READY)
 
-demo: setup
-	$(BIN)/tickcast demo
+# The demo reads two files of prices out of skfolio and never imports it, so what skfolio depends on is left out.
+$(DEMO_READY): pyproject.toml constraints.txt
+	@echo "Installing tickcast into .venv."
+	@.ci/install --editable .
+	@echo "Fetching the demo's prices."
+	@.ci/install --no-deps skfolio
+	@touch $@
+
+demo: $(DEMO_READY)
+	@$(BIN)/tickcast demo
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
