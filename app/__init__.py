@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint
+    from tickcast.checking import check_model
     from tickcast.engine.base.errors import TickcastError
     from tickcast.engine.base.settings import Settings
+    from tickcast.engine.clocks.protocol import Tick
     from tickcast.engine.densities.density import Density
     from tickcast.engine.events import Frame, Idle, Observation, OutsideForecast, Vintage
-    from tickcast.engine.models.checks import check_model
-    from tickcast.engine.models.protocols import Combiner, CombinerSettings, Expert, Prediction
+    from tickcast.engine.models.context import Context
+    from tickcast.engine.models.protocols import Abstention, Combiner, CombinerSettings, Expert, Prediction
     from tickcast.engine.models.registry import register
     from tickcast.engine.pipeline import Pipeline
     from tickcast.engine.results import Forecast, Score, TickResult
@@ -24,10 +26,12 @@ if TYPE_CHECKING:
     from tickcast.sweeping import sweep
 
 __all__ = [
+    "Abstention",
     "Backtest",
     "Combiner",
     "CombinerSettings",
     "Comparison",
+    "Context",
     "Density",
     "Expert",
     "Forecast",
@@ -39,6 +43,7 @@ __all__ = [
     "Prediction",
     "Score",
     "Settings",
+    "Tick",
     "TickResult",
     "TickcastError",
     "Vintage",
@@ -56,7 +61,7 @@ __all__ = [
 # A name is taken from the first of these modules that has it, so the quickest to import come first.
 _HOMES = (
     *("engine.base.errors", "engine.events", "engine.models.protocols", "engine.results", "engine.models.registry"),
-    *("engine.models.checks", "api", "replay", "replay.comparison", "sweeping"),
+    *("engine.models.context", "engine.clocks.protocol", "checking", "api", "replay", "replay.comparison", "sweeping"),
 )
 
 

@@ -4,10 +4,11 @@ from scipy.signal import lfilter
 
 from tests.reference import bayesian_ar as reference
 from tests.support.running import daily, forecasts_of, pipeline_of
+from tickcast import check_model
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.events import Idle
 from tickcast.engine.kernels.layouts.components import MEAN, SD, TAIL, WEIGHT
-from tickcast.engine.models.checks import check_model, fingerprint
+from tickcast.engine.models.checks import fingerprint
 
 AR = {"kind": "bayesian_ar"}
 BANK = AR | {"series": "panel"}

@@ -4,11 +4,12 @@ import pytest
 
 from tests.support.reading import opened
 from tests.support.running import pipeline_of, scores_of
+from tickcast import check_model
 from tickcast.config import load_config
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import DAY, HOUR
 from tickcast.engine.events import Observation
-from tickcast.engine.models.checks import check_continuation, check_model, published
+from tickcast.engine.models.checks import check_continuation, published
 from tickcast.engine.pipeline import Pipeline
 
 MODELS = {"combined": {"kind": "time_of_day"}}

@@ -1,6 +1,6 @@
 import pytest
 
-from tickcast.engine.models.checks import check_model
+from tickcast import check_model
 
 EXPERTS = {
     "noise": {"kind": "white_noise"},
