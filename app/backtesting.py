@@ -22,8 +22,9 @@ from tickcast.engine.pipeline import Pipeline
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.replay.recessions import RECESSIONS, recession_spans
-from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
-from tickcast.state.continuation import config_differences, earlier_settings_notes
+from tickcast.resuming import Resumption
+from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.continuation import config_differences
 from tickcast.state.store import CheckpointStore
 
 DataLike: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -61,8 +62,10 @@ class ReplayJob:
         window: ReplayWindow,
         device: Device,
         store: CheckpointStore | None = None,
+        redo: bool = False,
     ) -> None:
-        self.source, self.window, self.store = source, window, store
+        self.source, self.window, self.store, self.redo = source, window, store, redo
+        self._resumptions: list[Resumption] = []
         self.notes: list[str] = []
         self.interrupted = False
         self.pipelines = [self._start(config, device) for config in configs]
@@ -102,31 +105,23 @@ class ReplayJob:
         return pipeline
 
     def _resume(self, config: PipelineConfig, device: Device) -> Pipeline | None:
-        checkpoint = self.store.latest(config.name) if self.store else None
-        if checkpoint is None:
+        if self.store is None:
             return None
-        if checkpoint.journal_offset != NO_JOURNAL:
-            raise TickcastError(
-                f"The state of '{config.name}' belongs to a live run, and a replay would fork it. Use another --state."
-            )
         told = len(self.notes)
 
         def fit(reading: PipelineConfig) -> PipelineConfig:
-            del self.notes[told:]  # those of a reading that did not agree
+            del self.notes[told:]  # those of a reading that did not agree with the checkpoint
             return self._fitted(reading)
 
-        pipeline = checkpoint.resume(checkpoint.config_for(config, fit), device)
-        self.notes += earlier_settings_notes(config, pipeline.config)
-        if pipeline.last_arrival == NEVER:
-            return pipeline
-        seen = to_iso(pipeline.last_arrival)
-        if pipeline.last_arrival >= self.window.end:
-            raise TickcastError(
-                f"The state of '{config.name}' has seen data up to {seen}, which is after --until. "
-                "Give a later date, or start from an empty --state."
-            )
-        self._note(f"Resuming '{config.name}' after {pipeline.ticks:,} ticks. Data up to {seen} is not read again.")
+        self._resumptions.append(resumption := Resumption(self.store, self.source, self.window.end, self.redo))
+        pipeline = resumption.start(config, fit, device)
+        self.notes += resumption.notes
         return pipeline
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the data held nothing new for some pipeline that has a checkpoint."""
+        return any(one.is_stale for one in self._resumptions)
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
@@ -141,7 +136,7 @@ class ReplayJob:
         carried = [tables for pipeline in self.pipelines if (tables := self._carried_over(pipeline, earlier))]
         self.interrupted = not self._driver.feed(track(self.source.events()))
         # Taken while the last period may still be open, as the data that follows may belong to it.
-        self._checkpoints = [Checkpoint.of(pipeline) for pipeline in self.pipelines] if self.store else []
+        self._checkpoints = [one.checkpoint(own) for one, own in zip(self._resumptions, self.pipelines, strict=False)]
         if self.interrupted:
             self._note("The replay was interrupted, and these results end where it stopped.")
         else:
@@ -173,9 +168,8 @@ class ReplayJob:
 
     def save_state(self) -> None:
         """Comes after the results are written, so that a crash between the two repeats work and loses nothing."""
-        if self.store:
-            for checkpoint in self._checkpoints:
-                self.store.save(checkpoint)
+        for resumption, checkpoint in zip(self._resumptions, self._checkpoints, strict=False):
+            resumption.save(checkpoint)
 
     def why_nothing_was_scored(self) -> str:
         pipeline = max(self.pipelines, key=lambda one: one.last_tick_time)

@@ -58,6 +58,11 @@ class CheckpointStore:
                 self.filesystem.pipe_file(path, data)  # an object store shows an object only when it is whole
         return path
 
+    def set_aside(self, path: str) -> None:
+        """Renames a checkpoint that rests on data since corrected, so that nothing goes on from it."""
+        with _as_os_error():
+            self.filesystem.mv(path, f"{path}.superseded")
+
     def pipelines(self) -> list[str]:
         names = (_last_part(path) for path in self._list(self.root))
         return sorted(name for name in names if self.paths(name))

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from tickcast.live.audit import JournalReplay
     from tickcast.replay.driver import Backtest
 
+STALE = 3
+
 
 def command(
     config: ConfigArgument,
@@ -34,6 +36,12 @@ def command(
     state: Annotated[
         str | None, Option(metavar="DIR", help="Resume from a checkpoint here, if there is one, and leave one.")
     ] = None,
+    redo: Annotated[
+        bool, Option("--redo", help="If data that --state has read was corrected, go back to before it.")
+    ] = False,
+    fail_if_stale: Annotated[
+        bool, Option("--fail-if-stale", help=f"Exit with {STALE} if the data has nothing new for --state.")
+    ] = False,
     assignments: SetOption = None,
     device: DeviceOption = DeviceChoice.AUTO,
     file_format: FormatOption = Format.CSV,
@@ -51,12 +59,16 @@ def command(
     from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.state.store import CheckpointStore
 
+    is_journal, is_stale = any(name.startswith(JOURNAL_SCHEME) for name in data), False
+    if (redo or fail_if_stale) and (is_journal or not state):
+        raise TickcastError("--redo and --fail-if-stale compare data files with a checkpoint: give files and --state.")
     loaded = load_config(config, target, parse_overrides(assignments or ()))
     window = ReplayWindow.between(start, until)
     chosen = choose_device(device, loaded.pipelines)
-    if not any(name.startswith(JOURNAL_SCHEME) for name in data):
+    if not is_journal:
         store = CheckpointStore(state) if state else None
-        job = ReplayJob(loaded.pipelines, open_files(data, loaded.data), window, chosen, store)
+        job = ReplayJob(loaded.pipelines, open_files(data, loaded.data), window, chosen, store, redo)
+        is_stale = job.is_stale
         backtest = _replay_files(job, out, file_format, must_score=start is not None)
     elif len(data) == 1:
         with journal_replay(data[0], loaded, state, window, chosen) as audit:
@@ -67,6 +79,8 @@ def command(
     print(f"Results are in {out}. Open {out / REPORT}")
     if backtest.record["interrupted"]:
         raise Exit(INTERRUPTED)
+    if fail_if_stale and is_stale:
+        raise Exit(STALE)
 
 
 def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: bool) -> "Backtest":
