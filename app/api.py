@@ -9,7 +9,7 @@ from tickcast.backtesting import DataLike, ReplayJob, open_data
 from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.devices import choose_device
-from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.events import Data
@@ -34,7 +34,42 @@ def backtest(
     settings: Mapping[str, Any] | None = None,
     device: str = "auto",
 ) -> Backtest:
-    """`tickcast replay` in memory. `config` is a preset's name, a TOML file or a dict; `settings` maps dotted keys."""
+    """Replays history through a config's models, as `tickcast replay` does, and scores their forecasts.
+
+    Each forecast uses only what was known at its origin.
+
+    Parameters
+    ----------
+    config : str, path or dict
+        A preset's name, a TOML file, or a dict with the same keys.
+    data : DataFrame, Series, path or list of paths
+        A table with a column for each series and its times as the index or a column, a long table, or files.
+    target : str or list of str, optional
+        The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
+    start : str, date or datetime, optional
+        The first outcome to score. The models still learn from all that comes before.
+    until : str, date or datetime, optional
+        The last data to read. A date takes in that whole day.
+    settings : dict, optional
+        Changes to the config, by dotted key: `{"horizons": [1, 10], "clock.period": "1w"}`.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        "auto" takes a GPU if there is one and the job is large enough to gain from it.
+
+    Returns
+    -------
+    Backtest
+        The tables of forecasts, scores and diagnostics, in the units of the target after its transform.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> returns = np.random.default_rng(0).normal(0.0, 0.01, 100)
+    >>> prices = pd.Series(100 * np.exp(returns.cumsum()), pd.bdate_range("2024-01-01", periods=100), name="ACME")
+    >>> config = {"transform": "log_return", "models": {"combined": {"kind": "ewma"}}}
+    >>> tickcast.backtest(config, prices, start="2024-04-01").scores[["model", "horizon", "n"]]
+          model  horizon   n
+    0  combined        1  35
+    """
     loaded = load_config(config, target, settings)
     window, chosen = ReplayWindow.between(start, until), choose_device(device, loaded.pipelines)
     return ReplayJob(loaded.pipelines, open_data(data, loaded.data), window, chosen).run()
@@ -48,12 +83,38 @@ def create_pipeline(
     state: PathLike | None = None,
     device: str = "auto",
 ) -> Pipeline:
-    """A pipeline to feed by hand. It goes on from the newest checkpoint in `state`, if there is one."""
+    """Makes a pipeline that you feed yourself, event by event.
+
+    Parameters
+    ----------
+    config : str, path or dict
+        A preset's name, a TOML file, or a dict with the same keys.
+    target : str or list of str, optional
+        The series to forecast, or "*" for all. By default, the config's.
+    settings : dict, optional
+        Changes to the config, by dotted key: `{"horizons": [1, 10], "clock.period": "1w"}`.
+    state : path or URL, optional
+        A folder of checkpoints. The pipeline goes on from the newest, if there is one.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        "auto" takes a GPU if there is one and the job is large enough to gain from it.
+
+    Returns
+    -------
+    Pipeline
+        With the config's own clock: unlike `backtest`, it has no data from which to tell the period.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> pipeline = tickcast.create_pipeline("returns", target="SPX", settings={"horizons": [1, 10]})
+    >>> len(pipeline.feed([tickcast.Observation("SPX", "2024-01-02", 4742.83)]))
+    1
+    """
     pipelines = load_config(config, target, settings).pipelines
     if len(pipelines) > 1:
         raise TickcastError(f"The config holds {len(pipelines)} pipelines, and create_pipeline makes one.")
     chosen = choose_device(device, pipelines)
-    checkpoint = None if state is None else CheckpointStore(state).latest(pipelines[0].name)
+    checkpoint = None if state is None else _store(state).latest(pipelines[0].name)
     pipeline = checkpoint.resume(pipelines[0], chosen) if checkpoint else Pipeline(pipelines[0], chosen)
     for note in earlier_settings_notes(pipelines[0], pipeline.config):
         _log.warning("%s", note)
@@ -61,10 +122,58 @@ def create_pipeline(
 
 
 def save_checkpoint(pipeline: Pipeline, state: PathLike) -> str:
-    """Writes a checkpoint to a directory or URL, and returns its path. `tickcast run` can go live from it."""
-    return CheckpointStore(state).save(Checkpoint.of(pipeline))
+    """Writes a pipeline's state, from which `create_pipeline`, `tickcast replay` and `tickcast run` can go on.
+
+    Parameters
+    ----------
+    pipeline : Pipeline
+        It can still be fed afterwards.
+    state : path or URL
+        A folder, which is made if need be, or any location that fsspec opens, such as `s3://bucket/state`.
+
+    Returns
+    -------
+    str
+        The path of the new file.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> pipeline = tickcast.create_pipeline("returns", target="SPX")
+    >>> ticks = pipeline.feed([tickcast.Observation("SPX", "2024-01-02", 4742.83)])
+    >>> path = tickcast.save_checkpoint(pipeline, "state")
+    >>> tickcast.create_pipeline("returns", target="SPX", state="state").ticks
+    1
+    """
+    require_type(pipeline, Pipeline, "pipeline", "what create_pipeline returns")
+    return _store(state).save(Checkpoint.of(pipeline))
 
 
 def read_events(data: DataLike, **options: Any) -> Iterator[Data]:
-    """A DataFrame or files, as events in the order in which they became known. `options` are the `[data]` keys."""
+    """Turns a table or files into the events that a replay would feed.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, path or list of paths
+        A table with a column for each series and its times as the index or a column, a long table, or files.
+    **options : Any
+        The keys of a config's `[data]` table, such as `timezone` or `date_order`.
+
+    Returns
+    -------
+    iterator of Frame, Vintage or OutsideForecast
+        In the order in which they became known.
+
+    Examples
+    --------
+    >>> import pandas as pd, tickcast
+    >>> table = pd.DataFrame({"SPX": [4742.83, 4704.81]}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
+    >>> next(tickcast.read_events(table))
+    Frame(series=('SPX',), time=1704153600000000, values=array([4742.83]), known_at=None)
+    """
     return open_data(data, parse_settings(ReadOptions, options, "data")).events()
+
+
+def _store(state: PathLike) -> CheckpointStore:
+    require_type(state, str | os.PathLike, "state", "a directory's path or a URL")
+    return CheckpointStore(state)

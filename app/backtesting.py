@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -195,8 +195,21 @@ class ReplayJob:
 def open_data(data: DataLike, options: ReadOptions) -> DataSource:
     if isinstance(data, pd.DataFrame | pd.Series):
         return open_frame(data, options)
-    paths = [data] if isinstance(data, str | os.PathLike) else data
-    return open_files([os.fspath(path) for path in paths], options)
+    return open_files(paths_of(data), options)
+
+
+def paths_of(data: object) -> list[str]:
+    """The files that `data` names, when it is no table."""
+    is_list = isinstance(data, Iterable) and not isinstance(data, str | Mapping) and not hasattr(data, "columns")
+    paths: list[Any] = list(data) if is_list else [data]  # type: ignore[call-overload]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise TickcastError(
+            f"data must be a pandas DataFrame or Series with times, a path or a list of paths, and is of the type "
+            f"{type(data).__name__}. Events go to a pipeline's `feed`."
+        )
+    if not paths:
+        raise TickcastError("data is an empty list. Name at least one file.")
+    return [os.fspath(path) for path in paths]
 
 
 def run_record(

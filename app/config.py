@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tickcast.connectors.files.options import ReadOptions
-from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.errors import TickcastError, require_type, suggestion
 from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.config import DEFAULTS, PipelineConfig, release_named_in
@@ -36,8 +36,10 @@ def load_config(
     source: ConfigSource, target: str | Sequence[str] | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """`target` replaces each pipeline's. `overrides` maps dotted keys, such as `clock.period`, to values."""
-    table = _read(source)
+    table, target = _read(source), _target_names(target)
+    require_type(overrides, Mapping | None, "settings", "a dict from dotted keys to values")
     for key, value in (overrides or {}).items():
+        require_type(key, str, "A key of settings", "text, such as clock.period")
         table = _merged(table, _nested(key, value))
     live, data = (table.pop(name, {}) for name in _OPERATIONAL)
     several = table.pop("pipelines", None)
@@ -73,7 +75,18 @@ def parse_overrides(assignments: Iterable[str]) -> Table:
     return overrides
 
 
+def _target_names(target: object) -> str | list[str] | None:
+    """Any collection of names will do, such as a table's columns."""
+    if target is None or isinstance(target, str):
+        return target
+    names = list(target) if isinstance(target, Iterable) else [target]
+    for name in names:
+        require_type(name, str, "A target", "the name of a series")
+    return names
+
+
 def _read(source: ConfigSource) -> Table:
+    require_type(source, str | os.PathLike | Mapping, "config", "a preset's name, the path of a TOML file, or a dict")
     if isinstance(source, Mapping):
         return deepcopy(dict(source))
     path = Path(source)

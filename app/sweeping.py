@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -15,12 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.backtesting import DataLike, ReplayJob, open_data
+from tickcast.backtesting import DataLike, ReplayJob, open_data, paths_of
 from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource
 from tickcast.devices import choose_device
-from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.config import PipelineConfig
 from tickcast.executors import process_pool
@@ -141,7 +141,56 @@ def sweep(
     device: str = "auto",
     executor: Executor | None = None,
 ) -> Comparison:
-    """`tickcast sweep`. `grid` maps dotted keys to their values. Without an `executor`, each core gets a process."""
+    """Replays every combination of a grid of settings in parallel, as `tickcast sweep` does, and compares the runs.
+
+    The best of many runs looks better on the dates that chose it than it will on new ones. Sweep `until` a date, and
+    judge the winner on what follows.
+
+    Parameters
+    ----------
+    config : str, path or dict
+        A preset's name, a TOML file, or a dict with the same keys.
+    data : DataFrame, Series, path or list of paths
+        A table with a column for each series and its times as the index or a column, a long table, or files.
+    grid : dict
+        From each dotted key to a list of its values. It makes from 2 to 1,000 runs.
+    out : path
+        The folder for the comparison and for each run's tables. A run that it already holds is not made again.
+    target : str or list of str, optional
+        The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
+    start : str, date or datetime, optional
+        The first outcome to score. The models still learn from all that comes before.
+    until : str, date or datetime, optional
+        The last data to read. A date takes in that whole day.
+    settings : dict, optional
+        Changes to the config, by dotted key: `{"horizons": [1, 10], "clock.period": "1w"}`.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        "auto" takes a GPU if there is one and the job is large enough to gain from it.
+    executor : concurrent.futures.Executor, optional
+        By default each core gets a process, so a script must make the call under `if __name__ == "__main__":`.
+
+    Returns
+    -------
+    Comparison
+        The first run is the reference, and `scores` has a column for each key of the grid.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> returns = np.random.default_rng(0).normal(0.0, 0.01, 100)
+    >>> prices = pd.Series(100 * np.exp(returns.cumsum()), pd.bdate_range("2024-01-01", periods=100), name="ACME")
+    >>> config = {"transform": "log_return", "models": {"combined": {"kind": "ewma"}}}
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as executor:
+    ...     runs = tickcast.sweep(config, prices, {"models.combined.decay": [0.9, 0.97]}, "tuning", executor=executor)
+    >>> runs.scores["model"].tolist()
+    ['decay=0.9', 'decay=0.97']
+    """
+    require_type(grid, Mapping, "grid", "a dict from dotted keys to lists of values")
+    require_type(out, str | os.PathLike, "out", "a folder's path")
+    require_type(settings, Mapping | None, "settings", "a dict from dotted keys to values")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TickcastError("executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4).")
     plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device)
     with nullcontext(executor) if executor else process_pool() as pool:
         plan.run(pool)
@@ -151,7 +200,7 @@ def sweep(
 def _points(grid: Mapping[str, Sequence[Any]]) -> dict[str, dict[str, Any]]:
     """Every combination, by a name such as `alpha=0.99 dof=8`."""
     for key, values in grid.items():
-        if isinstance(values, str) or not isinstance(values, Iterable) or not len(values):
+        if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
             raise TickcastError(f"The grid's '{key}' needs a list of values.")
     if (count := math.prod(map(len, grid.values()))) > MAX_RUNS:
         raise TickcastError(f"The grid has {count:,} points, and the limit is {MAX_RUNS:,}. Split it.")
@@ -177,7 +226,7 @@ def _rereadable(data: DataLike) -> DataLike:
     """Absolute paths, since a worker may start in another folder."""
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
-    paths = [data] if isinstance(data, str | os.PathLike) else data
+    paths = paths_of(data)
     if "-" in paths:
         raise TickcastError("A sweep reads its data once for each run, so it cannot take standard input. Name a file.")
     return [os.path.abspath(path) if os.path.exists(path) else path for path in paths]

@@ -2,17 +2,37 @@
 
 import difflib
 from collections.abc import Iterable
+from types import UnionType
 
 
 class TickcastError(ValueError):
-    """A user's mistake. The message is whole and plain: the command line prints it and exits with 2."""
+    """A mistake in data, settings or arguments. The message names the cause, and the cure where there is one.
+
+    It is a `ValueError`. The command line prints the message and exits with 2.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> try:
+    ...     tickcast.create_pipeline("retruns", target="SPX")
+    ... except tickcast.TickcastError as error:
+    ...     print(error)
+    The config 'retruns' is neither a file nor a preset. Did you mean 'returns'?
+    """
+
+
+def require_type(value: object, kinds: type | UnionType, name: str, wanted: str) -> None:
+    """Refuses an argument of the wrong type. `wanted` says in words what the argument `name` should be."""
+    if not isinstance(value, kinds):
+        given = "None" if value is None else f"of the type {type(value).__name__}"
+        raise TickcastError(f"{name} must be {wanted}, and is {given}.")
 
 
 def suggestion(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the nearest of the `known` names, or lists them when none is near."""
     names = sorted(known)
     folded = {candidate.casefold(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
     more = f" and {len(names) - most} more" if len(names) > most else ""

@@ -12,13 +12,24 @@ from tickcast.engine.base.times import Period, parse_duration
 
 
 class Settings(BaseModel):
-    """A table of a config. It is immutable, and refuses a key that it does not know.
+    """A table of a config, and the base of your own model's settings.
+
+    It is an immutable pydantic model that refuses a key which it does not know. Declare each key with its type and
+    its default. A docstring on the next line describes it.
 
     Attributes
     ----------
     earlier_defaults : dict
         By release, the values that give its behaviour where today's defaults do not, as `{"0.2": {"rate": 0.05}}`.
         A key may be newer than the release. State that was stored then goes on with these values.
+
+    Examples
+    --------
+    >>> import pydantic, tickcast
+    >>> class SmoothedSettings(tickcast.Settings):
+    ...     decay: float = pydantic.Field(0.95, gt=0.0, lt=1.0)
+    >>> SmoothedSettings(decay=0.9)
+    SmoothedSettings(decay=0.9)
     """
 
     earlier_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}

@@ -1,0 +1,44 @@
+"""A wrong argument to the Python API is named in a TickcastError, and never fails somewhere deep inside."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tickcast
+from tickcast import TickcastError, backtest, create_pipeline, save_checkpoint
+
+CONFIG = {"models": {"combined": {"kind": "white_noise"}}}
+TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), pd.date_range("2024-01-01", periods=30), ["a", "b"])
+
+
+def pipeline():
+    return create_pipeline(CONFIG, target="a")
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: backtest(TABLE, CONFIG), "config must be .* DataFrame"),
+        (lambda: backtest(None, TABLE), "config must be .* None"),
+        (lambda: backtest(CONFIG, TABLE, target=TABLE["a"]), "target must be the name"),
+        (lambda: backtest(CONFIG, TABLE, settings=["seed=1"]), "settings must be a dict"),
+        (lambda: backtest(CONFIG, TABLE, start=pd.NaT), "not a time"),
+        (lambda: backtest(CONFIG, TABLE, device=0), "no device"),
+        (lambda: backtest(CONFIG, TABLE["a"].to_numpy()), "data must be .* ndarray"),
+        (lambda: backtest(CONFIG, TABLE.to_dict()), "data must be .* dict"),
+        (lambda: backtest(CONFIG, tickcast.read_events(TABLE)), "Events go to"),
+        (lambda: tickcast.read_events([]), "empty list"),
+        (lambda: tickcast.sweep(CONFIG, TABLE, ["seed"], "out"), "grid must be"),
+        (lambda: tickcast.sweep(CONFIG, TABLE, {"seed": iter([1, 2])}, "out"), "needs a list"),
+        (lambda: tickcast.sweep(CONFIG, TABLE, {"seed": [1, 2]}, "out", executor=4), "executor must be"),
+        (lambda: create_pipeline(CONFIG, target="a", state=True), "state must be"),
+        (lambda: save_checkpoint("state", pipeline()), "pipeline must be"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, cause):
+    with pytest.raises(TickcastError, match=cause):
+        call()
+
+
+def test_targets_may_be_the_columns_of_a_table():
+    assert tickcast.backtest(CONFIG, TABLE, target=TABLE.columns).scores["pipeline"].nunique() == 2
