@@ -101,13 +101,15 @@ class MemoryReader(Reader):
         with self.log.changed:
             return self.log.changed.wait_for(read, seconds)
 
-    def take(self, partition: Partition, most: int = _MAX_RECORDS) -> list[_Entry]:
+    def take(self, partition: Partition, max_records: int = _MAX_RECORDS) -> list[_Entry]:
         """Reads past markers and aborted records, and stops at an open transaction."""
         stored, position = self.log.stored[partition], self.positions[partition]
         if not stored.start <= position <= stored.end:
             raise LogError(f"Offset {position} of {partition} is out of range.")
         first = position - stored.start
-        settled = list(itertools.takewhile(lambda entry: entry.status != "open", stored.entries[first : first + most]))
+        settled = list(
+            itertools.takewhile(lambda entry: entry.status != "open", stored.entries[first : first + max_records])
+        )
         self.positions[partition] += len(settled)
         return [entry for entry in settled if entry.status == "visible"]
 

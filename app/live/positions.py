@@ -7,7 +7,7 @@ from tickcast.connectors.log import LogError, Offsets, partitions_of
 from tickcast.connectors.messages.outputs import DeadLetter
 from tickcast.engine.base.errors import TickcastError
 from tickcast.live.journal import Cursor, Journal
-from tickcast.live.services import Chore, Services
+from tickcast.live.services import BackgroundTask, Services
 
 _log = logging.getLogger(__name__)
 
@@ -57,12 +57,12 @@ class LagGroup:
 
     def __init__(self, services: Services, pipeline: str) -> None:
         self._log, self._topics, self._pipeline = services.log, services.settings.topics, pipeline
-        self._chore = Chore(services.host)
+        self._background = BackgroundTask(services.host)
         self._marked: Offsets = {}
 
     def mark_in_background(self, cursor: Cursor) -> None:
-        if not self._chore.is_busy:
-            self._chore.start(lambda: self.mark(cursor))
+        if not self._background.is_busy:
+            self._background.start(lambda: self.mark(cursor))
 
     def mark(self, cursor: Cursor) -> None:
         if (positions := cursor.positions_in(self._topics.inputs)) != self._marked:

@@ -25,7 +25,7 @@ class Host:
 
     def spawn(self, task: Callable[[], None]) -> None:
         """Runs a task off the tick path. The process does not wait for it to end."""
-        threading.Thread(target=task, name="tickcast-chore", daemon=True).start()
+        threading.Thread(target=task, name="tickcast-background", daemon=True).start()
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Services:
     host: Host = field(default_factory=Host)
 
 
-class Chore:
+class BackgroundTask:
     """Runs one task at a time in the background, so that a slow store or broker cannot pile them up."""
 
     def __init__(self, host: Host) -> None:

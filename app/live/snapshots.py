@@ -7,7 +7,7 @@ from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import parse_duration
 from tickcast.live.journal import Cursor
 from tickcast.live.recovery import Recovery
-from tickcast.live.services import Chore, Services
+from tickcast.live.services import BackgroundTask, Services
 from tickcast.live.settings import seconds
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 
@@ -26,7 +26,7 @@ class Snapshots:
         self._name = recovery.config.name
         self._every = seconds(services.settings.snapshot_every)
         self._history = parse_duration(services.settings.history)
-        self._chore = Chore(services.host)
+        self._background = BackgroundTask(services.host)
         self._saved_offset = recovery.checkpoint.journal_offset if recovery.checkpoint else NO_JOURNAL
         # Each is a snapshot's journal offset and the time at which it was taken. The first is the run's start.
         self._milestones: list[list[int]] = recovery.notes.get("milestones", [[NO_JOURNAL, services.host.now()]])
@@ -36,7 +36,7 @@ class Snapshots:
 
     def take_if_due(self, offset: int, cursor: Cursor) -> None:
         """Call it only when all that the pipeline has been fed is committed. Only the copy is made on this thread."""
-        if offset == self._saved_offset or self._chore.is_busy:
+        if offset == self._saved_offset or self._background.is_busy:
             return
         host = self._services.host
         started = host.elapsed()
@@ -44,7 +44,7 @@ class Snapshots:
         if worked or started - self._taken_at >= self._every:
             checkpoint = self._copy(offset, cursor)
             self._taken_at, self._copy_seconds, self.work_seconds = started, host.elapsed() - started, 0.0
-            self._chore.start(lambda: self._save(checkpoint))
+            self._background.start(lambda: self._save(checkpoint))
 
     def take_last(self, offset: int, cursor: Cursor) -> None:
         if offset != self._saved_offset:

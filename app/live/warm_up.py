@@ -27,8 +27,8 @@ _START = to_time("2001-01-01")
 # Once every model has met an outcome, it goes on for a while, to reach refits and the like.
 _ENOUGH_TICKS, _ENOUGH_SECONDS = 400, 0.5
 _MAX_PERIODS, _MAX_SECONDS = 5000, 10.0
-_SLOWEST_TICK = 0.1  # seconds; what a step takes beyond this is compilation, and counts against no limit
-_YOUNG_OBJECTS = 50_000  # more than a poll makes
+_MAX_TICK_SECONDS = 0.1  # what a step takes beyond this is compilation, and counts against no limit
+_GC_THRESHOLD = 50_000  # more than a poll makes
 _log = logging.getLogger(__name__)
 
 
@@ -37,7 +37,7 @@ def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], b
     pipeline = Pipeline(config, device)
     _log.info("Warming up. The first start on a machine compiles, and takes longer.", extra={"pipeline": config.name})
     try:
-        _rehearse(pipeline, is_cancelled)
+        _dry_run(pipeline, is_cancelled)
     except Exception:  # the real data may well suit a model better
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
 
@@ -54,10 +54,10 @@ def tune_gc() -> None:
     """Keeps garbage collection from walking all that numba has loaded, or each message of a poll, again and again."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(_GC_THRESHOLD)
 
 
-def _rehearse(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
+def _dry_run(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
     outputs = Outputs(Topics("", ()), "msgpack")
     unscored = {name for name, model in pipeline.config.resolved_models.items() if model.reported}
     spent, limit, enough = 0.0, _MAX_SECONDS, None
@@ -66,7 +66,7 @@ def _rehearse(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
         for result in pipeline.feed(events):
             list(outputs.of_tick(result))
             unscored -= {score.forecast.model for score in result.scores if score.actual == score.actual}
-        spent += min(time.thread_time() - started, _SLOWEST_TICK)
+        spent += min(time.thread_time() - started, _MAX_TICK_SECONDS)
         if enough is None and not unscored:
             limit, enough = spent + _ENOUGH_SECONDS, pipeline.ticks + _ENOUGH_TICKS
         if is_cancelled() or spent > limit or (enough is not None and pipeline.ticks >= enough):

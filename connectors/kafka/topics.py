@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 MAX_OUTPUT = 8 * 2**20  # bytes; a journal record holds several inputs of the largest size
 
-_ROOMY = {"max.message.bytes": str(MAX_OUTPUT)}
+_LARGE_MESSAGES = {"max.message.bytes": str(MAX_OUTPUT)}
 # Only a worker knows when a journal record is no longer needed.
-_JOURNAL = {**_ROOMY, "cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_JOURNAL = {**_LARGE_MESSAGES, "cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ class Topics:
     def to_create(self, pipelines: Iterable[str] = ()) -> dict[str, Mapping[str, str]]:
         return {
             **{name: {} for name in self.inputs},
-            **dict.fromkeys((self.forecasts, self.risk, self.scores, self.dead_letters), _ROOMY),
+            **dict.fromkeys((self.forecasts, self.risk, self.scores, self.dead_letters), _LARGE_MESSAGES),
             **dict.fromkeys(map(self.journal, pipelines), _JOURNAL),
         }

@@ -131,9 +131,9 @@ class TimeOfDay(Expert):
     def _learn(self, size: float, is_night: bool) -> None:
         level = self.averages[-1]
         if self.count >= self.settings.warm_up and level > 0.0:
-            most = _CLIP * self.factor * max(self._size, level)
-            self.pattern.learn(self.slot, min(size, most * (_CLIP if is_night else 1.0)) / level, is_night)
-            size = min(size, most)
+            limit = _CLIP * self.factor * max(self._size, level)
+            self.pattern.learn(self.slot, min(size, limit * (_CLIP if is_night else 1.0)) / level, is_night)
+            size = min(size, limit)
         elif not (size or level):
             return  # the first move starts the count
         self.count += 1

@@ -42,11 +42,11 @@ inline unsigned long long atomicCAS(unsigned long long* place, unsigned long lon
 namespace host {
 
 enum Order { RISING, FALLING, SHUFFLED };
-constexpr int MOST_THREADS = 1024, STACK_BYTES = 64 * 1024, FINISHED = -1;
+constexpr int MAX_THREADS = 1024, STACK_BYTES = 64 * 1024, FINISHED = -1;
 
 typedef void* Context[5];
-static Context scheduler, fibres[MOST_THREADS];
-static int fibre_count, waiting_at[MOST_THREADS];
+static Context scheduler, fibres[MAX_THREADS];
+static int fibre_count, waiting_at[MAX_THREADS];
 static void (*body)(void**);
 static void** arguments;
 
@@ -88,7 +88,7 @@ static void arrange(int* items, int count, int order) {
 
 // False if the threads do not all stop at the same barrier, which on a GPU may hang.
 static bool run_block(int threads, int order) {
-    int turns[MOST_THREADS];
+    int turns[MAX_THREADS];
     do {
         arrange(turns, threads, order);
         for (int turn = 0; turn < threads; ++turn) swap(scheduler, fibres[threadIdx.x = turns[turn]]);

@@ -26,7 +26,7 @@ _FIRST_CELLS = re.compile(
     rf'(?:^|[\r\n])[" ]*(?:sasdate|(?:observation_)?date(?=[" ]*.[" ]*\w+{VINTAGE_SUFFIX}\b))[" ]*([,;|\t])',
     re.IGNORECASE,
 )
-_TELLING_CELL = re.compile(rf">(?:sasdate|\w+{VINTAGE_SUFFIX})<".encode(), re.IGNORECASE)
+_SIGNATURE_CELL = re.compile(rf">(?:sasdate|\w+{VINTAGE_SUFFIX})<".encode(), re.IGNORECASE)
 _WORKBOOK_TEXT = re.compile(r"xl/(sharedStrings|worksheets/sheet[12])\.xml|content\.xml")
 _PEEK = 1 << 16
 _MAX_TITLE_ROWS = 20
@@ -76,7 +76,7 @@ def _may_hold_macro_sheet(source: Input) -> bool:
         return True
     with zipfile.ZipFile(data) as archive:
         texts = list(filter(_WORKBOOK_TEXT.fullmatch, archive.namelist()))
-        return not texts or any(_TELLING_CELL.search(archive.open(name).read(_PEEK)) for name in texts)
+        return not texts or any(_SIGNATURE_CELL.search(archive.open(name).read(_PEEK)) for name in texts)
 
 
 def _sheet_rows(source: Input, wanted: str | None) -> Rows | None:

@@ -87,11 +87,11 @@ class PrintFilter:
     doubted: float = nan
     usual_move: float = 0.0
 
-    def clean(self, quote: Quote, session: int, least_move: float) -> Quote:
+    def clean(self, quote: Quote, session: int, min_move: float) -> Quote:
         """The quote without its bad prices; nothing at all if its own price is one."""
         if session != self.session:  # the night may have moved the price any distance
             self.session, self.last, self.doubted = session, nan, nan
-        limit, before = max(least_move, _USUAL_MOVES * self.usual_move), self.last
+        limit, before = max(min_move, _USUAL_MOVES * self.usual_move), self.last
         if PRICE in quote and not self._admit(quote[PRICE], limit):
             return {}
         low, high = (min(self.last, before) - limit, max(self.last, before) + limit)

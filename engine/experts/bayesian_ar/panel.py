@@ -10,7 +10,7 @@ from tickcast.engine.features.series import Panel
 from tickcast.engine.models.learner import Learner
 
 WARM_UP = 20
-_WIDEST = 5.0  # standard deviations from the past mean
+_MAX_Z_SCORE = 5.0  # standard deviations from the past mean
 _HINDSIGHT = "USREC"  # the NBER dates recessions a year or so later, so no series that starts with this is read
 
 
@@ -43,7 +43,7 @@ class RecentPanel(Learner):
         )
         values = np.where([name.upper().startswith(_HINDSIGHT) for name in self.panel.names], np.nan, self.panel.values)
         self.origin = np.where(self.count > 0, widened(self.origin, size), values)
-        reach = np.where(self.sd > 0.0, _WIDEST * self.sd, math.inf)
+        reach = np.where(self.sd > 0.0, _MAX_Z_SCORE * self.sd, math.inf)
         values = np.clip(values - self.origin, self.mean - reach, self.mean + reach)
         present = ~np.isnan(values)
         change = np.where(present, values - self.mean, 0.0)

@@ -13,7 +13,7 @@ from tickcast.engine.experts.dma.model_space import ModelSpace, bits, starts
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.layouts.dma import NO_REGRESSOR
 
-_AT_ONCE = 1024  # blocks; it bounds the memory that the indices take
+_CHUNK_SIZE = 1024  # blocks; it bounds the memory that the indices take
 
 
 def from_format_1(state: State, space: ModelSpace) -> State:
@@ -43,5 +43,5 @@ def _runs(sizes: Ints) -> Iterator[tuple[Ints, int]]:
     """Some blocks of one size at a time, with that size."""
     for size in np.unique(sizes):
         alike = np.flatnonzero(sizes == size)
-        for first in range(0, len(alike), _AT_ONCE):
-            yield alike[first : first + _AT_ONCE], size
+        for first in range(0, len(alike), _CHUNK_SIZE):
+            yield alike[first : first + _CHUNK_SIZE], size

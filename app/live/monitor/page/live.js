@@ -4,8 +4,8 @@ import { drawDensity, drawFan } from "./charts.js";
 
 const REFRESH_MS = 1000;
 const PATIENCE_MS = 10000;
-const MOST_LISTED = 1000;
-const MOST_BARS = 12;
+const MAX_LISTED = 1000;
+const MAX_BARS = 12;
 const BAR_GROUPS = {
   weight: "Weights", incompleteness: "Incompleteness", inclusion: "Inclusion probabilities",
   region_weight: "Weights by region",
@@ -107,17 +107,17 @@ function showTargets() {
   found.sort((a, b) => (order === "pipeline" ? collator.compare(a.pipeline, b.pipeline) : b[order] - a[order]));
   const several = new Set(headlines.map((one) => one.pipeline.split("/")[0])).size > 1;
   const chosen = choice().pipeline;
-  fill("targets", found.slice(0, MOST_LISTED).map((one) => {
+  fill("targets", found.slice(0, MAX_LISTED).map((one) => {
     const href = `#${new URLSearchParams({ pipeline: one.pipeline })}`;
     const link = make("a", several ? label(one) : one.target, { href, title: label(one) });
     return row([link, figure(one.sd), figure(one.var_01)], { className: one.pipeline === chosen ? "chosen" : "" });
   }));
-  byId("unlisted").hidden = found.length > 0 && found.length <= MOST_LISTED;
-  byId("unlisted").textContent = found.length ? `${whole(found.length - MOST_LISTED)} more: search for them.` : "None matches.";
+  byId("unlisted").hidden = found.length > 0 && found.length <= MAX_LISTED;
+  byId("unlisted").textContent = found.length ? `${whole(found.length - MAX_LISTED)} more: search for them.` : "None matches.";
 }
 
 function bars(items, group) {
-  const largest = items.toSorted((a, b) => b[1] - a[1]).slice(0, MOST_BARS);
+  const largest = items.toSorted((a, b) => b[1] - a[1]).slice(0, MAX_BARS);
   const full = group === "incompleteness" ? largest[0][1] : 1;
   return make("div", items.filter((item) => largest.includes(item)).flatMap(([name, value]) => [
     make("span", name, { title: name }),
@@ -127,13 +127,13 @@ function bars(items, group) {
 }
 
 // Those of the published model, or else of the first model that has any to show.
-function insides(diagnostics) {
+function diagnosticCharts(diagnostics) {
   for (const model of new Set(["combined", ...Object.keys(diagnostics)])) {
     const entries = Object.entries(diagnostics[model] ?? {});
     const groups = Object.entries(BAR_GROUPS).flatMap(([group, heading]) => {
       const items = entries.filter(([name]) => name.startsWith(`${group}/`))
         .map(([name, value]) => [name.slice(group.length + 1), value]);
-      const cut = items.length > MOST_BARS ? `, the largest ${MOST_BARS} of ${items.length}` : "";
+      const cut = items.length > MAX_BARS ? `, the largest ${MAX_BARS} of ${items.length}` : "";
       return items.length ? [make("h2", [heading, make("small", `in ${model}${cut}`)]), bars(items, group)] : [];
     });
     const singles = entries.filter(([name]) => Object.hasOwn(SINGLE_FIGURES, name))
@@ -163,8 +163,8 @@ function showForecast(forecast) {
   byId("horizon").value = horizon;
   byId("horizon-choice").hidden = horizons.length < 2;
   fill("figures", figures(forecast));
-  fill("insides", insides(forecast.diagnostics));
-  byId("insides-card").hidden = !byId("insides").children.length;
+  fill("diagnostics", diagnosticCharts(forecast.diagnostics));
+  byId("diagnostics-card").hidden = !byId("diagnostics").children.length;
   fill("scores", forecast.scores.toSorted((a, b) => b.log_score - a.log_score).map((one) => row(
     [one.model, whole(one.n), one.log_score?.toFixed(3) ?? "–", figure(one.crps), percent(one.violations_05), percent(one.violations_01)],
     { className: one.model === "combined" ? "published" : "" },

@@ -24,7 +24,7 @@ def test_the_page_follows_a_pipeline_by_itself_and_says_when_the_worker_is_gone(
         expect(page.locator("#empty")).to_contain_text("No forecast yet")
         commit(worker, pipeline, events[:60])
         expect(page.locator("#fan .point")).to_have_count(58)
-        expect(page.locator("#insides")).to_contain_text("early")
+        expect(page.locator("#diagnostics")).to_contain_text("early")
         one_ahead, three_ahead = published(commit(worker, pipeline, events[60:]))
         expect(page.locator("#when")).to_contain_text(f"1 tick ahead, as of {to_iso(events[60].time)}")
         var = page.locator("#figures div", has_text="VaR 1%").locator("dd")
@@ -58,7 +58,7 @@ def test_500_targets_can_be_searched_and_their_names_stay_text(open_page):  # no
         page.fill("#search", "ONERROR")
         expect(rows).to_have_count(1)
         rows.first.click()
-        for place in ("#target", "#insides", "#pipelines"):
+        for place in ("#target", "#diagnostics", "#pipelines"):
             expect(page.locator(place)).to_contain_text(HOSTILE)
         assert page.locator("body img, body script").count() == 0
         assert visit.problems == []
