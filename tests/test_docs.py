@@ -10,7 +10,7 @@ from tickcast.config import load_config
 from tickcast.engine.models.registry import BUILT_IN_MODELS, model_class
 
 ROOT = Path(__file__).parents[1]
-PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+PAGES = {str(path.relative_to(ROOT)): path for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]}
 
 
 def blocks(page, language):
