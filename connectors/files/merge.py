@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.schema.rows import Part
 from tickcast.connectors.files.spool import KNOWN_AT, ROW, SYMBOL, TIME, VALUES, Spool, window_edges
+from tickcast.connectors.files.table import FRAME
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER, to_iso
@@ -106,13 +108,24 @@ class Merger:
         return np.concatenate(rows), np.concatenate(series), np.concatenate(values)
 
     def _conflict(self, owners: Ints, heads: Ints, name: str, values: Floats) -> TickcastError:
-        first, second = (self.parts[owner].name for owner in owners)
-        where = f"row {heads[0, ROW]}" if owners[0] == owners[1] else f"{first}, row {heads[0, ROW]}"
-        naming = "data.series_column if a column names the series"
-        if owners[0] != owners[1]:
-            naming = "data.value_column to name each series by its file"
+        first, second = (self.parts[owner] for owner in owners)
+        where, either = f"row {heads[0, ROW]}", "data.duplicates to first or last"
+        if first.sheet != second.sheet and first.sheet and second.sheet:
+            sheets = listed(dict.fromkeys(repr(part.sheet) for part in self.parts if part.sheet))
+            where, cure = f"{first.name}, {where}", f"Set data.sheet to the one sheet that you want: {sheets}."
+        elif first.name != second.name:
+            naming = "set data.value_column to name each series by its file"
+            if first.name.startswith(FRAME):
+                naming = "give the columns different names"
+            where, cure = f"{first.name}, {where}", f"If they are different series, {naming}. If not, set {either}."
+        elif heads[0, ROW] == heads[1, ROW]:
+            where, cure = "another column of that name", f"Give the columns different headings, or set {either}."
+        else:
+            cure = (
+                f"If a column names the series, set data.series_column. If not, set {either}, or to keep for trades. "
+                "Revisions need a known_at column."
+            )
         return TickcastError(
-            f"{second}, row {heads[1, ROW]}: '{name}' at {to_iso(int(heads[0, TIME]))} is {float(values[1])}, but "
-            f"{float(values[0])} in {where}. Set data.duplicates to first or last, or to keep for trades; or set "
-            f"{naming}. Revisions need a known_at column."
+            f"{second.name}, row {heads[1, ROW]}: '{name}' at {to_iso(int(heads[0, TIME]))} is {float(values[1])}, but "
+            f"{float(values[0])} in {where}. {cure}"
         )

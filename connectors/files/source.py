@@ -8,6 +8,7 @@ import heapq
 import re
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from tickcast.connectors.files.macro.reader import read_macro_file
 from tickcast.connectors.files.merge import Merger
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.parsing import words
+from tickcast.connectors.files.schema.calendar_tables import unfolded
 from tickcast.connectors.files.schema.layout import Columns
 from tickcast.connectors.files.schema.naming import Names, name_series
 from tickcast.connectors.files.schema.outside import holds_forecasts, read_forecasts
@@ -110,7 +112,8 @@ class _Reading:
         events = read_macro_file(source, self.options)
         if events is None:
             for table in tables_in(source, self.options, self.notes):
-                self.add_table(table)
+                with _naming_the_sheet(table):
+                    self.add_table(table)
         else:
             self.whole += events
             if self.options.transform_codes and any(isinstance(event, Frame) for event in events):
@@ -128,7 +131,11 @@ class _Reading:
         if holds_forecasts(columns):
             self.whole += read_forecasts(columns)
             return
-        parts = [PartReader(columns, layout, self.spool).read() for layout in columns.layouts()]
+        layouts = columns.layouts()
+        if len(layouts) == 1 and (by_period := unfolded(columns, layouts[0])):
+            columns = Columns(by_period, self.options.model_copy(update={"time_column": None}), self.notes)
+            layouts = columns.layouts()
+        parts = [PartReader(columns, layout, self.spool).read() for layout in layouts]
         if not any(part.has_values.any() for part in parts):
             raise NoTableError(f"{table.name} has no column of numbers beside its times.")
         self.parts += [part for part in parts if part.has_values.any()]
@@ -164,6 +171,16 @@ class _Reading:
             _survey=survey,
             _whole=self.whole,
         )
+
+
+@contextmanager
+def _naming_the_sheet(table: Table) -> Iterator[None]:
+    try:
+        yield
+    except TickcastError as refusal:
+        if not table.sheet:
+            raise
+        raise type(refusal)(f"{refusal} To read another sheet alone, set data.sheet.") from None
 
 
 def _condensed(notes: list[str]) -> list[str]:

@@ -13,6 +13,7 @@ from tickcast.engine.base.errors import TickcastError
 
 MAX_SERIES = 100_000  # and columns
 BATCH_CELLS = 400_000
+FRAME = "The DataFrame"  # how the name of a table in memory starts
 
 Flags = NDArray[np.bool_]
 
@@ -35,6 +36,10 @@ class Batch:
         columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
         return cls(columns, np.array(rows, np.int64), is_last)
 
+    def filter(self, kept: Flags) -> "Batch":
+        mask = pa.array(kept)
+        return Batch([column.filter(mask) for column in self.columns], self.rows[kept])
+
     def cell(self, row: int, column: int) -> str:
         value = self.columns[column][row].as_py()
         return "" if value is None else str(value).strip()
@@ -51,6 +56,7 @@ class Table:
     header: list[list[str]]
     read: Callable[[], Iterator[Batch]]
     separator: str = ""
+    sheet: str = ""  # only in a workbook of several
 
     @cached_property
     def first(self) -> Batch:

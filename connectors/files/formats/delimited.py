@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from tickcast.connectors.files.formats import grid
+from tickcast.connectors.files.formats import eurostat, grid
 from tickcast.connectors.files.formats.decoding import text_blocks
 from tickcast.connectors.files.formats.inputs import Input
 from tickcast.connectors.files.parsing import words
@@ -33,13 +33,17 @@ def delimited_table(source: Input, encoding: str, notes: list[str]) -> Table:
         head += block
         if head.count("\n") > 10:
             break
-    separator = _find_separator(head)
+    separator = "\t" if eurostat.is_eurostat(head) and "\t" in head else _find_separator(head)
     numbered = list(islice(_split(source.name, head, 1, separator), grid.HEAD_ROWS))
     rows = [cells for _, cells in numbered]
     if (widest := max(map(len, rows), default=0)) > MAX_SERIES:
         raise TickcastError(f"{source.name} has {widest:,} columns; the limit is {MAX_SERIES:,}.")
-    if grid.dates_run_across(rows) is not None:
-        return grid.table_of(source.name, source.label, _all_rows(source, encoding, separator, widest), separator)
+    if grid.dates_run_across(rows) is not None or grid.fractional_years(rows):
+        rows = _all_rows(source, encoding, separator, widest)
+        if eurostat.is_eurostat(head):
+            rows, flags = eurostat.without_flags(rows)
+            notes += [f"{source.name}: flags, such as p for provisional, that are dropped: {flags:,}."] * bool(flags)
+        return grid.table_of(source.name, source.label, rows, separator)
     start = grid.find_start(rows)
     if start is None:
         raise grid.no_times(source.name, rows)
@@ -93,8 +97,8 @@ def _all_rows(source: Input, encoding: str, separator: str, width: int) -> list[
         rows.append(cells)
         if len(rows) * width > _MAX_TURNED_CELLS:
             raise TickcastError(
-                f"{source.name} has its dates across the top, and over {_MAX_TURNED_CELLS:,} cells, which is the "
-                "limit for that form. Save it with a row for each date."
+                f"{source.name} has over {_MAX_TURNED_CELLS:,} cells, which is the limit where dates run across the "
+                "top or are written as 2022.01. Save it with a row for each date, written as 2022-01."
             )
     return rows
 

@@ -1,10 +1,14 @@
 """Finds the data among the rows of a sheet or a text file, below any titles and headers."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from tickcast.connectors.files.parsing import words
-from tickcast.connectors.files.parsing.counted_times import kind_of_number
+from tickcast.connectors.files.parsing.counted_times import NUMBER, kind_of_number
+from tickcast.connectors.files.parsing.fractional_years import month_names
 from tickcast.connectors.files.parsing.numbers import looks_numeric
 from tickcast.connectors.files.parsing.timestamps import is_written_time
 from tickcast.connectors.files.table import BATCH_CELLS, Batch, NoTableError, Table
@@ -42,11 +46,17 @@ def find_start(rows: Rows) -> int | None:
         return next(index for index, cell in enumerate(cells) if is_time(cell))
     # Dated rows without values are data too, and so is a row whose date is wrong: it must not pass for a title.
     named = [index for index in range(start) if words.key(cells[index]) in words.TIME]
-    if named and (dated := [index for index in range(named[-1], start) if cells[index][:1].isdigit()]):
+    shape = _shape(cells[start])
+    is_dated = [cell[:1].isdigit() or _shape(cell) == shape for cell in cells[:start]]
+    if named and (dated := [index for index in range(named[-1], start) if is_dated[index]]):
         return dated[0]
-    while start and cells[start - 1][:1].isdigit() and not _has_words(rows[start - 1], anchor):
+    while start and is_dated[start - 1] and not _has_words(rows[start - 1], anchor):
         start -= 1
     return start
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
 
 
 def _has_words(row: Sequence[str], anchor: int) -> bool:
@@ -90,6 +100,17 @@ def _holds_dates(row: Sequence[str]) -> bool:
     return any(is_written_time(cell.strip()) for _, cell in _near_the_ends(row))
 
 
+def fractional_years(rows: Rows) -> tuple[int, dict[int, str]] | None:
+    """The column that counts months as 2022.01 does, the first or one headed as a time; and its rows' months."""
+    headed = (index for row in rows[:20] for index, cell in _near_the_ends(row) if words.key(cell) in words.TIME)
+    for index in dict.fromkeys((0, *headed)):
+        cells = ((place, row[index].strip()) for place, row in enumerate(rows) if index < len(row))
+        numbers = {place: float(cell.replace(",", ".")) for place, cell in cells if NUMBER.fullmatch(cell)}
+        if months := month_names(np.array(list(numbers.values()))):
+            return index, dict(zip(numbers, months, strict=True))
+    return None
+
+
 def no_times(name: str, rows: Rows) -> NoTableError:
     filled = [row for row in rows if any(cell.strip() for cell in row)]
     if len(filled) < 2:
@@ -108,6 +129,9 @@ def table_of(name: str, label: str, rows: Rows, separator: str = "") -> Table:
     """From rows that are all in memory."""
     width = max(map(len, rows), default=0)
     cells = padded(rows, width)
+    if fractional_years(cells[:HEAD_ROWS]) and (counted := fractional_years(cells)):
+        for place, month in counted[1].items():
+            cells[place][counted[0]] = month
     if (heading := dates_run_across(cells)) is not None:
         name, cells = f"{name} (turned, so that its columns are rows)", _turned(cells[heading:])
     start = find_start(cells[:HEAD_ROWS])
@@ -126,4 +150,8 @@ def table_of(name: str, label: str, rows: Rows, separator: str = "") -> Table:
 def _turned(cells: list[list[str]]) -> list[list[str]]:
     """The first column names the series. Other columns of text, such as a code or a unit, are left out."""
     columns = [list(column) for column in zip(*(row for row in cells if any(row)), strict=True)]
-    return [["date", *columns[0][1:]], *(column for column in columns[1:] if column[0][-1:].isdigit())]
+    return [["date", *columns[0][1:]], *(column for column in columns[1:] if _names_a_period(column[0].strip()))]
+
+
+def _names_a_period(heading: str) -> bool:
+    return heading[-1:].isdigit() or is_written_time(heading)

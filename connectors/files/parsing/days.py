@@ -27,7 +27,12 @@ _WEEKDAYS = (
     "lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag donderdag vrijdag zaterdag "
     "zondag segunda terca quarta quinta sexta feira"
 )
-_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|den|le|r|\u0433|[年月日]")
+_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|den|le|[年月日]")
+_YEAR_WORD = re.compile(r"(?<=\d)\s?(?:r|\u0433)\.?$")  # Polish and Russian, after the year
+# The year before each era's first: Japan's, by name or initial, and that of Taiwan's calendar.
+_ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018, "民國": 1911, "民国": 1911}
+_ERAS |= {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
+_ERA_DATE = re.compile(rf"({'|'.join(_ERAS)})[ .]?(\d{{1,3}}|元)[年./-] ?(\d\d?)(?:[月./-] ?(\d\d?)日?|月)")
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _SHAPE = re.compile(r"\w[\w\s.,/:'-]*")
 _QUARTER = r"(?:[qtk]\s?(?P<q>[1-4])|(?P<p>[1-4])\.?\s?[qt])"
@@ -67,6 +72,14 @@ def read_day(text: str, order: str) -> int | None:
     return day.toordinal() - _EPOCH if day and FIRST_YEAR <= day.year <= LAST_YEAR else None
 
 
+def month_of(name: str) -> int | None:
+    return _MONTH_OF.get(unaccented(name))
+
+
+def is_quarter(text: str) -> bool:
+    return any(pattern.fullmatch(text.lower()) for pattern in _QUARTERS)
+
+
 def to_date(day: int) -> date:
     return date.fromordinal(day + _EPOCH)
 
@@ -101,7 +114,11 @@ def _date(text: str, order: str) -> date | None:
         return date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if match := _QUARTERS[0].fullmatch(text) or _QUARTERS[1].fullmatch(text):
         return date(_year(match["y"]), 3 * int(match["q"] or match["p"]) - 2, 1)
-    tokens = _TOKEN.findall(text)
+    if match := _ERA_DATE.fullmatch(text):
+        return date(_ERAS[match[1]] + int(match[2].replace("元", "1")), int(match[3]), int(match[4] or 1))
+    if re.match(r"[^\W\d]\d", text):  # a letter before the first number is some other calendar's, or a code
+        return None
+    tokens = _TOKEN.findall(_YEAR_WORD.sub("", text))
     numbers = [token for token in tokens if token.isdigit()]
     words = [token for token in tokens if not token.isdigit() and not _FILLER.fullmatch(token)]
     month = _MONTH_OF[words.pop()] if words and words[-1] in _MONTH_OF else None

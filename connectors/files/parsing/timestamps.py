@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tickcast.connectors.files.options import ReadOptions
-from tickcast.connectors.files.parsing import counted_times
+from tickcast.connectors.files.parsing import counted_times, midnights
 from tickcast.connectors.files.parsing.days import possible_orders, read_day
-from tickcast.connectors.files.table import Batch, Table, is_text, shown
+from tickcast.connectors.files.table import Batch, Flags, Table, is_text, shown
 from tickcast.engine.base.arrays import Ints
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import DAY, HOUR, MINUTE, NEVER, SECOND, to_iso, to_time
@@ -51,22 +51,34 @@ def is_written_time(text: str) -> bool:
 class TimeReader:
     """Reads one time from the `columns` of a table: a whole stamp, a date and a time of day, or year, month and day.
 
-    A date stays that date in every zone, and so do stamps that all fall on their own zone's midnight.
+    A date stays that date in every zone, and so do stamps that mostly fall on midnight in their own zone or in
+    `data.timezone`. If the column `dates_rows`, and does not say when they became known, the rest keep their dates too.
     """
 
     def __init__(
-        self, table: Table, columns: Sequence[int], options: ReadOptions, notes: list[str], in_quarters: bool = False
+        self,
+        table: Table,
+        columns: Sequence[int],
+        options: ReadOptions,
+        notes: list[str],
+        in_quarters: bool = False,
+        dates_rows: bool = False,
+        has_mixed_periods: bool = False,
     ) -> None:
+        self.dates_rows, self.has_mixed_periods = dates_rows, has_mixed_periods
         self.table, self.columns, self.options, self.notes = table, columns, options, notes
         self.in_quarters = in_quarters
         self.lacks_zone = False
         self.spellings: set[str] = set()  # of the dates that needed more than Arrow's ISO 8601
         self.order: str | None = options.date_order
         self._daily: bool | None = None
-        self._counted = counted_times.kind_of(self.cells(table.first))
+        self._in_given_zone = False  # the midnights are those of `data.timezone`, written in another zone
+        self._counted = None if has_mixed_periods else counted_times.kind_of(self.cells(table.first))
 
     def cells(self, batch: Batch) -> pa.Array:
         first, *rest = (batch.columns[index] for index in self.columns)
+        if self.has_mixed_periods:
+            return pc.replace_substring_regex(pc.utf8_trim_whitespace(first), r"^(\d{4})$", r"\1-01")
         if not rest:
             return pc.utf8_trim_whitespace(first) if is_text(first) else first
         day, *parts = (pc.utf8_trim_whitespace(column.cast(pa.string())) for column in (first, *rest))
@@ -87,14 +99,51 @@ class TimeReader:
         local = np.where(valid, local, NEVER)
         zone = self.options.timezone
         if self._daily is None and valid.any():
-            self._daily = not (local[valid] % DAY).any()
+            self._daily = self._are_dates(local[valid], lead[valid])
+        if self._in_given_zone and zone:
+            utc = _as_utc(local[valid], lead[valid])
+            local[valid] = midnights.wall_times(utc, zone)
+            lead[valid] = local[valid] - utc
         moments = valid & (local % DAY != 0) if self._daily else valid
+        if self._daily and self.dates_rows and moments.any() and (zone or (lead[moments] != NEVER).any()):
+            self._date_strays(local, valid, moments, batch.rows)
         zoned, naive = moments & (lead != NEVER), moments & (lead == NEVER)
         local[zoned] -= lead[zoned]
         if zone and naive.any():
             local[naive] -= self._leads_in(zone, local[naive], batch.rows[naive])
         self.lacks_zone |= not zone and bool(naive.any())
         return local
+
+    def _are_dates(self, local: Ints, lead: Ints) -> bool:
+        share, zone = midnights.midnight_share(local), self.options.timezone
+        if share == 1.0 or not self.dates_rows:
+            return share == 1.0
+        utc = _as_utc(local, lead)
+        is_shifted = midnights.runs_sunday_to_thursday(utc)
+        # Without a zone, 15:00 is more likely Tokyo's close than its midnight in UTC. Only the weekdays tell.
+        may_be_elsewhere = is_shifted or (lead != NEVER).all()
+        if zone and may_be_elsewhere:
+            there = midnights.midnight_share(midnights.wall_times(utc, zone))
+            self._in_given_zone = there > max(share, midnights.MIN_SHARE)
+        if self._in_given_zone or share > midnights.MIN_SHARE:
+            return True
+        if may_be_elsewhere and (likely := midnights.zone_of_midnights(utc)):
+            self.notes.append(
+                f"{'Warning: ' * is_shifted}{self.table.name}: the stamps, such as {to_iso(int(utc[0]))} UTC, are "
+                f"midnights in {likely}{', and run from Sunday to Thursday' * is_shifted}. If they stand for local "
+                f"dates, each is read a day early: set data.timezone={likely}, or the market's own zone."
+            )
+        return False
+
+    def _date_strays(self, local: Ints, valid: Flags, moments: Flags, rows: Ints) -> None:
+        """Changes `local` and `moments` in place."""
+        written = local.copy()
+        local[valid], moments[valid] = midnights.dated(local[valid])
+        if (moved := np.flatnonzero(local != written)).size:
+            self.notes.append(
+                f"{self.table.name}: stamps off midnight among daily ones, which are read as local dates: "
+                f"{moved.size:,}, from row {rows[moved[0]]} ({to_iso(int(local[moved[0]]))})."
+            )
 
     def _written(self, cells: pa.Array, rows: Ints) -> _Written:
         if self._counted:
@@ -189,11 +238,15 @@ class TimeReader:
         return np.asarray(local - summer)
 
 
+def _as_utc(local: Ints, lead: Ints) -> Ints:
+    return local - np.where(lead == NEVER, 0, lead)
+
+
 def _in_zone(times: Ints, zone: str) -> _Written:
     valid = (times >= _EARLIEST) & (times < _LATEST)
     utc = np.where(valid, times, 0)
     try:
-        local = pc.local_timestamp(pa.array(utc, pa.timestamp("us", zone))).cast(pa.int64()).to_numpy()
+        local = midnights.wall_times(utc, zone)
     except pa.ArrowInvalid:
         raise TickcastError(f"The time zone '{zone}' is not known here. Convert the times to UTC.") from None
     return _Written(np.where(valid, local, NEVER), local - utc)

@@ -21,7 +21,8 @@ TIME = _words(
     "datetime timestamp opentime date dates observationdate tradedate tradingdate tradingday pricedate datum fecha "
     "data dato datadate caldt time zeit zeitpunkt zeitstempel gmttime localtime timeperiod period periode periodo "
     "obsdate asofdate asof effectivedate day tag jour dia giorno week month monat mois mes quarter quartal trimestre "
-    "yyyymm yyyymmdd year jahr annee ano anno unix unixtime unixtimestamp epoch ts dt ds t tarih дата 日期 日付 날짜"
+    "yyyymm yyyymmdd year jahr annee ano anno unix unixtime unixtimestamp epoch ts dt ds t tarih дата 日期 日付 날짜 "
+    "基準日 年月日"
 )
 CLOCK = _words("time zeit uhrzeit heure hora ora tijd timem hour minute время 时间")
 KNOWN_AT = _words("knownat realtimestart vintage vintagedate releasedate released published publishedat availableat")
@@ -30,6 +31,11 @@ SYMBOL = _words("symbol symbols ticker tickers sym tic permno series seriesid un
 SYMBOL_IF_TEXT = _words(
     "instrument security asset stock pair ric isin wkn tscode code key simbolo symbole valeur titel company country "
     "variable indicator name"
+)
+SYMBOL_IF_REPEATED = (  # headings over numbers that name a series, where rows share a time
+    *SYMBOL_IF_TEXT,
+    *_words("stockcode securitycode seccode fundcode stkcd secid gvkey permco cusip sedol cik"),
+    *_words("代码 股票代码 证券代码 コード 銘柄コード 종목코드"),
 )
 MISSING = ("", "na", "nan", "nd", "null", "none")
 ROW_NUMBER = _words("index id row unnamed0 level0 tradeid")

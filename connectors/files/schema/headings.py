@@ -1,5 +1,6 @@
 """The names of a table's columns, from no header row, one, or several."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from tickcast.connectors.files.parsing import words
@@ -22,7 +23,7 @@ def find_headings(header: Sequence[Row], width: int, time: int) -> tuple[Row, Ro
     used = (fields, owners) if owners else (names,)
     unused = [row for row in rows if all(row is not one for one in used) and not _is_time_word(row[time])]
     if owners is None:
-        return names, [""] * width, unused
+        return _told_apart(rows, names, time), [""] * width, unused
     if rows.index(fields) < rows.index(owners):
         return _spread(fields, time), owners, unused
     return fields, _spread(owners, time), unused
@@ -54,16 +55,33 @@ def _owners_row(rows: list[Row], names: Row, time: int) -> Row | None:
     """A row of tickers beside a row of fields. A row of units or of group titles is none."""
     place = next(index for index, row in enumerate(rows) if row is names)
     named = _others(names, time)
-    repeated = len(set(named)) < len(named)
+    # Fields come again for each instrument. Among names of instruments, one that is listed twice is a slip.
+    again = sum(count for count in Counter(named).values() if count > 1)
+    repeated = bool(again) and (_is_of_fields(names, time) or 2 * again > len(named))
     for index in (place + 1, place - 1, place - 2):
         if not 0 <= index < len(rows) or not (cells := _others(row := rows[index], time)):
             continue
         is_labelled = words.key(row[time]) in words.SYMBOL
         is_title = index < place and not row[time] and len(set(cells)) == 1 and _is_of_fields(names, time)
         has_gaps = len(named) < len(cells) and len(set(cells)) < len(cells)
-        if is_labelled or is_title or ((repeated or has_gaps) and len(set(cells)) > 1 and _may_own(row, time)):
+        tells_apart = repeated and len(set(zip(names, _spread(row, time), strict=True))) > len(set(names))
+        if is_labelled or is_title or ((tells_apart or has_gaps) and len(set(cells)) > 1 and _may_own(row, time)):
             return row
     return None
+
+
+def _told_apart(rows: list[Row], names: Row, time: int) -> Row:
+    """A heading that stands over several columns is joined to what a row nearby says of each, if that differs."""
+    place = next(index for index, row in enumerate(rows) if row is names)
+    nearby = [rows[index] for index in (place + 1, place - 1, place - 2, place - 3) if 0 <= index < len(rows)]
+    told = list(names)
+    for name, count in Counter(_others(names, time)).items():
+        if count > 1 and not _is_time_word(name):
+            alike = [index for index, cell in enumerate(names) if cell == name]
+            row = max([names, *nearby], key=lambda row: len({row[index] for index in alike}))
+            for index in alike if row is not names else ():
+                told[index] = ".".join(filter(None, (name, row[index])))
+    return told
 
 
 def _may_own(row: Row, time: int) -> bool:

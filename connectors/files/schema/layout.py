@@ -198,7 +198,11 @@ class Columns:
         layout.keys = [] if symbol is None else [symbol]
         numeric = Layout(time, [column for column in layout.values if column.index not in texts])
         if not (numeric.may_be_trades and "volume" in numeric.fields):
-            self._add_keys(layout, texts + [index for index in span if self.keys[index] == "id" and index not in texts])
+            taken = {*texts, *timelike}
+            self._add_keys(layout, texts + [index for index in span if index not in taken and self._may_be_id(index)])
+        if not layout.keys:
+            codes = [index for index in rest if self.keys[index] in words.SYMBOL_IF_REPEATED and self._is_code(index)]
+            self._add_keys(layout, codes)
         layout.values = [column for column in layout.values if column.index not in layout.keys]
         return layout
 
@@ -209,6 +213,17 @@ class Columns:
             candidates = [index for index in candidates if self.keys[index] != "series"]
         symbol = self._named(words.SYMBOL, candidates)
         return self._named(words.SYMBOL_IF_TEXT, texts) if symbol is None else symbol
+
+    def _may_be_id(self, index: int) -> bool:
+        """By its heading, or by the leading zeros that no quantity has."""
+        is_headed = self.keys[index].endswith(("code", "id", "number", "no", "nr", "key"))
+        is_padded = any(re.fullmatch(r"0\d+", cell) for cell in self.samples[index])
+        return self.keys[index] == "id" or ((is_headed or is_padded) and self._is_code(index))
+
+    def _is_code(self, index: int) -> bool:
+        """Whole numbers that come again and again."""
+        array, sample = self.arrays[index], self.samples[index]
+        return bool(sample) and all(map(str.isdecimal, sample)) and 2 * len(array.unique()) <= len(array)
 
     def _numbers_rows(self, index: int) -> bool:
         sample = self.samples[index]

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 from tickcast.connectors.files.parsing import swapped_dates, words
 from tickcast.connectors.files.parsing.numbers import NumberReader
 from tickcast.connectors.files.parsing.timestamps import TimeReader
+from tickcast.connectors.files.schema.conventions import CorporateActions, Crsp, Filler
+from tickcast.connectors.files.schema.frequencies import MixedFrequencies
 from tickcast.connectors.files.schema.layout import Columns, Layout
 from tickcast.connectors.files.schema.undated_rows import Strays
 from tickcast.connectors.files.spool import Run, Spool
@@ -24,11 +26,14 @@ class Part:
 
     `order` is 0 where a time has one value of a series. Where rows that share a time are distinct, as trades are, it
     is 1 if they run forward and -1 if the newest is first. `series` (symbols, columns) is filled in by the naming.
+    `filler` holds the times of rows without trading, by symbol and column.
     """
 
     name: str
     label: str
     layout: Layout
+    sheet: str = ""
+    filler: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     symbols: dict[str, int] = field(default_factory=dict)
     runs: list[Run] = field(default_factory=list)
     order: int = 0
@@ -41,10 +46,17 @@ class PartReader:
     def __init__(self, columns: Columns, layout: Layout, spool: Spool) -> None:
         self.columns, self.layout, self.spool = columns, layout, spool
         self.table, self.options, self.notes = table, options, notes = columns.table, columns.options, columns.notes
-        self.part = Part(table.name, table.label, layout)
-        self.times = TimeReader(table, layout.time, options, notes, layout.in_quarters)
+        self.crsp, self.actions, self.filler = Crsp(columns, layout), CorporateActions(layout), Filler(layout)
+        self.part = Part(table.name, table.label, layout, table.sheet, self.filler.found)
+        is_mixed = len(layout.time) == 1 and MixedFrequencies.are_in(table, layout.time[0])
+        self.mixed = MixedFrequencies(layout.time[0]) if is_mixed else None
+        self.times = TimeReader(
+            table, layout.time, options, notes, layout.in_quarters, dates_rows=True, has_mixed_periods=is_mixed
+        )
         self.known = None if layout.known_at is None else TimeReader(table, [layout.known_at], options, notes)
-        self.numbers = NumberReader(table, [column.index for column in layout.values], options, notes)
+        self.numbers = NumberReader(
+            table, [column.index for column in layout.values], self.crsp.options(options), notes
+        )
         self.strays = Strays(table, layout, columns.names, options.skip_unreadable)
         self.good, self.bad = np.zeros((2, len(layout.values)), np.int64)
         self.first_bad: dict[int, tuple[int, str]] = {}  # by place among the value columns: the row and the cell
@@ -53,6 +65,10 @@ class PartReader:
         self.has_clock = self.has_fractions = False
 
     def read(self) -> Part:
+        if self.mixed:
+            for batch in self.table.batches():
+                batch = batch.filter(self.mixed.is_dated(batch))
+                self.mixed.learn(batch, self._symbols(batch), self.numbers.read(batch)[0])
         for batch in self.table.batches():
             self._take(batch)
             if self.strays.second_table is not None:
@@ -60,6 +76,9 @@ class PartReader:
         self._check_swapping()
         self._settle_columns()
         self.notes += self.strays.notes()
+        self.notes += [
+            note for one in (self.crsp, self.actions, self.mixed) if one for note in one.notes(self.table.name)
+        ]
         if self.infinite:
             self.notes.append(f"{self.table.name}: infinite values that are taken as missing: {self.infinite:,}.")
         are_trades = self.layout.may_be_trades and (self.has_fractions or "volume" in self.layout.fields)
@@ -74,13 +93,16 @@ class PartReader:
         if not kept.any():
             return
         if not kept.all():
-            mask = pa.array(kept)
-            batch, times = Batch([column.filter(mask) for column in batch.columns], batch.rows[kept]), times[kept]
+            batch, times = batch.filter(kept), times[kept]
         if self.options.swapped_dates:
             times = swapped_dates.swap(times)
         self._watch(times, batch.rows)
-        values = self._values(batch)
-        self.part.runs.append(self.spool.add(times, self._known_at(batch), batch.rows, self._symbols(batch), values))
+        values, symbols = self._values(batch), self._symbols(batch)
+        if self.mixed:
+            self.mixed.blank(batch, symbols, values)
+        if not self.has_clock:
+            self.filler.see(times, symbols, values)
+        self.part.runs.append(self.spool.add(times, self._known_at(batch), batch.rows, symbols, values))
 
     def _watch(self, times: Ints, rows: Ints) -> None:
         self.rises += int(np.sign(np.diff(times)).sum())
@@ -132,11 +154,13 @@ class PartReader:
 
     def _values(self, batch: Batch) -> Floats:
         values, unreadable = self.numbers.read(batch)
+        self.crsp.mend(values)
         if (infinite := np.isinf(values)).any():
             self.infinite += int(infinite.sum())
             values[infinite] = np.nan
         self.good += (values == values).sum(axis=0)
         if unreadable.any():
+            self.actions.excuse(batch, values, unreadable)
             self.bad += unreadable.sum(axis=0)
             for place in np.flatnonzero(unreadable.any(axis=0)).tolist():
                 row = int(unreadable[:, place].argmax())
@@ -164,7 +188,7 @@ class PartReader:
             is_numeric = self.good[place] >= self.bad[place] or values[place].field in ("chosen", *words.PRICES)
             if is_numeric:
                 self._refuse_if_needed(place)
-            if is_numeric and self.options.skip_unreadable:
+            if is_numeric and (self.options.skip_unreadable or self.good[place] > 4 * self.bad[place]):
                 count = f"{self.bad[place]:,}, from {shown(cell)} in row {row}"
                 self.notes.append(f"{name}: cells of '{values[place].name}' that are skipped as no numbers: {count}.")
             else:
