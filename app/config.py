@@ -79,7 +79,7 @@ def _target_names(target: object) -> str | list[str] | None:
     """Any collection of names will do, such as a table's columns."""
     if target is None or isinstance(target, str):
         return target
-    names = list(target) if isinstance(target, Iterable) else [target]
+    names: list[Any] = list(target) if isinstance(target, Iterable) else [target]
     for name in names:
         require_type(name, str, "A target", "the name of a series")
     return names

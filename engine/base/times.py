@@ -27,10 +27,11 @@ def to_time(moment: TimeLike) -> int:
     """Microseconds since the epoch. Text is ISO 8601, and a time without a zone is UTC."""
     if type(moment) is int:
         return moment
-    if isinstance(moment, int | np.integer) and not isinstance(moment, bool):
-        return int(moment)
-    if not (isinstance(moment, str | np.datetime64) or hasattr(moment, "day")) or moment != moment:  # NaT
+    is_time = isinstance(moment, TimeLike) or hasattr(moment, "day")  # a pandas Period is no date
+    if not is_time or isinstance(moment, bool) or moment != moment:  # NaT differs from itself
         raise TickcastError(f"{moment!r} is not a time. Give ISO 8601 text, a date, or whole microseconds since 1970.")
+    if isinstance(moment, int | np.integer):
+        return int(moment)
     if isinstance(moment, np.datetime64):
         return int(moment.astype("datetime64[us]").astype(np.int64))
     if isinstance(moment, str):
