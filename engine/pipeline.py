@@ -1,20 +1,22 @@
 """The state machine that replay, the live worker and the Python API all drive."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
+from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.stateful import State, Stateful
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.clocks.protocol import Clock, Tick
+from tickcast.engine.columns import ForecastBatch
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event, Idle, arrival
 from tickcast.engine.features.series import Features
-from tickcast.engine.models.context import Context
+from tickcast.engine.forecaster import Forecaster
+from tickcast.engine.models.context import BatchContext
 from tickcast.engine.models.learner import Learner
-from tickcast.engine.models.protocols import Expert
-from tickcast.engine.results import Forecast, TickResult
+from tickcast.engine.results import Forecast, TickResult, forecasts_of
 from tickcast.engine.target_state import TargetState
 
 STAGES = ("features", "score", "learn", "predict", "settle")
@@ -26,7 +28,7 @@ def _unobserved(_stage: str | None) -> None:
 
 def _require_vintage_readers(config: PipelineConfig) -> None:
     for name, model in config.resolved_models.items():
-        if issubclass(model.build, Expert) and not getattr(model.build, "reads_releases", False):
+        if not model.inputs and not getattr(model.build, "reads_releases", False):
             raise TickcastError(f"models.{name}: kind '{model.kind}' cannot read vintages. On this clock use 'midas'.")
 
 
@@ -57,8 +59,8 @@ class Pipeline(Stateful):
             _require_vintage_readers(config)
         self.learners: dict[str, Learner] = {}
         self.targets: dict[str, TargetState] = {}
-        for target in config.targets:
-            self._add_target(target)
+        self._forecaster = Forecaster(config, self.clock, device, self._context_for)
+        self._add_targets(config.targets)
 
     @property
     def lanes(self) -> dict[str, TargetState]:
@@ -81,58 +83,68 @@ class Pipeline(Stateful):
         self.on_stage("settle")
         for learner in self.learners.values():
             learner.settle()
-        for own in self.targets.values():
-            for expert in own.experts:
-                expert.settle()
+        for model in self._forecaster.models.values():
+            model.settle()
         self.unsettled = False
         self.on_stage(None)
 
     def waiting(self) -> list[Forecast]:
         """The forecasts whose outcome is still to come."""
-        return [one for own in self.targets.values() for entry in own.waiting for one in entry.forecasts.values()]
+        return forecasts_of(self.waiting_batches())
+
+    def waiting_batches(self) -> list[tuple[ForecastBatch, Bools]]:
+        """The same as arrays: each batch, with the mask (targets,) of the rows that still wait."""
+        return [(batch, entry.pending) for entry in self._forecaster.waiting for batch in entry.forecasts.values()]
 
     def _step(self, tick: Tick) -> TickResult:
         self.settle()
         self.on_stage("features")
         if self.config.targets_everything:
-            for target in sorted(
-                name for name in tick.values.keys() - self.targets.keys() if self.clock.is_target(name)
-            ):
-                self._add_target(target)
-        targets = self.targets.values()
+            self._add_targets(sorted(filter(self.clock.is_target, tick.values.keys() - self.targets.keys())))
         self.features.update(tick.values)
         self.on_stage("score")
-        scores = [score for own in targets for score in own.score(tick)]
+        scores = self._forecaster.score(tick)
         self.on_stage("learn")
         for learner in self.learners.values():
             learner.update(tick)
-        for own in targets:
-            for expert in own.experts:
-                expert.update(tick)
+        for model in self._forecaster.models.values():
+            model.update(tick)
         self.on_stage("predict")
-        forecasts = [forecast for own in targets for forecast in own.predict(tick)]
+        forecasts = self._forecaster.predict(tick)
         self.on_stage(None)
         self.ticks, self.last_tick_time, self.unsettled = self.ticks + 1, tick.time, True
-        return TickResult(tick.index, tick.time, scores, forecasts)
+        return TickResult(tick.index, tick.time, score_batches=scores, forecast_batches=forecasts)
 
-    def _add_target(self, target: str) -> None:
-        def context_for(model: str) -> Context:
-            shared = self.config, self.device, self.clock, self.features, self.counts, self.learners
-            return Context(model, target, *shared, self.config.resolved_models[model].reported)
+    def _add_targets(self, targets: Sequence[str]) -> None:
+        for target in targets:
+            self.features.add_target(target)
+            name = self.config.output_name(target)
+            self.targets[target] = TargetState(target, name, len(self.targets), self._forecaster.models)
+        if targets:
+            self._forecaster.add_targets(targets)
 
-        self.features.add_target(target)
-        self.targets[target] = TargetState(target, self.config, self.clock, context_for)
+    def _context_for(self, model: str) -> BatchContext:
+        return BatchContext(
+            name=model,
+            config=self.config,
+            device=self.device,
+            clock=self.clock,
+            features=self.features,
+            counts=self.counts,
+            learners=self.learners,
+            is_reported=self.config.resolved_models[model].reported,
+        )
 
     def state(self) -> State:
         """All that a new pipeline with the same config needs to go on from here. It settles first."""
         self.settle()
-        return super().state() | {"lanes": {target: own.state() for target, own in self.targets.items()}}
+        return super().state() | {"lanes": dict(zip(self.targets, self._forecaster.states(), strict=True))}
 
     def restore(self, state: State) -> None:
         """For a pipeline that has not been fed."""
-        for target in state["lanes"]:
-            if target not in self.targets:
-                self._add_target(target)
+        self._add_targets([target for target in state["lanes"] if target not in self.targets])
+        learners = self.learners
         super().restore(state)
-        for target, own in self.targets.items():
-            own.restore(state["lanes"][target])
+        self.learners = learners  # restored in place, and the models' contexts hold this very dict
+        if self.targets:
+            self._forecaster.restore_states([state["lanes"][target] for target in self.targets])

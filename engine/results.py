@@ -1,28 +1,21 @@
-"""What a pipeline gives back. Quantiles and scores are worked out when they are first read."""
+"""What a pipeline gives back, as objects. They are made from `columns` when they are first read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 
+from tickcast.engine.base.arrays import Bools
+from tickcast.engine.columns import QUANTILE_LEVELS, ForecastBatch, ScoreBatch, level_label, summary_names
 from tickcast.engine.densities.density import Density
 from tickcast.engine.risk.measures import var_and_es
 
-QUANTILE_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+__all__ = ["QUANTILE_LEVELS", "Forecast", "Score", "TickResult", "forecasts_of", "level_label", "summary_names"]
 
-
-def level_label(level: float) -> str:
-    """The digits that name a level in a column: `01` for 0.01, `50` for 0.5, `025` for 0.025."""
-    return f"{level:.8f}"[2:].rstrip("0").ljust(2, "0")
-
-
-@lru_cache(maxsize=64)
-def summary_names(levels: tuple[float, ...]) -> tuple[str, ...]:
-    """The keys of `Forecast.summary`, for a pipeline with these VaR levels."""
-    quantiles = [f"q{level_label(level)}" for level in QUANTILE_LEVELS]
-    return ("mean", "sd", *quantiles, *(f"{name}_{level_label(level)}" for name in ("var", "es") for level in levels))
+Item = TypeVar("Item")
 
 
 @dataclass(slots=True, eq=False)
@@ -42,12 +35,16 @@ class Forecast:
     levels: tuple[float, ...]
     levels_used: tuple[float, ...]
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    _source: tuple[ForecastBatch, int] | None = field(default=None, init=False, repr=False)
 
     def summary(self) -> dict[str, float]:
         """`mean`, `sd`, `q01` to `q99`, then `var_01`, `es_01` and so on, positive for a loss."""
         return dict(zip(summary_names(self.levels), self.summary_values(), strict=True))
 
     def summary_values(self) -> list[float]:
+        if self._source:  # so that objects, tables and messages agree to the bit
+            values: list[float] = self._source[0].summary[self._source[1]].tolist()
+            return values
         fixed = len(QUANTILE_LEVELS)
         found = self.density.quantiles_and_tail_means(np.array(QUANTILE_LEVELS + self.levels_used))
         return [*self.density.moments(), *found[0, :fixed].tolist(), *var_and_es(found[:, fixed:]).ravel().tolist()]
@@ -60,26 +57,91 @@ class Score:
     forecast: Forecast
     outcome_time: int
     actual: float
+    _source: tuple[ScoreBatch, int] | None = field(default=None, init=False, repr=False)
 
     @property
     def log_score(self) -> float:
         """The log density at the outcome. Higher is better."""
-        return math.nan if math.isnan(self.actual) else self.forecast.density.logpdf(self.actual)
+        return self._read(0, Density.logpdf)
 
     @property
     def crps(self) -> float:
-        return self.forecast.density.crps(self.actual)
+        return self._read(1, Density.crps)
 
     @property
     def pit(self) -> float:
-        return self.forecast.density.cdf(self.actual)
+        return self._read(2, Density.cdf)
+
+    def _read(self, column: int, work_out: Callable[[Density, float], float]) -> float:
+        if self._source:
+            return float(self._source[0].scores[self._source[1], column])
+        return math.nan if math.isnan(self.actual) else work_out(self.forecast.density, self.actual)
 
 
-@dataclass(slots=True)
 class TickResult:
-    """One tick: the scores that came due and the forecasts made, for every target and reported model."""
+    """One tick: the scores that came due and the forecasts made, for every target and reported model.
 
-    index: int
-    time: int
-    scores: list[Score]
-    forecasts: list[Forecast]
+    `score_batches` and `forecast_batches` hold the same as arrays over the targets.
+    """
+
+    __slots__ = ("_forecasts", "_scores", "forecast_batches", "index", "score_batches", "time")
+
+    def __init__(
+        self,
+        index: int,
+        time: int,
+        scores: list[Score] | None = None,
+        forecasts: list[Forecast] | None = None,
+        *,
+        score_batches: Sequence[ScoreBatch] = (),
+        forecast_batches: Sequence[ForecastBatch] = (),
+    ) -> None:
+        self.index = index
+        self.time = time
+        self.score_batches = score_batches
+        self.forecast_batches = forecast_batches
+        self._scores = scores
+        self._forecasts = forecasts
+
+    @property
+    def scores(self) -> list[Score]:
+        if self._scores is None:
+            self._scores = _by_target(map(_scores_of, self.score_batches))
+        return self._scores
+
+    @property
+    def forecasts(self) -> list[Forecast]:
+        if self._forecasts is None:
+            self._forecasts = forecasts_of((batch, batch.wanted) for batch in self.forecast_batches)
+        return self._forecasts
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.scores)} scores, {len(self.forecasts)} forecasts"
+        return f"TickResult(index={self.index}, time={self.time}, {counts})"
+
+
+def forecasts_of(batches: Iterable[tuple[ForecastBatch, Bools]]) -> list[Forecast]:
+    """The forecasts in these rows of each batch: by target, and then in the batches' order."""
+    return _by_target(_forecasts_of(batch, rows) for batch, rows in batches)
+
+
+def _by_target(batches: Iterable[Iterable[tuple[int, Item]]]) -> list[Item]:
+    return [item for _, item in sorted((pair for batch in batches for pair in batch), key=itemgetter(0))]
+
+
+def _forecasts_of(batch: ForecastBatch, rows: Bools) -> Iterator[tuple[int, Forecast]]:
+    densities, used = batch.densities.objects(), batch.host_levels()
+    when = batch.model, batch.horizon, batch.origin, batch.outcome_time
+    for row in rows.nonzero()[0].tolist():
+        if (density := densities[row]) is not None:
+            levels = batch.levels if used is None else tuple(used[row].tolist())
+            forecast = Forecast(batch.pipelines[row], *when, density, batch.levels, levels, batch.diagnostics.row(row))
+            forecast._source = batch, row
+            yield row, forecast
+
+
+def _scores_of(batch: ScoreBatch) -> Iterator[tuple[int, Score]]:
+    for row, forecast in _forecasts_of(batch.forecasts, batch.arrived):
+        score = Score(forecast, batch.outcome_time, float(batch.actual[row]))
+        score._source = batch, row
+        yield row, score

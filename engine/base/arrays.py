@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tickcast.engine.base.errors import TickcastError
 
 Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[np.int64]
 DeviceArray: TypeAlias = Any  # NumPy's on the CPU, CuPy's on a GPU: only kernels read or write it
 

@@ -1,6 +1,8 @@
 """Where arrays live and kernels run. Model code holds a `Device` and never asks which one it is."""
 
-import importlib
+import importlib.util
+from collections.abc import Sequence
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -19,7 +21,15 @@ class Device:
 
     def kernels(self, module: str) -> ModuleType:
         """This device's version of a module of `tickcast.engine.kernels.cpu`."""
-        return importlib.import_module(f"tickcast.engine.kernels.{self.name}.{module}")
+        return _kernels(self.name, module)
+
+    def serving(self, module: str) -> "Device":
+        """This device if it has a version of the kernel module, and otherwise the CPU."""
+        return self if self is CPU or _has_kernels(self.name, module) else CPU
+
+    def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+        """For a kernel to fill."""
+        return np.empty(shape, dtype)
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         """Starts on a cache line, since a vector load that straddles two costs double."""
@@ -41,6 +51,20 @@ class Device:
     def download(self, array: DeviceArray) -> NDArray[Any]:
         """A host copy."""
         return np.array(array)
+
+    def fetch(self, arrays: Sequence[DeviceArray]) -> list[NDArray[Any]]:
+        """The arrays on the host, for reading only. Those that are there already are not copied."""
+        return list(arrays)
+
+
+@cache
+def _has_kernels(device: str, module: str) -> bool:
+    return importlib.util.find_spec(f"tickcast.engine.kernels.{device}.{module}") is not None
+
+
+@cache
+def _kernels(device: str, module: str) -> ModuleType:
+    return importlib.import_module(f"tickcast.engine.kernels.{device}.{module}")
 
 
 CPU = Device()

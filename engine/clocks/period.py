@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.settings import Duration, PeriodText, Settings
 from tickcast.engine.base.times import NEVER, Period, parse_duration
-from tickcast.engine.clocks.protocol import Clock, Outcome, Slot, Tick
+from tickcast.engine.clocks.protocol import Clock, Outcomes, Slot, Tick
+from tickcast.engine.clocks.sums import RecentSums
 from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage
 from tickcast.engine.features.series import Features
 from tickcast.engine.spec import PipelineSpec
@@ -55,7 +58,8 @@ class PeriodClock(Clock):
         self.last_heard: dict[str, int] = {}  # live source -> tick
         self.newest: dict[str, int] = {}  # series -> the last period of which a value was taken
         self.carried: dict[str, float] = {}  # late values, for the next tick
-        self.sums: dict[str, list[float]] = {}  # target -> its last values, for cumulative outcomes
+        self.sums = RecentSums(features.targets.names, config.horizons[-1])
+        self._all_targets: Bools = np.ones(0, bool)
         self._ignored = frozenset(config.ignore)
 
     def accept(self, event: Event) -> Iterator[Tick]:
@@ -79,21 +83,23 @@ class PeriodClock(Clock):
                 self.open[number].update(values)
                 yield from self._close_if_complete(number)
 
-    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
+    def slots(self, tick: Tick) -> Sequence[tuple[Slot, Bools]]:
+        values = self.features.targets.values
+        if self._all_targets.size != values.size:
+            self._all_targets = np.ones(values.size, bool)
         if self.config.cumulative:
-            recent = self.sums.setdefault(target, [])
-            recent.append(self._target_value(target))
-            del recent[: -self.config.horizons[-1]]
-        return [Slot(horizon, tick.index + horizon, None) for horizon in self.config.horizons]
+            self.sums.add(values)
+        return [(Slot(horizon, tick.index + horizon, None), self._all_targets) for horizon in self.config.horizons]
 
-    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
+    def outcomes(self, tick: Tick, slot: Slot, pending: Bools) -> Outcomes | None:
         if slot.due != tick.index:
             return None
-        value = self._target_value(target)
+        values = self.features.targets.values[: pending.size]
         if self.config.cumulative and slot.horizon > 1:
-            # A return after a gap spans the gap, so a missing one adds nothing.
-            value += math.fsum(earlier for earlier in self.sums[target][1 - slot.horizon :] if earlier == earlier)
-        return Outcome(tick.time, value)
+            values = values + self.sums.last(slot.horizon - 1)[: pending.size]
+        return Outcomes(
+            tick.time, values if pending is self._all_targets else np.where(pending, values, math.nan), pending
+        )
 
     @property
     def is_waiting(self) -> bool:
@@ -101,9 +107,6 @@ class PeriodClock(Clock):
 
     def hears(self, series: str) -> bool:
         return series not in self._ignored and (self._hears_everything or series in self.features.series)
-
-    def _target_value(self, target: str) -> float:
-        return self.features.target_features[target].value
 
     @property
     def _hears_everything(self) -> bool:

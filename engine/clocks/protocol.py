@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+from tickcast.engine.base.arrays import Bools, Floats
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.settings import Settings
 from tickcast.engine.base.stateful import Stateful
@@ -32,11 +33,12 @@ class Slot(NamedTuple):
     outcome_time: int | None
 
 
-class Outcome(NamedTuple):
-    """What happened. A NaN value means that it will never be known."""
+class Outcomes(NamedTuple):
+    """What happened to the targets for which `arrived` (targets,) holds. NaN for the others, or if never known."""
 
     time: int
-    value: float
+    values: Floats
+    arrived: Bools
 
 
 class Clock(Stateful, ABC):
@@ -54,12 +56,18 @@ class Clock(Stateful, ABC):
         """The ticks that an event closes. The pipeline finishes each one before it asks for the next."""
 
     @abstractmethod
-    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
-        """The forecasts to make now. Called once for each tick and target, after the outcomes."""
+    def slots(self, tick: Tick) -> Sequence[tuple[Slot, Bools]]:
+        """The forecasts to make now, by horizon, each with the targets (targets,) that it is for.
+
+        Called once for each tick, after the outcomes. Targets are in the order of `features.targets`.
+        """
 
     @abstractmethod
-    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
-        """The outcome of an earlier slot, or None while it is still to come."""
+    def outcomes(self, tick: Tick, slot: Slot, pending: Bools) -> Outcomes | None:
+        """Those outcomes of an earlier slot's `pending` targets that are now in, or None if there are none.
+
+        `pending` covers the targets that there were then, and so do the outcomes.
+        """
 
     @property
     @abstractmethod

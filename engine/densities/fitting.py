@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.densities.density import Density
+from tickcast.engine.kernels.cpu.smoothing import MAX_SMOOTHED, smooth
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 
 MIN_DRAWS = 10
 MAX_DRAWS = 100_000
 MAX_QUANTILES = 199
 MAX_GIVEN_COMPONENTS = 1024
 _MAX_STEPS = 4096
-_BLOCK_WIDTH = 0.3  # in Normal scores
-_KERNEL_TAIL = 1 / 8  # Normal kernels would give an outcome beyond the last draw almost no density
 _BASE_DOFS = (8.0, math.inf, 15.0, 5.0, 3.0)  # the first wins a tie, as when the quantiles are too few to tell
 
 
@@ -50,31 +48,16 @@ def density_from_spec(spec: Mapping[str, Any]) -> Density:
 
 
 def density_from_draws(draws: ArrayLike) -> Density:
-    """A kernel estimate as a mixture of 10 to 30 components, with the draws' own mean and variance.
-
-    The sorted draws fall into blocks that get smaller toward the tails. Each block is one Student-t component, widened
-    by Silverman's bandwidth, or by the gap to its neighbours where that is larger.
-    """
+    """A kernel estimate as a mixture of 10 to 30 components, with the draws' own mean and variance."""
     values = np.sort(_numbers(draws, "draws"))
     count = values.size
     if not MIN_DRAWS <= count <= MAX_DRAWS:
         raise TickcastError(f"A density needs from {MIN_DRAWS} to {MAX_DRAWS:,} draws, not {count:,}.")
-    if not -1e100 < values[0] < values[-1] < 1e100:
+    if not -1e100 < values[0] < values[-1] - 1e-100 < 1e100:
         raise TickcastError("A density's draws must be finite, and not all the same.")
-    mean = values.mean()
-    values -= mean
-    starts, sizes = _blocks(count)
-    weights, means = sizes / count, np.add.reduceat(values, starts) / sizes
-    squares = np.add.reduceat(values * values, starts) / sizes
-    variance = float(np.sum(weights * squares))
-    spread = (values[3 * count // 4] - values[count // 4]) / 1.349
-    bandwidth = 0.9 * count**-0.2 * min(math.sqrt(variance), max(spread, 0.1 * math.sqrt(variance)))
-    gaps = np.diff(means)
-    nearest = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
-    added = np.maximum(bandwidth, 0.5 * nearest) ** 2
-    shrink = math.sqrt(variance / (variance + float(np.sum(weights * added))))
-    sds = shrink * np.sqrt(np.maximum(squares - means * means, 0.0) + added)
-    return Density(np.array((weights, mean + shrink * means, sds, np.full(sds.size, _KERNEL_TAIL), np.zeros(sds.size))))
+    mixture = np.empty((1, COMPONENT_ROWS, MAX_SMOOTHED))
+    smooth(values[None], mixture, size := np.empty(1, np.int64))
+    return Density(mixture[0, :, : size[0]].copy())
 
 
 def density_from_quantiles(levels: ArrayLike, quantiles: ArrayLike) -> Density:
@@ -99,13 +82,6 @@ def _fit_t(dof: float, levels: Floats, quantiles: Floats) -> tuple[float, Densit
     (own, shared), (_, given) = np.cov(standard, quantiles).tolist()
     sd = shared / own
     return 1.0 - sd * shared / given, Density.student_t(float(quantiles.mean() - sd * standard.mean()), sd, dof)
-
-
-@lru_cache(maxsize=16)
-def _blocks(count: int) -> tuple[Ints, Ints]:
-    """Where each block of sorted draws starts, and its size."""
-    edges = np.unique([round(count * NormalDist().cdf(_BLOCK_WIDTH * step)) for step in range(-20, 21)])
-    return edges[:-1], np.diff(edges)
 
 
 def _numbers(values: ArrayLike, name: str) -> Floats:

@@ -1,23 +1,57 @@
-"""Densities beyond one step, from simulated paths of returns."""
+"""Densities beyond one step, from simulated paths of returns. They are made on the host."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import Bools, Floats, Ints
+from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.density import Density
-from tickcast.engine.densities.fitting import density_from_draws
 from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM
-from tickcast.engine.kernels.layouts.components import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.cpu.smoothing import MAX_SMOOTHED, smooth
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, WEIGHT
+
+_AT_ONCE = 16  # targets, whose paths then stay in the cache
 
 
-def density_from_paths(paths: Floats, one_step: Density, horizon: int, cumulative: bool) -> Density:
-    """From `paths` (2, n), as `kernels.cpu.paths` gives them.
+def densities_from_paths(
+    fill: Callable[[Ints, Floats], None], paths: int, one_step: Densities, horizon: int, cumulative: bool
+) -> Densities:
+    """`fill(rows, array)` writes those targets' paths (rows, 2, paths), as `kernels.cpu.paths` gives them.
 
-    The first component of `one_step` lends its mean and shape.
-
-    One return's density is known given its sd, so only the sum needs smoothing.
+    The first component of `one_step` lends its mean and shape. One return's density is known given its sd, so only the
+    sum needs smoothing.
     """
+    first = one_step.on_host()[0][:, :, 0]
+
+    def simulate(rows: Ints) -> Floats:
+        fill(rows, found := np.empty((rows.size, 2, paths)))
+        return found
+
     if cumulative:
-        return density_from_draws(horizon * one_step.components[MEAN, 0] + paths[SUM])
-    components = np.repeat(one_step.components[:, :1], paths.shape[1], axis=1)
-    components[WEIGHT], components[SD] = 1.0 / paths.shape[1], paths[LAST_SD]
-    return Density(components).reduced()
+        return densities_from_draws(
+            lambda rows: horizon * first[rows, MEAN, None] + simulate(rows)[:, SUM], one_step.present
+        )
+    densities: list[Density | None] = [None] * len(one_step)
+    for rows in _pieces(one_step.present):
+        for row, sds in zip(rows.tolist(), simulate(rows)[:, LAST_SD], strict=True):
+            components = np.repeat(first[row, :, None], paths, axis=1)
+            components[WEIGHT], components[SD] = 1.0 / paths, sds
+            densities[row] = Density(components).reduced()
+    return Densities.of(densities)
+
+
+def densities_from_draws(draw: Callable[[Ints], Floats], present: Bools) -> Densities:
+    """Kernel estimates for the `present` targets. `draw(rows)` gives a new array (rows, draws) for some of them."""
+    made = Densities(np.empty((present.size, COMPONENT_ROWS, MAX_SMOOTHED)), np.zeros(present.size, np.int64))
+    for rows in _pieces(present):
+        draws, piece = draw(rows), Densities.empty(rows.size, MAX_SMOOTHED)
+        draws.sort(axis=1)
+        smooth(draws, piece.components, piece.counts)
+        made.components[rows], made.counts[rows] = piece.components, piece.counts
+    return made
+
+
+def _pieces(present: Bools) -> Iterator[Ints]:
+    rows = np.flatnonzero(present)
+    return (rows[start : start + _AT_ONCE] for start in range(0, rows.size, _AT_ONCE))

@@ -1,16 +1,16 @@
 """RiskMetrics: a zero mean, and a variance that is an exponentially weighted mean of squares."""
 
-import math
-
 import numpy as np
 from pydantic import Field
 
-from tickcast.engine.densities.density import Density
-from tickcast.engine.densities.simulation import density_from_paths
-from tickcast.engine.experts.returns import MIN_VARIANCE, ReturnsExpert, ReturnsSettings, weighted_variance
-from tickcast.engine.kernels.cpu.paths import garch_paths
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.densities.simulation import densities_from_paths
+from tickcast.engine.experts.returns import ReturnsExpert, ReturnsSettings
+from tickcast.engine.kernels.cpu.paths import simulate_garch
 from tickcast.engine.kernels.layouts import garch as at
-from tickcast.engine.models.context import Context
+from tickcast.engine.models.context import BatchContext
 
 
 class EwmaSettings(ReturnsSettings):
@@ -24,22 +24,27 @@ class EwmaSettings(ReturnsSettings):
 
 class Ewma(ReturnsExpert):
     Settings = EwmaSettings
-    state_fields = (*ReturnsExpert.state_fields, "variance")
+    variance: DeviceArray
 
-    def __init__(self, settings: EwmaSettings, context: Context) -> None:
-        super().__init__(settings, context)
+    def __init__(self, settings: EwmaSettings, context: BatchContext) -> None:
+        super().__init__(settings, context, "ewma", variance=0.0)
         self.decay = settings.decay
-        self.dof = settings.dof or math.inf
-        self.variance = 0.0
+        self.tail = 1.0 / settings.dof if settings.dof else 0.0
 
-    def learn(self, value: float) -> None:
-        self.variance = weighted_variance(self.variance, value, self.count, self.decay)
+    def update(self, tick: Tick) -> None:
+        self.kernels.learn(self.tally, self.variance, self.target.values, self.decay)
 
-    def one_step(self) -> Density | None:
-        return Density.student_t(0.0, math.sqrt(self.variance), self.dof) if self.variance > MIN_VARIANCE else None
+    def one_step(self) -> Densities:
+        made = Densities.empty(self.size, 1, self.device)
+        self.kernels.forecast(self.tally, self.variance, self.minimum, self.tail, made.components, made.counts)
+        return made
 
-    def simulate(self, one_step: Density, horizon: int, key: int) -> Density:
-        as_garch = np.zeros(at.TABLE_ROWS)
-        as_garch[[at.ALPHA, at.MEMORY, at.INVERSE_DOF, at.LEVEL]] = 1.0 - self.decay, 1.0, 1.0 / self.dof, self.variance
-        paths = garch_paths(as_garch, False, 0.0, horizon, self.paths, key)
-        return density_from_paths(paths, one_step, horizon, self.context.config.cumulative)
+    def simulate(self, one_step: Densities, horizon: int) -> Densities:
+        as_garch = np.zeros((self.size, at.TABLE_ROWS))
+        as_garch[:, [at.ALPHA, at.MEMORY, at.INVERSE_DOF, at.SCALE]] = 1.0 - self.decay, 1.0, self.tail, 1.0
+        as_garch[:, at.LEVEL] = self.device.fetch([self.variance])[0]
+
+        def fill(rows: Ints, paths: Floats) -> None:
+            simulate_garch(as_garch[rows], False, 0.0, horizon, self.random_keys(rows), paths)
+
+        return densities_from_paths(fill, self.paths, one_step, horizon, self.context.config.cumulative)

@@ -1,24 +1,20 @@
 """Historical simulation: the latest returns, smoothed into a mixture. With `decay`, each at today's volatility."""
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from tickcast.engine.base.arrays import Floats
-from tickcast.engine.densities.density import Density
-from tickcast.engine.densities.fitting import MAX_DRAWS, density_from_draws
-from tickcast.engine.experts.returns import (
-    MIN_VARIANCE,
-    ReturnsExpert,
-    ReturnsSettings,
-    require_room,
-    weighted_variance,
-)
-from tickcast.engine.kernels.cpu.paths import resampled_returns
-from tickcast.engine.models.context import Context
-
-_SETTLING = 15  # values before the variance is fit to divide by
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.stateful import State
+from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.densities.fitting import MAX_DRAWS
+from tickcast.engine.densities.simulation import densities_from_draws
+from tickcast.engine.experts.returns import ReturnsExpert, ReturnsSettings, require_room
+from tickcast.engine.kernels.cpu.paths import resample
+from tickcast.engine.kernels.cpu.smoothing import MAX_SMOOTHED
+from tickcast.engine.models.context import BatchContext
 
 
 class HistoricalSettings(ReturnsSettings):
@@ -35,33 +31,42 @@ class HistoricalSettings(ReturnsSettings):
 
 class Historical(ReturnsExpert):
     Settings = HistoricalSettings
-    state_fields = (*ReturnsExpert.state_fields, "ring", "kept", "variance")
+    derived = ("ordered",)
+    ring: DeviceArray
+    ordered: DeviceArray
+    kept: DeviceArray
+    variance: DeviceArray
 
-    def __init__(self, settings: HistoricalSettings, context: Context) -> None:
-        super().__init__(settings, context)
-        self.decay = settings.decay
-        self.ring = np.zeros(settings.window)  # each value over the sd before it
-        self.kept = 0
-        self.variance = 1.0 if self.decay is None else 0.0
+    def __init__(self, settings: HistoricalSettings, context: BatchContext) -> None:
+        window, variance = np.zeros(settings.window), 1.0 if settings.decay is None else 0.0
+        super().__init__(settings, context, "historical", ring=window, ordered=window, kept=0, variance=variance)
+        self.decay = settings.decay or 1.0
 
-    def learn(self, value: float) -> None:
-        if self.decay is None or (self.count > _SETTLING and self.variance > MIN_VARIANCE):
-            self.ring[self.kept % self.ring.size] = min(max(value / math.sqrt(self.variance), -1e90), 1e90)
-            self.kept += 1
-        if self.decay is not None:
-            self.variance = weighted_variance(self.variance, value, self.count, self.decay)
+    def update(self, tick: Tick) -> None:
+        values = self.target.values
+        self.kernels.learn(self.tally, self.ring, self.ordered, self.kept, self.variance, values, self.decay)
 
-    def one_step(self) -> Density | None:
-        return _smoothed(math.sqrt(self.variance) * self.ring[: self.kept]) if self.kept >= _SETTLING else None
+    def one_step(self) -> Densities:
+        made, state = Densities.empty(self.size, MAX_SMOOTHED, self.device), (self.ordered, self.kept, self.variance)
+        self.kernels.forecast(self.tally, *state, self.minimum, made.components, made.counts)
+        return made
 
-    def simulate(self, one_step: Density, horizon: int, key: int) -> Density | None:
+    def simulate(self, one_step: Densities, horizon: int) -> Densities:
         cumulative = self.context.config.cumulative
-        if self.decay is None and not cumulative:
+        if self.decay == 1.0 and not cumulative:
             return one_step
-        draws = resampled_returns(self.ring[: self.kept], self.decay or 1.0, horizon, cumulative, self.paths, key)
-        return _smoothed(math.sqrt(self.variance) * draws)
+        ring, kept, variance = self.device.fetch([self.ring, self.kept, self.variance])
 
+        def draw(rows: Ints) -> Floats:
+            draws, sizes = np.empty((rows.size, self.paths)), np.minimum(kept[rows], ring.shape[1])
+            sds, keys = np.sqrt(variance[rows]), self.random_keys(rows)
+            resample(ring[rows], sizes, sds, self.decay, horizon, cumulative, keys, draws)
+            return draws
 
-def _smoothed(draws: Floats) -> Density | None:
-    lowest, highest = draws.min(), draws.max()
-    return density_from_draws(draws) if -1e100 < lowest < highest - 1e-100 < 1e100 else None
+        return densities_from_draws(draw, one_step.present)
+
+    def restore_states(self, states: Sequence[State]) -> None:
+        orders = [state["ring"].copy() for state in states]
+        for state, ordered in zip(states, orders, strict=True):
+            ordered[: state["kept"]].sort()
+        super().restore_states([state | {"ordered": own} for state, own in zip(states, orders, strict=True)])

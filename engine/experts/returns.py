@@ -1,28 +1,29 @@
-"""What the experts that follow one series of returns have in common."""
+"""What the experts that follow each target's returns have in common."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar
+from collections.abc import Sequence
+from typing import Annotated
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
+from tickcast.engine.base.arrays import Bools, DeviceArray, Ints
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.settings import Settings
-from tickcast.engine.clocks.protocol import Tick
-from tickcast.engine.densities.density import Density
+from tickcast.engine.base.stateful import State
+from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.fitting import MAX_DRAWS
-from tickcast.engine.kernels.layouts.garch import MAX_REPEATS, MAX_VALUE, PATIENCE
-from tickcast.engine.models.context import Context
-from tickcast.engine.models.protocols import Expert, Prediction
+from tickcast.engine.kernels.layouts.returns import TALLY_NAMES, TICKS
+from tickcast.engine.models.batch import BatchModel, Predictions
+from tickcast.engine.models.context import BatchContext, Context
 from tickcast.engine.spec import MAX_HORIZON
-
-MIN_VARIANCE = 1e-200
-
 
 Paths = Annotated[int, Field(ge=MAX_HORIZON, le=MAX_DRAWS)]
 DEFAULT_PATHS = 10_000
 
 
-def require_future_horizons(context: Context) -> None:
+def require_future_horizons(context: Context | BatchContext) -> None:
     if context.config.horizons[0] < 1:
         raise TickcastError("this model forecasts only the future: use horizons of 1 or more.")
 
@@ -39,46 +40,40 @@ class ReturnsSettings(Settings):
     """How many paths are simulated for horizons above 1."""
 
 
-class ReturnsExpert(Expert):
-    """Sets the target aside while it is missing or stale, by the same rule as a GARCH bank."""
+class ReturnsExpert(BatchModel):
+    """Sets a target aside while it is missing or stale, by the same rule as a GARCH bank.
 
-    state_fields: ClassVar[tuple[str, ...]] = ("ticks", "count", "last", "idle")
+    `module` names its kernels, and `initial` holds the state of a new target beside `tally`.
+    """
 
-    def __init__(self, settings: ReturnsSettings, context: Context) -> None:
-        super().__init__(settings, context)
+    tally: DeviceArray
+
+    def __init__(self, settings: ReturnsSettings, context: BatchContext, module: str, **initial: ArrayLike) -> None:
+        super().__init__(settings, context, context.device.serving(module), tally=np.zeros(len(TALLY_NAMES)), **initial)
         require_future_horizons(context)
+        self.kernels = self.device.kernels(module)
         self.minimum = settings.minimum
         self.paths = settings.paths
         self.target = context.feature()
-        self.ticks = self.count = self.idle = 0
-        self.last = 0.0
 
-    def update(self, tick: Tick) -> None:
-        value = self.target.value
-        missing = not abs(value) < MAX_VALUE
-        self.ticks += 1
-        self.idle = self.idle + 1 if missing or value == self.last else 0
-        if not missing and self.idle <= MAX_REPEATS:
-            self.count, self.last = self.count + 1, value
-            self.learn(value)
-
-    def predict(self, horizon: int) -> Prediction | None:
-        density = self.one_step() if self.count >= self.minimum and self.idle < PATIENCE else None
-        if density is not None and horizon > 1:
-            density = self.simulate(density, horizon, self.context.random_key(self.ticks))
-        return None if density is None else Prediction(density)
+    def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
+        one_step = self.one_step()
+        return Predictions(one_step if horizon == 1 else self.simulate(one_step, horizon))
 
     @abstractmethod
-    def learn(self, value: float) -> None:
-        """Takes in the `count`th usable value."""
+    def one_step(self) -> Densities: ...
 
     @abstractmethod
-    def one_step(self) -> Density | None: ...
+    def simulate(self, one_step: Densities, horizon: int) -> Densities: ...
 
-    @abstractmethod
-    def simulate(self, one_step: Density, horizon: int, key: int) -> Density | None: ...
+    def random_keys(self, rows: Ints) -> Ints:
+        return self.context.random_keys(rows, self.device.fetch([self.tally])[0][rows, TICKS])
 
+    def states(self) -> list[State]:
+        states = super().states()
+        for state in states:
+            state.update(zip(TALLY_NAMES, state.pop("tally").tolist(), strict=True))
+        return states
 
-def weighted_variance(variance: float, value: float, count: int, decay: float) -> float:
-    """The mean square after the `count`th value, under weights that fall by `decay` and add up to one."""
-    return variance + (value * value - variance) * (1.0 - decay) / (1.0 - decay**count)
+    def restore_states(self, states: Sequence[State]) -> None:
+        super().restore_states([state | {"tally": [state[name] for name in TALLY_NAMES]} for state in states])

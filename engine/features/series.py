@@ -8,7 +8,7 @@ import numpy as np
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.stateful import State, Stateful
-from tickcast.engine.features.expressions import OVER
+from tickcast.engine.features.expressions import OVER, TARGET, parse_expression
 from tickcast.engine.features.transforms import OutOfDomainError, make_step, split_steps
 
 
@@ -25,7 +25,7 @@ class Feature(Stateful):
 
 
 class Panel:
-    """Many series under the pipeline's transform. `names` only grows, and `values` (names,) holds this tick's."""
+    """One feature of each of many series. `names` only grows, and `values` (names,) holds this tick's."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
@@ -46,7 +46,7 @@ class Features(Stateful):
         self.series: set[str] = set()  # all that any feature reads
         self.required: set[str] = set()  # those that the data must hold
         self.targets = Panel()
-        self.target_features: dict[str, Feature] = {}
+        self._by_target = {TARGET: self.targets}  # by expression
         self._everything: Panel | None = None
         self._in_everything: set[str] = set()
         self._features: dict[str, Feature] = {}
@@ -70,9 +70,22 @@ class Features(Stateful):
             self.series.update(names)
         return self._features[key]
 
-    def add_target(self, series: str) -> None:
-        self.target_features[series] = self.get(series, self.transform)
-        self.targets.add(self.target_features[series])
+    def of_target(self, target: str, expression: str) -> Feature:
+        """An expression in which the word `target` is that series after the pipeline's transform."""
+        source, steps = parse_expression(expression)
+        return self.get(target, self.transform + steps) if source == TARGET else self.of_source(source, steps)
+
+    def of_targets(self, expression: str) -> Panel:
+        """An expression for each target, now and as more join."""
+        if expression not in self._by_target:
+            panel = self._by_target[expression] = Panel()
+            for target in self.targets.names:
+                panel.add(self.of_target(target, expression))
+        return self._by_target[expression]
+
+    def add_target(self, target: str) -> None:
+        for expression, panel in self._by_target.items():
+            panel.add(self.of_target(target, expression))
 
     def everything(self) -> Panel:
         """The panel of every series in the data. Asking for it makes the pipeline listen to all of them."""
@@ -102,7 +115,8 @@ class Features(Stateful):
             feature.value = value
         for series in sorted(skipped):
             self._counts.add("not_positive", series)
-        self.targets.gather()
+        for panel in self._by_target.values():
+            panel.gather()
         if self._everything is not None:
             self._everything.gather()
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.clocks.protocol import Clock
+from tickcast.engine.models.batch import BatchModel
 from tickcast.engine.models.protocols import Model
 
 ENTRY_POINT_GROUP = "tickcast.models"
@@ -47,8 +48,8 @@ def register(kind: str, model: type[SomeModel]) -> type[SomeModel]:
     return model
 
 
-def model_class(kind: str) -> type[Model]:
-    found: type[Model]
+def model_class(kind: str) -> type[Model | BatchModel]:
+    found: type[Model | BatchModel]
     if kind in BUILT_IN_MODELS:
         found = pkgutil.resolve_name(f"tickcast.engine.{BUILT_IN_MODELS[kind]}")
     elif kind in _registered:

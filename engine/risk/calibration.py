@@ -3,10 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from pydantic import Field
 
+from tickcast.engine.base.arrays import DeviceArray, Floats
+from tickcast.engine.base.device import Device
 from tickcast.engine.base.settings import Settings
-from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.base.target_rows import TargetRows
+from tickcast.engine.densities.batch import Densities
 
 
 class CalibrationSettings(Settings):
@@ -18,8 +22,8 @@ class CalibrationSettings(Settings):
     """The level that is used stays within this factor of the nominal one."""
 
 
-class Calibration(Stateful):
-    """For one horizon. With nominal level a, the level used is a exp(s), and after each outcome
+class Calibration(TargetRows):
+    """For one horizon, and all targets. With nominal level a, the level used is a exp(s), and after each outcome
 
         s += rate (a - hit) / (sqrt(a) horizon).
 
@@ -27,23 +31,21 @@ class Calibration(Stateful):
     Forecasts that overlap are hit in runs, hence the division by the horizon.
     """
 
-    state_fields = ("shifts",)
+    shifts: DeviceArray  # (targets, levels)
 
-    def __init__(self, settings: CalibrationSettings, levels: Sequence[float], horizon: int) -> None:
-        self.nominal = levels
-        self.shifts = [0.0] * len(levels)
+    def __init__(self, settings: CalibrationSettings, levels: Sequence[float], horizon: int, device: Device) -> None:
+        self.nominal = np.array(levels)
+        super().__init__(device.serving("calibration"), shifts=np.zeros(len(levels)))
+        self._kernels = self.device.kernels("calibration")
         self._rate = settings.rate / max(horizon, 1)
         self._limit = math.log(settings.most)
 
-    def levels(self) -> tuple[float, ...]:
-        """The levels at which to read VaR and ES now. They rise, as the nominal ones do."""
-        used, floor = [], 0.0
-        for level, shift in zip(self.nominal, self.shifts, strict=True):
-            floor = max(floor, min(level * math.exp(shift), 0.5 * (1.0 + level)))
-            used.append(floor)
-        return tuple(used)
+    def levels(self) -> DeviceArray:
+        """(targets, levels): where to read VaR and ES now."""
+        used = self.device.empty(self.shifts.shape)
+        self._kernels.read_levels(self.shifts, self.nominal, used)
+        return used
 
-    def update(self, issued_levels: Sequence[float], pit: float) -> None:
-        for i, (level, issued) in enumerate(zip(self.nominal, issued_levels, strict=True)):
-            shift = self.shifts[i] + self._rate * (level - (pit < issued)) / math.sqrt(level)
-            self.shifts[i] = min(max(shift, -self._limit), self._limit)
+    def update(self, densities: Densities, issued_levels: DeviceArray, outcomes: Floats) -> None:
+        results = densities.to(self.device).evaluate(outcomes=outcomes)
+        self._kernels.adapt(self.shifts, self.nominal, issued_levels, results, self._rate, self._limit)

@@ -7,12 +7,13 @@ from difflib import get_close_matches
 import numpy as np
 from pydantic import Field
 
+from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.settings import Duration, PeriodText, Settings
 from tickcast.engine.base.times import NEVER, Period, parse_duration
 from tickcast.engine.clocks.period import MAX_VALUE
-from tickcast.engine.clocks.protocol import Clock, Outcome, Slot, Tick
+from tickcast.engine.clocks.protocol import Clock, Outcomes, Slot, Tick
 from tickcast.engine.clocks.release.history import MAX_VALUES, History
 from tickcast.engine.clocks.release.view import View, period_numbers, period_starts
 from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage, arrival
@@ -86,7 +87,19 @@ class ReleaseClock(Clock):
             for series, value in values.items():
                 self._take_value(series, event.time, value, event.known_at)
 
-    def slots(self, tick: Tick, target: str) -> Sequence[Slot]:
+    def slots(self, tick: Tick) -> Sequence[tuple[Slot, Bools]]:
+        each = [self._slots_of(tick, target) for target in self.targets]
+        return [(slot, np.array([slot in own for own in each])) for slot in sorted(set().union(*each))]
+
+    def outcomes(self, tick: Tick, slot: Slot, pending: Bools) -> Outcomes | None:
+        assert slot.outcome_time is not None
+        pairs = zip(self.targets, pending.tolist(), strict=True)
+        found = [self._outcome_of(tick, target, slot) if waits else None for target, waits in pairs]
+        if all(value is None for value in found):
+            return None
+        return Outcomes(slot.outcome_time, np.array(found, float), np.array([value is not None for value in found]))
+
+    def _slots_of(self, tick: Tick, target: str) -> Sequence[Slot]:
         times, now = self.histories[target].times, self.period.number(tick.time)
         awaited, releases = self.outcome_release[target], self.histories[target].releases
         for due in [due for due, at in awaited.items() if (self._overdue(due, tick) if at is None else at <= releases)]:
@@ -98,14 +111,15 @@ class ReleaseClock(Clock):
             awaited.setdefault(now + horizon, None)
         return [Slot(horizon, now + horizon, self.period.start(now + horizon)) for horizon in unpublished]
 
-    def outcome(self, tick: Tick, target: str, slot: Slot) -> Outcome | None:
+    def _outcome_of(self, tick: Tick, target: str, slot: Slot) -> float | None:
+        """None while it is still to come, and NaN if it will never be known."""
         assert slot.outcome_time is not None
         release = self.outcome_release[target][slot.due]
         if release is None:
-            return Outcome(slot.outcome_time, math.nan) if self._overdue(slot.due, tick) else None
+            return math.nan if self._overdue(slot.due, tick) else None
         if self.histories[target].releases < release:
             return None
-        return Outcome(slot.outcome_time, self.targets[target].value_at(slot.outcome_time))
+        return self.targets[target].value_at(slot.outcome_time)
 
     @property
     def is_waiting(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from tickcast.engine.base.stateful import State
 from tickcast.engine.combiners.generalised_pool.search import LINEAR, Search
 from tickcast.engine.combiners.generalised_pool.settings import GeneralisedPoolSettings
-from tickcast.engine.combiners.pool.combiner import densities_of, linear_pool, shares
+from tickcast.engine.combiners.pool.mixing import linear_pool, shares
 from tickcast.engine.densities.density import Density
 from tickcast.engine.models.context import Context
 from tickcast.engine.models.protocols import Combiner, Prediction
@@ -25,7 +25,7 @@ class GeneralisedPool(Combiner):
         self.searches = {horizon: Search(settings) for horizon in context.config.horizons}
 
     def predict(self, horizon: int, inputs: Sequence[Prediction | None]) -> Prediction | None:
-        densities, search = densities_of(inputs), self.searches[horizon]
+        densities, search = [one.density if one else None for one in inputs], self.searches[horizon]
         if not any(densities):
             return None
         density = linear_pool(densities, shares(search.window.linear[:, 0].tolist(), densities))

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.stateful import Stateful
 from tickcast.engine.combiners.generalised_pool.settings import GeneralisedPoolSettings
-from tickcast.engine.combiners.pool.window import OutcomeWindow
+from tickcast.engine.combiners.generalised_pool.window import OutcomeWindow
 from tickcast.engine.densities.density import Density
 
 LINEAR = -1  # stands for the linear pool where a candidate's number is expected

@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from tickcast.engine.base.errors import TickcastError
-from tickcast.engine.combiners.pool.combiner import WindowSettings
+from tickcast.engine.combiners.pool.settings import WindowSettings
 
 MAX_CANDIDATES = 5000
 

@@ -1,97 +1,87 @@
 """Linear pools: equal weights, BMA, DMA weights, and the weights with the best past log score."""
 
-import math
 from collections.abc import Sequence
-from typing import Literal
 
-from pydantic import Field
+import numpy as np
 
-from tickcast.engine.base.stateful import State, Stateful
-from tickcast.engine.combiners.pool.window import OutcomeWindow, relative_log_densities
-from tickcast.engine.densities.density import Density
-from tickcast.engine.models.context import Context
-from tickcast.engine.models.protocols import Combiner, CombinerSettings, Prediction
-
-_REDUCE_ABOVE = 64  # components
-
-
-class WindowSettings(CombinerSettings):
-    window: int = Field(1250, ge=10, le=100_000)
-    """How many of the latest outcomes the optimal weights are fitted to."""
-    prior: float = Field(1.0, ge=0.001)
-    """Pulls the optimal weights toward equal ones, as this many outcomes for each input would."""
+from tickcast.engine.base.arrays import Bools, Floats
+from tickcast.engine.base.stateful import State
+from tickcast.engine.combiners.pool.mixing import REDUCE_ABOVE, linear_pool
+from tickcast.engine.combiners.pool.settings import PoolSettings
+from tickcast.engine.combiners.pool.weights import OptimalWeights, Probabilities
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.models.batch import BatchModel, Predictions
+from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 
 
-class PoolSettings(WindowSettings):
-    method: Literal["equal", "bma", "dma", "optimal"] = "optimal"
-    """The weights: equal, by past likelihood (`bma`), by discounted likelihood (`dma`), or for the best log score."""
-    alpha: float = Field(0.99, gt=0.0, le=1.0)
-    """With `method = "dma"`: the power to which the weights are raised after each outcome."""
+class Pool(BatchModel):
+    """Its memo is its inputs' densities."""
 
-
-def densities_of(inputs: Sequence[Prediction | None]) -> list[Density | None]:
-    return [None if prediction is None else prediction.density for prediction in inputs]
-
-
-def shares(weights: Sequence[float], densities: Sequence[Density | None]) -> list[float]:
-    """The weights, made to add up to one over the experts that are present."""
-    kept = [0.0 if density is None else weight for weight, density in zip(weights, densities, strict=True)]
-    total = sum(kept)
-    return [weight / total for weight in kept]
-
-
-def linear_pool(densities: Sequence[Density | None], weights: Sequence[float]) -> Density:
-    present = [density for density in densities if density is not None]
-    if len(present) == 1:
-        return present[0]
-    pool = Density.pool(present, [weight for weight, one in zip(weights, densities, strict=True) if one is not None])
-    return pool.reduced() if pool.components.shape[1] > _REDUCE_ABOVE else pool
-
-
-class _Probabilities(Stateful):
-    """Bayes' rule, then p^alpha. An absent expert is scored as the pool was, so it neither gains nor loses."""
-
-    state_fields = ("logs",)
-
-    def __init__(self, experts: int, alpha: float) -> None:
-        self.logs = [0.0] * experts
-        self.alpha = alpha
-
-    def weights(self) -> list[float]:
-        return [math.exp(max(value, -600.0)) for value in self.logs]
-
-    def add(self, densities: Sequence[Density | None], outcome: float) -> None:
-        scores = relative_log_densities(densities, outcome)
-        pairs = zip(shares(self.weights(), densities), scores, strict=True)
-        pooled = math.log(sum(share * math.exp(score) for share, score in pairs if score == score))
-        logs = [old + (score if score == score else pooled) for old, score in zip(self.logs, scores, strict=True)]
-        best = max(logs)
-        self.logs = [self.alpha * (value - best) for value in logs]
-
-
-class Pool(Combiner):
     Settings = PoolSettings
-    state_fields = ("learners",)
 
-    def __init__(self, settings: PoolSettings, context: Context) -> None:
-        super().__init__(settings, context)
-        self.method = settings.method
-        self.names = [f"weight/{name}" for name in settings.inputs]
+    def __init__(self, settings: PoolSettings, context: BatchContext) -> None:
+        super().__init__(settings, context, context.device.serving("linear_pools"))
+        self.kernels = self.device.kernels("linear_pools")
+        self.learns = settings.method != "equal"
+        self.names = tuple(f"weight/{name}" for name in settings.inputs)
         self.learners = {
-            horizon: OutcomeWindow(len(self.names), 0, settings.window, settings.prior)
-            if self.method == "optimal"
-            else _Probabilities(len(self.names), settings.alpha if self.method == "dma" else 1.0)
+            horizon: OptimalWeights(self.device, len(self.names), settings.window, settings.prior)
+            if settings.method == "optimal"
+            else Probabilities(self.device, len(self.names), settings.alpha if settings.method == "dma" else 1.0)
             for horizon in context.config.horizons
         }
 
-    def predict(self, horizon: int, inputs: Sequence[Prediction | None]) -> Prediction | None:
-        densities, learner = densities_of(inputs), self.learners[horizon]
-        if not any(densities):
-            return None
-        learnt = learner.linear[:, 0].tolist() if isinstance(learner, OutcomeWindow) else learner.weights()
-        weights = shares(learnt, densities)
-        memo = None if self.method == "equal" else {"densities": densities}
-        return Prediction(linear_pool(densities, weights), dict(zip(self.names, weights, strict=True)), memo=memo)
+    def add_targets(self, count: int) -> None:
+        super().add_targets(count)
+        for learner in self.learners.values():
+            learner.add_targets(count)
 
-    def update(self, horizon: int, memo: State, outcome: float) -> None:
-        self.learners[horizon].add(memo["densities"], outcome)
+    def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
+        device, learner, shape = self.device, self.learners[horizon], (self.size, len(inputs))
+        each = [source.densities.to(device) for source in inputs]
+        pool = Densities.empty(self.size, sum(densities.width for densities in each), device)
+        sizes, shares = device.empty(shape, np.int64), device.empty(shape)
+        for expert, densities in enumerate(each):
+            self.kernels.append(densities.components, densities.counts, expert, pool.components, sizes)
+        self.kernels.weigh(learner.weights, learner.in_logs, sizes, pool.components, pool.counts, shares)
+        diagnostics = Diagnostics(self.names, shares, device)
+        if pool.width > REDUCE_ABOVE or any(densities.regional for densities in each):
+            pool = _finished_on_host(pool, each, diagnostics.on_host())
+        return Predictions(pool, diagnostics, each if self.learns else None)
+
+    def learn(self, horizon: int, memo: Sequence[Densities], outcomes: Floats) -> None:
+        logs = self.device.empty((len(memo), outcomes.size))
+        for expert, densities in enumerate(memo):
+            densities.write_log_densities(outcomes, logs[expert])
+        self.learners[horizon].add(logs)
+
+    def memo_states(self, memo: Sequence[Densities]) -> list[State | None]:
+        rows = zip(*(densities.objects() for densities in memo), strict=True)
+        return [{"densities": list(row)} if any(row) else None for row in rows]
+
+    def restore_memo(self, states: Sequence[State | None]) -> list[Densities]:
+        return [
+            Densities.of([state["densities"][expert] if state else None for state in states]).to(self.device)
+            for expert in range(len(self.names))
+        ]
+
+    def states(self) -> list[State]:
+        each = {horizon: learner.states() for horizon, learner in self.learners.items()}
+        return [{"learners": {horizon: own[row] for horizon, own in each.items()}} for row in range(self.size)]
+
+    def restore_states(self, states: Sequence[State]) -> None:
+        for horizon, learner in self.learners.items():
+            learner.restore_states([state["learners"][horizon] for state in states])
+
+
+def _finished_on_host(pool: Densities, inputs: Sequence[Densities], shares: Floats) -> Densities:
+    """Mixes again the rows that need reducing, or that have an input with regions."""
+    rows = {row for densities in inputs for row in densities.regional}
+    rows.update(np.flatnonzero(pool.on_host()[1] > REDUCE_ABOVE).tolist())
+    if not rows:
+        return pool
+    finished = list(pool.objects())
+    for row in rows:
+        finished[row] = linear_pool([densities.objects()[row] for densities in inputs], shares[row].tolist())
+    return Densities.of(finished)

@@ -1,59 +1,49 @@
-"""One target's view of a shared bank."""
+"""Each target's own GARCH model, from a bank that models with the same settings share."""
 
-from tickcast.engine.base.arrays import DeviceArray
-from tickcast.engine.densities.density import Density
-from tickcast.engine.densities.simulation import density_from_paths
+from collections.abc import Sequence
+
+import numpy as np
+
+from tickcast.engine.base.arrays import Bools, Floats, Ints
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.densities.simulation import densities_from_paths
 from tickcast.engine.experts.garch.bank import GarchBank
+from tickcast.engine.experts.garch.panel import PanelGarch
 from tickcast.engine.experts.garch.settings import GarchSettings
 from tickcast.engine.experts.returns import require_future_horizons
-from tickcast.engine.kernels.cpu.paths import garch_paths
-from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
-from tickcast.engine.kernels.layouts.garch import SCALE
-from tickcast.engine.models.context import Context
-from tickcast.engine.models.protocols import Expert, Members, Prediction
+from tickcast.engine.kernels.cpu.paths import simulate_garch
+from tickcast.engine.kernels.layouts.components import WEIGHT
+from tickcast.engine.models.batch import BatchModel, Predictions
+from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.protocols import Model
 
 
-class Garch(Expert):
+class Garch(BatchModel):
     Settings = GarchSettings
 
-    def __init__(self, settings: GarchSettings, context: Context) -> None:
+    def __init__(self, settings: GarchSettings, context: BatchContext) -> None:
         super().__init__(settings, context)
         require_future_horizons(context)
-        self.settings = settings
-        self.of_panel = settings.series == "panel"
-        panel = context.features.everything() if self.of_panel else context.features.targets
-        self.bank = context.shared(settings.bank_key(), lambda: GarchBank(settings, panel, self.device, context.counts))
-        self.mixture = self.device.kernels("mixture")
-        self._column = -1  # the target's, once it has one
-        self._members: dict[int, DeviceArray] = {}  # by horizon
+        self.paths = settings.paths
+        targets = context.feature()
+        self.bank = context.shared(
+            settings.bank_key(), lambda: GarchBank(settings, targets, self.device, context.counts)
+        )
 
-    def predict(self, horizon: int) -> Prediction | None:
-        if self._column < 0 and self.context.target in self.bank.panel.names:
-            self._column = self.bank.panel.names.index(self.context.target)
-        return self._predict_panel(horizon) if self.of_panel else self._predict_target(horizon)
+    @classmethod
+    def variant(cls, settings: GarchSettings) -> type[BatchModel | Model]:
+        return PanelGarch if settings.series == "panel" else cls
 
-    def _predict_target(self, horizon: int) -> Prediction | None:
-        bank, column = self.bank, self._column
-        components = bank.host_components()
-        if not components[WEIGHT, column]:
-            return None
-        one_step = Density(components[:, column : column + 1].copy())
+    def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
+        bank, params = self.bank, self.bank.params
+        columns = bank.host_components()[:, : self.size]
+        one_step = Densities(columns.T[:, :, None].copy(), columns[WEIGHT].astype(np.int64))
         if horizon == 1:
-            return Prediction(one_step)
-        model, params, key = bank.host_table()[:, column].copy(), bank.params, self.context.random_key(bank.ticks)
-        paths = garch_paths(model, params.exponential, params.largest_shock, horizon, self.settings.paths, key)
-        return Prediction(density_from_paths(model[SCALE] * paths, one_step, horizon, self.context.config.cumulative))
+            return Predictions(one_step)
 
-    def _predict_panel(self, horizon: int) -> Prediction | None:
-        bank, config = self.bank, self.context.config
-        if horizon not in self._members or self._members[horizon].shape[1] != bank.capacity:
-            self._members[horizon] = self.device.zeros((COMPONENT_ROWS, bank.capacity))
-            self._work = self.mixture.workspace(bank.capacity)
-        members, rescale = self._members[horizon], self.settings.rescale
-        bank.kernels.forecast(bank.table, bank.params, horizon, config.cumulative, self._column, rescale, members)
-        pool, _ = self.mixture.reduce(members, None, self._work)
-        if not pool.size:
-            return None
-        count = float(pool[WEIGHT].sum())
-        pool[WEIGHT] /= count
-        return Prediction(Density(pool), {"members": count}, Members(members))
+        def fill(rows: Ints, paths: Floats) -> None:
+            models = np.ascontiguousarray(bank.host_table().T[rows])
+            keys = self.context.random_keys(rows, [bank.ticks] * rows.size)
+            simulate_garch(models, params.exponential, params.largest_shock, horizon, keys, paths)
+
+        return Predictions(densities_from_paths(fill, self.paths, one_step, horizon, self.context.config.cumulative))

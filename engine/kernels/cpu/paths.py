@@ -4,6 +4,7 @@ Paths are (2, paths): the sum of the demeaned returns up to the horizon, and the
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.garch import next_log, next_square
 from tickcast.engine.kernels.cpu.pdf import NORMAL_BELOW, log_peak
 from tickcast.engine.kernels.cpu.random import half_turn_sine, uniform
-from tickcast.engine.kernels.cpu.runtime.jit import kernel
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.runtime.rows import over_rows
+from tickcast.engine.kernels.cpu.runtime.threads import share
 from tickcast.engine.kernels.layouts import garch as at
 
 SUM, LAST_SD = range(2)
@@ -67,14 +70,55 @@ def garch_paths(column: Floats, exponential: bool, largest: float, horizon: int,
     return result
 
 
+@inlined
+def copy_scaled(paths: Floats, scale: float, destination: Floats) -> None:
+    for entry in range(2):
+        for i in range(paths.shape[1]):
+            destination[entry, i] = scale * paths[entry, i]
+
+
+def simulate_garch(models: Floats, exponential: bool, largest: float, horizon: int, keys: Ints, paths: Floats) -> None:
+    """Fills `paths` (targets, 2, paths), in the data's units. A row of `models` is a column of a bank's table."""
+    cost = 0.002 * horizon * paths.shape[2]
+    over_rows(_simulate_garch, keys.size, cost, models, exponential, largest, horizon, keys, paths)
+
+
 @kernel
-def resampled_returns(shocks: Floats, decay: float, horizon: int, cumulative: bool, paths: int, key: int) -> Floats:
-    """(paths,): the sum or the last of `horizon` draws from `shocks`, under an EWMA variance that starts at 1."""
-    result = np.zeros(paths)
+def _simulate_garch(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _simulate_garch_row, rows, arguments)
+
+
+@inlined
+def _simulate_garch_row(row: int, arguments: Any) -> None:
+    models, exponential, largest, horizon, keys, paths = arguments
+    own = garch_paths(models[row], exponential, largest, horizon, paths.shape[2], keys[row])
+    copy_scaled(own, models[row, at.SCALE], paths[row])
+
+
+def resample(
+    shocks: Floats, sizes: Ints, sds: Floats, decay: float, horizon: int, cumulative: bool, keys: Ints, draws: Floats
+) -> None:
+    """Fills `draws` (targets, paths) with the sum or the last of `horizon` returns.
+
+    A return is one of the first `sizes` (targets,) of `shocks` (targets, window), times an EWMA sd from `sds` on.
+    """
+    cost = 0.005 * horizon * draws.shape[1]
+    over_rows(_resample, keys.size, cost, shocks, sizes, sds, decay, horizon, cumulative, keys, draws)
+
+
+@kernel
+def _resample(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _resample_row, rows, arguments)
+
+
+@inlined
+def _resample_row(row: int, arguments: Any) -> None:
+    shocks, sizes, sds, decay, horizon, cumulative, keys, draws = arguments
+    paths = draws.shape[1]
     for i in range(paths):
-        variance = 1.0
+        variance, result = 1.0, 0.0
         for step in range(horizon):
-            value = math.sqrt(variance) * shocks[int(uniform(key, step * paths + i) * shocks.size)]
-            result[i] = result[i] + value if cumulative else value
+            value = math.sqrt(variance) * shocks[row, int(uniform(keys[row], step * paths + i) * sizes[row])]
+            result = result + value if cumulative else value
             variance = decay * variance + (1.0 - decay) * value * value
-    return result
+        draws[row, i] = sds[row] * result

@@ -4,22 +4,30 @@
     fast' = phi fast + sigma (rho news(z) + sqrt(1 - rho^2) u),  slow' = slow + wander v,  u, v ~ N(0, 1)
 
 A belief (BELIEF_SIZE,) is a Gaussian for the two factors. `free` (7,) holds unbounded forms of the parameters.
+The filter works in a unit whose square is `square`. In `learn`, `forecast` and `simulate` each has a first axis of
+targets.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu import pdf
 from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.elementary import exp
-from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, shock_pool
+from tickcast.engine.kernels.cpu.paths import LAST_SD, SUM, copy_scaled, shock_pool
 from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.kernels.cpu.runtime.rows import over_rows
+from tickcast.engine.kernels.cpu.runtime.threads import share
+from tickcast.engine.kernels.cpu.screening import admit, is_ready
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, SKEW, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts.returns import COUNT, SCALING
 
 SLOW, FAST, SLOW_VARIANCE, FAST_VARIANCE, COVARIANCE = range(5)
 BELIEF_SIZE = 5
+WIDTH = 5  # components of a forecast
 
 # Gauss-Hermite, for a standard Normal.
 _NODES = (-2.8569700138728056, -1.355626179974266, 0.0, 1.355626179974266, 2.8569700138728056)
@@ -95,8 +103,8 @@ def filter_step(free: Floats, belief: Floats, y: float) -> float:
     return largest + math.log(total)
 
 
-@kernel
-def learn(free: Floats, beliefs: Floats, information: Floats, prior: Floats, discount: float, y: float) -> None:
+@inlined
+def _learn_one(free: Floats, beliefs: Floats, information: Floats, prior: Floats, discount: float, y: float) -> None:
     """Filters `y`, then takes one Gauss-Newton step on the discounted log likelihood plus the log prior.
 
     `prior` (2, 7) holds means and sds. `beliefs` (8, BELIEF_SIZE) starts with the filter's own; each of the others
@@ -119,6 +127,67 @@ def learn(free: Floats, beliefs: Floats, information: Floats, prior: Floats, dis
     for p in range(free.size):
         reach = _REACH * prior[1, p]
         free[p] = min(max(free[p] + score[p], prior[0, p] - reach), prior[0, p] + reach)
+
+
+def learn(
+    tally: Floats,
+    square: Floats,
+    free: Floats,
+    beliefs: Floats,
+    information: Floats,
+    prior: Floats,
+    discount: float,
+    values: Floats,
+) -> None:
+    """Takes in a tick's `values` (targets,). They and `prior` are on the host."""
+    over_rows(_learn, values.size, 5.0, tally, square, free, beliefs, information, prior, discount, values)
+
+
+@kernel
+def _learn(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _learn_row, rows, arguments)
+
+
+@inlined
+def _learn_row(row: int, arguments: Any) -> None:
+    tally, square, free, beliefs, information, prior, discount, values = arguments
+    if not admit(tally, row, values[row]):
+        return
+    if tally[row, COUNT] <= SCALING:
+        square[row] += values[row] * values[row] / SCALING
+    else:
+        in_units = min(max(values[row] / math.sqrt(square[row]), -1e50), 1e50)
+        _learn_one(free[row], beliefs[row], information[row], prior, discount, in_units)
+
+
+@kernel
+def forecast(
+    tally: Floats, square: Floats, free: Floats, beliefs: Floats, minimum: int, components: Floats, counts: Ints
+) -> None:
+    """Fills a batch of width WIDTH."""
+    for row in range(counts.size):
+        counts[row] = WIDTH if is_ready(tally, row, minimum) else 0
+        own = predictive(free[row], beliefs[row, 0], math.sqrt(square[row]))
+        for entry in range(COMPONENT_ROWS):
+            for k in range(WIDTH):
+                components[row, entry, k] = own[entry, k]
+
+
+def simulate(square: Floats, free: Floats, beliefs: Floats, horizon: int, keys: Ints, paths: Floats) -> None:
+    """Fills `paths` (targets, 2, paths), as in `kernels.cpu.paths`. All are host arrays."""
+    over_rows(_simulate, keys.size, 0.003 * horizon * paths.shape[2], square, free, beliefs, horizon, keys, paths)
+
+
+@kernel
+def _simulate(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _simulate_row, rows, arguments)
+
+
+@inlined
+def _simulate_row(row: int, arguments: Any) -> None:
+    square, free, beliefs, horizon, keys, paths = arguments
+    own = volatility_paths(free[row], beliefs[row, 0], horizon, paths.shape[2], keys[row])
+    copy_scaled(own, math.sqrt(square[row]), paths[row])
 
 
 @kernel

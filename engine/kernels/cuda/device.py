@@ -1,5 +1,6 @@
 """The GPU as a `Device`. Importing this imports CuPy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import cupy
@@ -20,6 +21,9 @@ class CudaDevice(Device):
         properties = cupy.cuda.runtime.getDeviceProperties(0)
         self.description = f"{properties['name'].decode()}, {properties['totalGlobalMem'] / 1e9:.0f} GB"
 
+    def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+        return memory.zeros(shape, dtype)
+
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         return memory.zeros(shape, dtype)
 
@@ -28,3 +32,6 @@ class CudaDevice(Device):
 
     def download(self, array: DeviceArray) -> NDArray[Any]:
         return memory.download(array)
+
+    def fetch(self, arrays: Sequence[DeviceArray]) -> list[NDArray[Any]]:
+        return [array if isinstance(array, np.ndarray) else memory.download(array) for array in arrays]

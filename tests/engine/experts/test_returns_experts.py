@@ -113,7 +113,7 @@ def test_leverage_and_skew_are_learnt_whichever_way_they_point(sign):
     _, _, _, rho, _, tail, skew = parameters = kernels.natural(FREE)
     pipeline = pipeline_of({"combined": VOLATILITY | {"memory": 5000}})
     pipeline.feed(daily(y=sign * naive.simulate(parameters, 6000, np.zeros(1), np.zeros(1))[:, 0]))
-    learnt = kernels.natural(pipeline.targets["y"].models["combined"].free)
+    learnt = kernels.natural(pipeline.targets["y"].models["combined"].free[0])
     assert learnt[3] == pytest.approx(sign * rho, abs=0.2)
     assert learnt[5:] == pytest.approx((tail, sign * skew), abs=0.05)
 

@@ -1,4 +1,4 @@
-"""The recent outcomes from which a pool's weights are fitted."""
+"""The recent outcomes from which a generalised pool's weights are fitted."""
 
 import math
 from collections.abc import Sequence
@@ -9,16 +9,14 @@ from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.stateful import Stateful
 from tickcast.engine.densities.density import Density
 from tickcast.engine.kernels.cpu import pools
-
-_MIN_LOG_RATIO = -100.0  # no outcome counts for more than this against an expert, so every expert can come back
-_STEPS = 8  # a warm start rarely needs more than two
+from tickcast.engine.kernels.cpu.linear_pools import FIT_STEPS, MIN_LOG_RATIO
 
 
 def relative_log_densities(densities: Sequence[Density | None], outcome: float) -> list[float]:
     """Each expert's log density at the outcome, less the best one's; NaN for an absent expert."""
     logs = [math.nan if density is None else max(density.logpdf(outcome), -1e300) for density in densities]
     best = max(value for value in logs if value == value)
-    return [max(value - best, _MIN_LOG_RATIO) if value == value else value for value in logs]
+    return [max(value - best, MIN_LOG_RATIO) if value == value else value for value in logs]
 
 
 class OutcomeWindow(Stateful):
@@ -51,7 +49,7 @@ class OutcomeWindow(Stateful):
 
     def fit(self, cuts: Ints, weights: Floats, anchor: Floats, strength: float) -> tuple[float, float]:
         count = min(self.seen, self.cells.size)
-        return pools.fit(self.heights, self.cells, self.below, count, cuts, weights, anchor, strength, _STEPS)
+        return pools.fit(self.heights, self.cells, self.below, count, cuts, weights, anchor, strength, FIT_STEPS)
 
     def last_log_score(self, cuts: Ints, weights: Floats) -> float:
         """A pool's log score at the newest outcome, up to a constant that all pools share."""

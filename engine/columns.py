@@ -1,0 +1,147 @@
+"""A tick's results as arrays, with a row for each target. Quantiles and scores are worked out when they are first read.
+
+`summarise` and `score` do that for many batches at once, which on a GPU takes one wait.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from tickcast.engine.base.arrays import Bools, DeviceArray, Floats, Ints
+from tickcast.engine.base.device import CPU
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.kernels.layouts.batch import CRPS, FIRST_QUANTILE, LOG_SCORE, OWN_MEAN, OWN_SD, PIT
+from tickcast.engine.models.diagnostics import NO_DIAGNOSTICS, Diagnostics
+from tickcast.engine.risk.measures import var_and_es
+
+QUANTILE_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+SCORE_NAMES = ("log_score", "crps", "pit")
+_NO_OUTCOMES: Floats = np.empty(0)
+
+
+def level_label(level: float) -> str:
+    """The digits that name a level in a column: `01` for 0.01, `50` for 0.5, `025` for 0.025."""
+    return f"{level:.8f}"[2:].rstrip("0").ljust(2, "0")
+
+
+@lru_cache(maxsize=64)
+def summary_names(levels: tuple[float, ...]) -> tuple[str, ...]:
+    """The keys of `Forecast.summary`, for a pipeline with these VaR levels."""
+    quantiles = [f"q{level_label(level)}" for level in QUANTILE_LEVELS]
+    return ("mean", "sd", *quantiles, *(f"{name}_{level_label(level)}" for name in ("var", "es") for level in levels))
+
+
+@dataclass(slots=True, eq=False)
+class ForecastBatch:
+    """One model's forecasts from one origin for one horizon.
+
+    Row i is the target whose outputs are named `pipelines[i]`. That list may have grown since, but a target keeps its
+    row. `wanted` (targets,) says for which of them the clock asked. `levels_used` (targets, levels) is on the
+    densities' device, or None where VaR and ES are read at the nominal `levels`.
+    """
+
+    pipelines: Sequence[str]
+    model: str
+    horizon: int
+    origin: int
+    outcome_time: int | None
+    densities: Densities
+    wanted: Bools
+    levels: tuple[float, ...]
+    levels_used: DeviceArray | None = None
+    diagnostics: Diagnostics = NO_DIAGNOSTICS
+    _summary: Floats | None = field(default=None, init=False, repr=False)
+
+    @property
+    def summary(self) -> Floats:
+        """(targets, summary_names), on the host. Only the `present` rows mean anything."""
+        return summarise([self])[0] if self._summary is None else self._summary
+
+    @property
+    def present(self) -> Bools:
+        """(targets,): which have a forecast."""
+        if self._summary is None or self.densities.device is CPU:
+            return self.wanted & self.densities.present
+        return self.wanted & ~np.isnan(self._summary[:, 0])  # this spares a wait
+
+    def host_levels(self) -> Floats | None:
+        """`levels_used`, on the host."""
+        return None if self.levels_used is None else self.densities.device.fetch([self.levels_used])[0]
+
+
+@dataclass(slots=True, eq=False)
+class ScoreBatch:
+    """Forecasts that have met their outcomes: `actual` (targets,), for the targets where it `arrived` at this tick.
+
+    A NaN that arrived will never be known. Every reported model has a batch, also where it made no forecast.
+    """
+
+    forecasts: ForecastBatch
+    outcome_time: int
+    actual: Floats
+    arrived: Bools
+    _scores: Floats | None = field(default=None, init=False, repr=False)
+
+    @property
+    def scores(self) -> Floats:
+        """(targets, SCORE_NAMES), on the host."""
+        return score([self])[0][:, -len(SCORE_NAMES) :] if self._scores is None else self._scores
+
+    @property
+    def present(self) -> Bools:
+        """(targets,): which have a score, if only a NaN one."""
+        return self.arrived & self.forecasts.present
+
+    @property
+    def missed(self) -> Bools:
+        """(targets,): which have an outcome, but had no forecast."""
+        return ~(np.isnan(self.actual) | self.forecasts.present)
+
+
+def summarise(batches: Sequence[ForecastBatch]) -> list[Floats]:
+    """Each batch's `summary`."""
+    new = [batch for batch in batches if batch._summary is None]
+    for batch, summary in zip(new, _evaluate(new, [_NO_OUTCOMES] * len(new), ()), strict=True):
+        batch._summary = summary[:, : -len(SCORE_NAMES)]
+    return [batch._summary for batch in batches if batch._summary is not None]
+
+
+def score(batches: Sequence[ScoreBatch], quantiles: tuple[float, ...] = ()) -> list[Floats]:
+    """For each batch, (targets, columns): the forecasts' `summary`, the `scores`, and any further `quantiles`."""
+    found = _evaluate([batch.forecasts for batch in batches], [batch.actual for batch in batches], quantiles)
+    for batch, columns in zip(batches, found, strict=True):
+        end = columns.shape[1] - len(quantiles)
+        start = end - len(SCORE_NAMES)
+        batch.forecasts._summary, batch._scores = columns[:, :start], columns[:, start:end]
+    return found
+
+
+def _evaluate(
+    batches: Sequence[ForecastBatch], outcomes: Sequence[Floats], quantiles: tuple[float, ...]
+) -> list[Floats]:
+    plans = [_plan(batch.levels, batch.levels_used is not None, quantiles) for batch in batches]
+    results, device = [], CPU
+    for batch, actual, (levels, _, _) in zip(batches, outcomes, plans, strict=True):
+        densities = batch.densities
+        device = device if densities.device is CPU else densities.device
+        results.append(densities.evaluate(levels, batch.levels_used, actual))
+    return [
+        found.take(columns, axis=1) * signs
+        for found, (_, columns, signs) in zip(device.fetch(results), plans, strict=True)
+    ]
+
+
+@lru_cache(maxsize=64)
+def _plan(levels: tuple[float, ...], calibrated: bool, quantiles: tuple[float, ...]) -> tuple[Floats, Ints, Floats]:
+    """The distinct levels to evaluate; then the column of that evaluation for each result, and its sign."""
+    common = list(dict.fromkeys(QUANTILE_LEVELS + quantiles + (() if calibrated else levels)))
+    place = {level: FIRST_QUANTILE + number for number, level in enumerate(common)}
+    first_own, count = FIRST_QUANTILE + len(common), len(common) + calibrated * len(levels)
+    risk = list(range(first_own, first_own + len(levels))) if calibrated else [place[level] for level in levels]
+    head = [OWN_MEAN, OWN_SD, *(place[level] for level in QUANTILE_LEVELS)]
+    tail = [LOG_SCORE, CRPS, PIT, *(place[level] for level in quantiles)]
+    columns = [*head, *risk, *(column + count for column in risk), *tail]
+    signs = np.concatenate([np.ones(len(head)), var_and_es(np.ones(2 * len(risk))), np.ones(len(tail))])
+    return np.array(common), np.array(columns), signs

@@ -1,0 +1,48 @@
+"""How a linear pool's weights are learnt, for one horizon and all targets."""
+
+import numpy as np
+
+from tickcast.engine.base.arrays import DeviceArray
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.target_rows import TargetRows
+
+
+class Probabilities(TargetRows):
+    """Bayes' rule, then p^alpha."""
+
+    in_logs = True
+    logs: DeviceArray  # (targets, experts)
+
+    def __init__(self, device: Device, experts: int, alpha: float) -> None:
+        super().__init__(device, logs=np.zeros(experts))
+        self._alpha = alpha
+
+    @property
+    def weights(self) -> DeviceArray:
+        return self.logs
+
+    def add(self, log_densities: DeviceArray) -> None:
+        self.device.kernels("linear_pools").update_probabilities(log_densities, self.logs, self._alpha)
+
+
+class OptimalWeights(TargetRows):
+    """The weights with the best log score over a ring of the last `window` outcomes."""
+
+    in_logs = False
+    heights: DeviceArray
+    below: DeviceArray
+    seen: DeviceArray
+    linear: DeviceArray  # (targets, experts)
+
+    def __init__(self, device: Device, experts: int, window: int, prior: float) -> None:
+        heights, below = np.zeros((experts, window)), np.zeros((experts, 2, window), np.float32)  # it holds 0 or 1
+        super().__init__(device, heights=heights, below=below, seen=0, linear=np.full(experts, 1.0 / experts))
+        self._strength = prior * experts
+
+    @property
+    def weights(self) -> DeviceArray:
+        return self.linear
+
+    def add(self, log_densities: DeviceArray) -> None:
+        ring = self.heights, self.below, self.seen
+        self.device.kernels("linear_pools").refit(log_densities, *ring, self.linear, self._strength)

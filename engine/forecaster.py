@@ -1,0 +1,182 @@
+"""A pipeline's models and calibrations for all its targets, and their forecasts while they wait for the outcomes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tickcast.engine.base.arrays import Bools, DeviceArray
+from tickcast.engine.base.device import Device
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.stateful import State
+from tickcast.engine.clocks.protocol import Clock, Slot, Tick
+from tickcast.engine.columns import ForecastBatch, ScoreBatch
+from tickcast.engine.config import PipelineConfig
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.models.batch import BatchModel, Predictions
+from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.per_target import build_model
+from tickcast.engine.risk.calibration import Calibration
+from tickcast.engine.spec import PUBLISHED
+
+
+@dataclass(slots=True)
+class Waiting:
+    """What was issued for one slot. `pending` (targets,) marks the targets whose outcome is still to come."""
+
+    slot: Slot
+    origin: int
+    pending: Bools
+    forecasts: dict[str, ForecastBatch]
+    memos: dict[str, Any]
+
+
+class Forecaster:
+    """The models are built when the first target joins. A checkpoint holds a state for each target."""
+
+    def __init__(
+        self, config: PipelineConfig, clock: Clock, device: Device, context_for: Callable[[str], BatchContext]
+    ) -> None:
+        self.config = config
+        self.clock = clock
+        self.device = device.serving("evaluation")  # where forecasts are read and scored
+        self.names: list[str] = []  # of each row's outputs
+        self.models: dict[str, BatchModel] = {}
+        self.calibrations = {
+            horizon: Calibration(config.calibration, config.levels, horizon, self.device)
+            for horizon in (config.horizons if config.calibration.enabled else ())
+        }
+        self.waiting: list[Waiting] = []
+        self._context_for = context_for
+        self._inputs = {name: model.inputs for name, model in config.resolved_models.items()}
+        self._reported = [name for name, one in config.resolved_models.items() if one.reported or name == PUBLISHED]
+
+    def add_targets(self, targets: Sequence[str]) -> None:
+        self.names += map(self.config.output_name, targets)
+        for name, resolved in self.config.resolved_models.items():
+            with _named(name):
+                if name not in self.models:
+                    self.models[name] = build_model(resolved.build, resolved.settings, self._context_for(name))
+                self.models[name].add_targets(len(targets))
+        for calibration in self.calibrations.values():
+            calibration.add_targets(len(targets))
+
+    def score(self, tick: Tick) -> list[ScoreBatch]:
+        """Meets the forecasts now due with their outcomes, from which the combiners and the calibration learn."""
+        scores, still_waiting = [], []
+        for entry in self.waiting:
+            if outcomes := self.clock.outcomes(tick, entry.slot, entry.pending):
+                scores += [ScoreBatch(batch, *outcomes) for batch in entry.forecasts.values()]
+                for name, memo in entry.memos.items():
+                    self.models[name].learn(entry.slot.horizon, memo, outcomes.values)
+                if self.calibrations:
+                    issued = entry.forecasts[PUBLISHED]
+                    self.calibrations[entry.slot.horizon].update(issued.densities, issued.levels_used, outcomes.values)
+                if outcomes.arrived is entry.pending or not (pending := entry.pending & ~outcomes.arrived).any():
+                    continue
+                entry.pending = pending
+            still_waiting.append(entry)
+        self.waiting = still_waiting
+        return scores
+
+    def predict(self, tick: Tick) -> list[ForecastBatch]:
+        batches: list[ForecastBatch] = []
+        for slot, wanted in self.clock.slots(tick) if self.names else ():
+            made: dict[str, Predictions] = {}
+            for name, model in self.models.items():
+                made[name] = model.predict(slot.horizon, [made[source] for source in self._inputs[name]], wanted)
+            memos = {name: predictions.memo for name, predictions in made.items() if predictions.memo is not None}
+            used = self.calibrations[slot.horizon].levels() if self.calibrations else None
+            self._wait(slot, tick.time, wanted, made, used, memos)
+            batches += self.waiting[-1].forecasts.values()
+        return batches
+
+    def _wait(
+        self,
+        slot: Slot,
+        origin: int,
+        wanted: Bools,
+        made: dict[str, Predictions],
+        levels_used: DeviceArray | None,
+        memos: dict[str, Any],
+    ) -> None:
+        when, levels = (slot.horizon, origin, slot.outcome_time), self.config.levels
+        forecasts = {}
+        for name in self._reported:
+            densities, used = made[name].densities.to(self.device), levels_used if name == PUBLISHED else None
+            forecasts[name] = ForecastBatch(
+                self.names, name, *when, densities, wanted, levels, used, made[name].diagnostics
+            )
+        self.waiting.append(Waiting(slot, origin, wanted, forecasts, memos))
+
+    def states(self) -> list[State]:
+        """A state for each target, so that a checkpoint does not depend on how targets are batched."""
+        models = {name: model.states() for name, model in self.models.items()}
+        calibrations = {horizon: one.states() for horizon, one in self.calibrations.items()} if self.names else {}
+        states: list[State] = [
+            {
+                "models": {name: each[row] for name, each in models.items()},
+                "calibrations": {horizon: each[row] for horizon, each in calibrations.items()},
+                "waiting": [],
+            }
+            for row in range(len(self.names))
+        ]
+        for entry in self.waiting:
+            for row, state in self._entry_states(entry):
+                states[row]["waiting"].append(state)
+        return states
+
+    def _entry_states(self, entry: Waiting) -> Iterator[tuple[int, State]]:
+        memos = {name: self.models[name].memo_states(memo) for name, memo in entry.memos.items()}
+        issued = {name: (batch.densities.objects(), batch.host_levels()) for name, batch in entry.forecasts.items()}
+        for row in entry.pending.nonzero()[0].tolist():
+            forecasts = {
+                name: [densities[row], list(self.config.levels) if used is None else used[row].tolist()]
+                for name, (densities, used) in issued.items()
+                if densities[row] is not None
+            }
+            own_memos = {name: each[row] for name, each in memos.items() if each[row] is not None}
+            yield row, {"slot": list(entry.slot), "origin": entry.origin, "forecasts": forecasts, "memos": own_memos}
+
+    def restore_states(self, states: Sequence[State]) -> None:
+        """One for each target that has been added, in their order."""
+        for name, model in self.models.items():
+            model.restore_states([state["models"][name] for state in states])
+        for horizon, calibration in self.calibrations.items():
+            calibration.restore_states([state["calibrations"][horizon] for state in states])
+        entries: dict[tuple[int, int, Slot], dict[int, State]] = {}
+        for row, state in enumerate(states):
+            repeats: Counter[tuple[int, Slot]] = Counter()  # two ticks of a release clock can have the same time
+            for saved in state["waiting"]:
+                origin, slot = key = saved["origin"], Slot(*saved["slot"])
+                repeats[key] += 1
+                entries.setdefault((origin, repeats[key], slot), {})[row] = saved
+        self.waiting = []
+        for (origin, _, slot), saved in sorted(entries.items(), key=lambda item: item[0]):
+            self._restore_entry(slot, origin, [saved.get(row) for row in range(len(states))])
+
+    def _restore_entry(self, slot: Slot, origin: int, rows: Sequence[State | None]) -> None:
+        absent = None, self.config.levels
+        issued = {
+            name: [saved["forecasts"].get(name, absent) if saved else absent for saved in rows]
+            for name in self._reported
+        }
+        made = {name: Predictions(Densities.of([density for density, _ in each])) for name, each in issued.items()}
+        used = self.device.upload(np.array([levels for _, levels in issued[PUBLISHED]])) if self.calibrations else None
+        memos = {
+            name: model.restore_memo([saved["memos"].get(name) if saved else None for saved in rows])
+            for name, model in self.models.items()
+            if any(saved and name in saved["memos"] for saved in rows)
+        }
+        self._wait(slot, origin, np.array([saved is not None for saved in rows]), made, used, memos)
+
+
+@contextmanager
+def _named(model: str) -> Iterator[None]:
+    try:
+        yield
+    except TickcastError as error:
+        raise TickcastError(f"models.{model}: {error}") from None
