@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.device import CPU, Device
-from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.stateful import State, Stateful
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.clocks.protocol import Clock, Tick
 from tickcast.engine.columns import ForecastBatch
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.events import Event, Idle, arrival
+from tickcast.engine.events import Data, Event, Idle, arrival
 from tickcast.engine.features.series import Features
 from tickcast.engine.forecaster import Forecaster
 from tickcast.engine.models.context import BatchContext
@@ -20,6 +20,7 @@ from tickcast.engine.results import Forecast, TickResult, forecasts_of
 from tickcast.engine.target_state import TargetState
 
 STAGES = ("features", "score", "learn", "predict", "settle")
+_EVENTS = "events, such as Observation(series, time, value) or those that tickcast.read_events makes of a table"
 
 
 def _unobserved(_stage: str | None) -> None:
@@ -33,15 +34,39 @@ def _require_vintage_readers(config: PipelineConfig) -> None:
 
 
 class Pipeline(Stateful):
-    """The same events in the same order give the same results, to the bit, however they are batched.
+    """A config's models and their state: the one state machine behind a replay, the live worker and your own loop.
 
-    `on_stage` is called with the name of each stage as it starts, and with None when work stops, for a caller that
-    keeps time. After an exception the state is undefined: restore a checkpoint into a new pipeline.
+    Make one with `create_pipeline`. The same events in the same order give the same results, to the bit, however they
+    are batched. After an exception in `feed` the state is undefined: restore a checkpoint into a new pipeline.
+
+    Attributes
+    ----------
+    config : PipelineConfig
+        The settings, with their defaults filled in.
+    ticks : int
+        How many ticks it has had.
+    targets : dict
+        By name, the series that are being forecast.
+    counts : Counts
+        `counts.by_cause` says how many values of each series were set aside, and why: `late`, for one.
+    on_stage : callable
+        For a caller that keeps time: called with the name of each stage as it starts, and with None when work stops.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> config = {"models": {"combined": {"kind": "white_noise", "warm_up": 2}}}
+    >>> pipeline = tickcast.create_pipeline(config, target="y")
+    >>> values = {"2024-01-02": -1.0, "2024-01-03": 1.0, "2024-01-04": 0.0}
+    >>> ticks = pipeline.feed(tickcast.Observation("y", day, value) for day, value in values.items())
+    >>> pipeline.ticks, [len(tick.forecasts) for tick in ticks]
+    (3, [0, 1, 1])
     """
 
     state_fields = ("ticks", "last_tick_time", "last_arrival", "counts", "clock", "features", "learners")
 
     def __init__(self, config: PipelineConfig, device: Device = CPU) -> None:
+        require_type(config, PipelineConfig, "config", "one that is parsed, as tickcast.create_pipeline does")
         if not (config.targets or config.targets_everything):
             raise TickcastError(f"Pipeline '{config.name}' has no target. Name the series to forecast with --target.")
         self.config = config
@@ -67,11 +92,25 @@ class Pipeline(Stateful):
         """Another name for `targets`."""
         return self.targets
 
-    def feed(self, events: Iterable[Event]) -> list[TickResult]:
+    def feed(self, events: Iterable[Event] | Event) -> list[TickResult]:
+        """Takes in events, and forecasts at each tick that they close.
+
+        Parameters
+        ----------
+        events : event or iterable of events
+            `Observation`, `Frame`, `Vintage`, `OutsideForecast` or `Idle`, in the order in which they became known.
+
+        Returns
+        -------
+        list of TickResult
+            Empty while the period is still waiting for some series.
+        """
         results = []
-        for event in events:
-            if not isinstance(event, Idle):
+        for event in events if isinstance(events, Iterable) else (events,):
+            if isinstance(event, Data):
                 self.last_arrival = max(self.last_arrival, arrival(event))
+            else:
+                require_type(event, Idle, "What is fed", _EVENTS)
             for tick in self.clock.accept(event):
                 results.append(self._step(tick))
         return results

@@ -20,10 +20,39 @@ Item = TypeVar("Item")
 
 @dataclass(slots=True, eq=False)
 class Forecast:
-    """One model's density for one horizon. Times are microseconds since the epoch, UTC.
+    """One model's density for one target and horizon, in the units of the target after its transform.
 
-    `outcome_time` is None where it cannot be known in advance: the next day with data, say. VaR and ES for `levels`
-    are read from the density at `levels_used`, which calibration moves.
+    Attributes
+    ----------
+    pipeline : str
+        The pipeline's name, or `NAME/TARGET` if it has several targets.
+    model : str
+        The model's name. `combined` is the one that is published.
+    horizon : int
+        How many ticks ahead.
+    origin : int
+        The time of the tick at which it was made, in microseconds since 1970, UTC.
+    outcome_time : int or None
+        The period that is forecast. None where that cannot be known in advance, as for the next day with data.
+    density : Density
+        The forecast itself.
+    levels, levels_used : tuple of float
+        VaR and ES for each of `levels` are read from the density at `levels_used`, which calibration moves.
+    diagnostics : mapping
+        What the model reports of itself, such as its weights.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> config = {"models": {"combined": {"kind": "white_noise", "warm_up": 2}}}
+    >>> pipeline = tickcast.create_pipeline(config, target="y")
+    >>> values = {"2024-01-02": -1.0, "2024-01-03": 1.0, "2024-01-04": 0.0}
+    >>> ticks = pipeline.feed(tickcast.Observation("y", day, value) for day, value in values.items())
+    >>> forecast = ticks[-1].forecasts[0]
+    >>> forecast.model, forecast.horizon, forecast.levels
+    ('combined', 1, (0.01, 0.05))
+    >>> forecast.summary()["var_01"] == -forecast.density.quantile(forecast.levels_used[0])
+    True
     """
 
     pipeline: str
@@ -38,10 +67,18 @@ class Forecast:
     _source: tuple[ForecastBatch, int] | None = field(default=None, init=False, repr=False)
 
     def summary(self) -> dict[str, float]:
-        """`mean`, `sd`, `q01` to `q99`, then `var_01`, `es_01` and so on, positive for a loss."""
+        """The moments, quantiles and measures of risk, under the names that forecasts.csv gives them.
+
+        Returns
+        -------
+        dict
+            `mean`, `sd` and the quantiles `q01` to `q99`; then `var_01`, `es_01` and so on for each level. With a the
+            level used, VaR = -Q(a) and ES = -E[y | y <= Q(a)], so both are positive for a loss.
+        """
         return dict(zip(summary_names(self.levels), self.summary_values(), strict=True))
 
     def summary_values(self) -> list[float]:
+        """The values of `summary`, in its order."""
         if self._source:  # so that objects, tables and messages agree to the bit
             values: list[float] = self._source[0].summary[self._source[1]].tolist()
             return values
@@ -52,7 +89,33 @@ class Forecast:
 
 @dataclass(slots=True, eq=False)
 class Score:
-    """A forecast that has met its outcome. If the outcome is missing, `actual` and the scores are NaN."""
+    """A forecast that has met its outcome. If the outcome is missing, `actual` and the scores are NaN.
+
+    Attributes
+    ----------
+    forecast : Forecast
+        As it was issued.
+    outcome_time : int
+        The period of the outcome, in microseconds since 1970, UTC.
+    actual : float
+        The target after its transform. With `cumulative`, its sum over the horizon.
+
+    References
+    ----------
+    Gneiting, T. and Raftery, A. (2007). Strictly proper scoring rules, prediction, and estimation. Journal of the
+    American Statistical Association 102, 359-378.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> config = {"models": {"combined": {"kind": "white_noise", "warm_up": 2}}}
+    >>> pipeline = tickcast.create_pipeline(config, target="y")
+    >>> values = {"2024-01-02": -1.0, "2024-01-03": 1.0, "2024-01-04": 0.0}
+    >>> ticks = pipeline.feed(tickcast.Observation("y", day, value) for day, value in values.items())
+    >>> score = ticks[-1].scores[0]
+    >>> score.actual, round(score.pit, 6)
+    (0.0, 0.5)
+    """
 
     forecast: Forecast
     outcome_time: int
@@ -66,10 +129,12 @@ class Score:
 
     @property
     def crps(self) -> float:
+        """The continuous ranked probability score, in the outcome's units. Lower is better."""
         return self._read(1, Density.crps)
 
     @property
     def pit(self) -> float:
+        """The probability integral transform: the forecast's probability of a value at or below the outcome."""
         return self._read(2, Density.cdf)
 
     def _read(self, column: int, work_out: Callable[[Density, float], float]) -> float:
@@ -79,9 +144,30 @@ class Score:
 
 
 class TickResult:
-    """One tick: the scores that came due and the forecasts made, for every target and reported model.
+    """What one tick gave, for every target and reported model.
 
-    `score_batches` and `forecast_batches` hold the same as arrays over the targets.
+    Attributes
+    ----------
+    index : int
+        The tick's number, from 0.
+    time : int
+        The origin of its forecasts, in microseconds since 1970, UTC.
+    scores : list of Score
+        The earlier forecasts whose outcome came with this tick.
+    forecasts : list of Forecast
+        Those made at this tick. A model that is still warming up has none.
+    score_batches, forecast_batches : sequence
+        The same as arrays over the targets, from which the two lists are made when they are first read.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> config = {"models": {"combined": {"kind": "white_noise", "warm_up": 2}}}
+    >>> pipeline = tickcast.create_pipeline(config, target="y")
+    >>> values = {"2024-01-02": -1.0, "2024-01-03": 1.0, "2024-01-04": 0.0}
+    >>> ticks = pipeline.feed(tickcast.Observation("y", day, value) for day, value in values.items())
+    >>> ticks[-1]
+    TickResult(index=2, time=1704326400000000, 1 scores, 1 forecasts)
     """
 
     __slots__ = ("_forecasts", "_scores", "forecast_batches", "index", "score_batches", "time")

@@ -17,7 +17,26 @@ from tickcast.engine.spec import PipelineSpec
 
 @dataclass(slots=True)
 class Tick:
-    """One step of a pipeline. `time` is the origin of its forecasts; `values` holds the raw values that came."""
+    """One step of a pipeline, as an expert's `update` gets it. Transformed values come from `Context.feature`.
+
+    Attributes
+    ----------
+    index : int
+        The tick's number, from 0.
+    time : int
+        The origin of its forecasts, in microseconds since 1970, UTC.
+    values : mapping
+        By series, the values that came, before any transform. It has only series that some model reads.
+    outside : mapping
+        The outside forecasts that came, by expert, target and horizon.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> tick = tickcast.Tick(index=0, time=1704153600000000, values={"SPX": 4742.83})
+    >>> tick.values.get("VIX") is None
+    True
+    """
 
     index: int
     time: int

@@ -48,16 +48,59 @@ class _Shared:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Context(_Shared):
-    """`name` is the model's and `target` the series it forecasts. Ask for features and shared work in `__init__`."""
+    """What a model may know of the pipeline that runs it. Ask for features and shared work in `__init__`.
+
+    Attributes
+    ----------
+    name : str
+        The model's name in the config.
+    target : str
+        The series that this instance forecasts. Each target has its own.
+    config : PipelineSpec
+        The top-level keys, such as `horizons` and `cumulative`.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> class Implied(tickcast.Expert):
+    ...     def __init__(self, settings, context: tickcast.Context):
+    ...         super().__init__(settings, context)
+    ...         self.sd = context.feature("VIX | times(0.063)")  # from percent a year to percent a day
+    ...     def predict(self, horizon):
+    ...         terms = horizon if self.context.config.cumulative else 1
+    ...         if self.sd.value > 0:
+    ...             return tickcast.Prediction(tickcast.Density.normal(0.0, self.sd.value * terms**0.5))
+    >>> _ = tickcast.register("implied", Implied)
+    >>> pipeline = tickcast.create_pipeline({"models": {"combined": {"kind": "implied"}}}, target="SPX")
+    >>> pipeline.feed([tickcast.Frame(["SPX", "VIX"], "2024-01-02", [0.4, 20.0])])[0].forecasts[0].density
+    Density(mean=0, sd=1.26, components=1)
+    """
 
     target: str
 
     def feature(self, expression: str = TARGET) -> Feature:
-        """A transformed series, such as `vix | log`. The word `target` is the target after the pipeline's transform."""
+        """A transformed series, which the pipeline moves on before each tick's `update`.
+
+        Parameters
+        ----------
+        expression : str, default "target"
+            A series and its steps, such as `vix | log`. The word `target` is the target after the pipeline's transform.
+
+        Returns
+        -------
+        Feature
+            Its `value` is that of the current tick, or NaN if there is none.
+        """
         return self.features.of_target(self.target, expression)
 
     def random_key(self, *counters: int) -> int:
-        """A 63-bit key for counter-based draws, from the seed, pipeline, target, model and `counters` (the tick)."""
+        """A 63-bit seed that repeats from run to run, and differs by the config's seed, pipeline, target and model.
+
+        Parameters
+        ----------
+        *counters : int
+            What else it should differ by, such as `tick.index`.
+        """
         return self._key(self.target, *counters)
 
 

@@ -1,7 +1,7 @@
 """Runs an `Expert` or a `Combiner`, of which each target has its own, as a batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tickcast.engine.base.arrays import Bools, Floats
@@ -54,10 +54,19 @@ class PerTarget(BatchModel):
         figures = [one.diagnostics if one else {} for one in each]
         return Predictions(
             Densities.of([one.density if one else None for one in each]),
-            Diagnostics.of(figures) if any(figures) else NO_DIAGNOSTICS,
+            self._diagnostics(figures),
             memos if any(memo is not None for memo in memos) else None,
             each,
         )
+
+    def _diagnostics(self, figures: Sequence[Mapping[str, float]]) -> Diagnostics:
+        try:
+            diagnostics = Diagnostics.of(figures) if any(figures) else NO_DIAGNOSTICS
+            if diagnostics.values.ndim == 2:
+                return diagnostics
+        except (AttributeError, TypeError, ValueError):
+            pass
+        raise TickcastError(f"models.{self.context.name}: diagnostics must be a dict of single numbers, by name.")
 
     def _wrong_type(self, answer: object) -> TickcastError:
         found = type(answer).__name__

@@ -4,10 +4,11 @@ import pkgutil
 from importlib.metadata import entry_points
 from typing import TypeVar
 
-from tickcast.engine.base.errors import TickcastError, suggestion
+from tickcast.engine.base.errors import TickcastError, require_type, suggestion
+from tickcast.engine.base.settings import Settings
 from tickcast.engine.clocks.protocol import Clock
 from tickcast.engine.models.batch import BatchModel
-from tickcast.engine.models.protocols import Model
+from tickcast.engine.models.protocols import Combiner, CombinerSettings, Model
 
 ENTRY_POINT_GROUP = "tickcast.models"
 
@@ -41,11 +42,46 @@ _registered: dict[str, type[Model]] = {}
 
 
 def register(kind: str, model: type[SomeModel]) -> type[SomeModel]:
-    """Makes a class of your own available as `kind` in this process. A package uses the entry point instead."""
+    """Makes a class of your own available to configs in this process.
+
+    For the command line, a package names the class under the entry point `tickcast.models` instead.
+
+    Parameters
+    ----------
+    kind : str
+        The name by which a config asks for it. It replaces a class that was registered under that name before.
+    model : type
+        A subclass of `Expert` or `Combiner`.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> import tickcast
+    >>> class Silent(tickcast.Expert):
+    ...     def predict(self, horizon):
+    ...         return None
+    >>> _ = tickcast.register("silent", Silent)
+    >>> pipeline = tickcast.create_pipeline({"models": {"combined": {"kind": "silent"}}}, target="y")
+    """
+    require_type(kind, str, "kind", "the name that a config will use")
     if kind in BUILT_IN_MODELS:
         raise TickcastError(f"'{kind}' is the kind of a built-in model: choose another name.")
+    _check_class(kind, model)
     _registered[kind] = model
     return model
+
+
+def _check_class(kind: str, model: object) -> None:
+    if not (isinstance(model, type) and issubclass(model, Model | BatchModel)):
+        raise TickcastError(f"The kind '{kind}' must be a subclass of tickcast.Expert or Combiner, not {model!r}.")
+    base = CombinerSettings if issubclass(model, Combiner) else Settings
+    keys = getattr(model.Settings, "model_fields", None)
+    if keys is None or not base.model_fields.keys() <= keys.keys():
+        raise TickcastError(f"{model.__name__}.Settings must be a subclass of tickcast.{base.__name__}.")
 
 
 def model_class(kind: str) -> type[Model | BatchModel]:
@@ -56,6 +92,7 @@ def model_class(kind: str) -> type[Model | BatchModel]:
         found = _registered[kind]
     elif kind in (plugins := entry_points(group=ENTRY_POINT_GROUP)).names:
         found = plugins[kind].load()
+        _check_class(kind, found)
     else:
         known = [*BUILT_IN_MODELS, *_registered, *plugins.names]
         raise TickcastError(f"unknown kind '{kind}'. {suggestion(kind, known, most=40)}")

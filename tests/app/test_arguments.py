@@ -9,6 +9,13 @@ from tickcast import TickcastError, backtest, create_pipeline, save_checkpoint
 
 CONFIG = {"models": {"combined": {"kind": "white_noise"}}}
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), pd.date_range("2024-01-01", periods=30), ["a", "b"])
+NORMAL = tickcast.Density.normal(0, 1)
+OWN_KEYS = {"Settings": tickcast.Settings}
+
+
+def answering(answer):
+    tickcast.register("mine", type("Own", (tickcast.Expert,), {"predict": lambda self, horizon: answer}))
+    backtest({"models": {"combined": {"kind": "mine"}}}, TABLE, target="a")
 
 
 def pipeline():
@@ -33,11 +40,28 @@ def pipeline():
         (lambda: tickcast.sweep(CONFIG, TABLE, {"seed": [1, 2]}, "out", executor=4), "executor must be"),
         (lambda: create_pipeline(CONFIG, target="a", state=True), "state must be"),
         (lambda: save_checkpoint("state", pipeline()), "pipeline must be"),
+        (lambda: tickcast.Pipeline(CONFIG), "create_pipeline"),
+        (lambda: pipeline().feed(TABLE), "read_events"),
+        (lambda: pipeline().feed([("a", "2024-01-02", 1.0)]), "must be events, .* tuple"),
+        (lambda: pipeline().feed(None), "must be events"),
+        (lambda: tickcast.register(tickcast.Expert, "mine"), "kind must be"),
+        (lambda: tickcast.register("mine", lambda settings, context: None), "subclass of tickcast.Expert"),
+        (lambda: tickcast.register("mine", type("Own", (tickcast.Expert,), {"Settings": dict})), "tickcast.Settings"),
+        (lambda: tickcast.register("mine", type("Own", (tickcast.Combiner,), OWN_KEYS)), "tickcast.CombinerSettings"),
+        (lambda: answering(NORMAL), r"models.combined: Own.predict returned a Density.*Prediction\(density\)"),
+        (lambda: answering(tickcast.Prediction((0.0, 1.0))), "Prediction that holds a tuple"),
+        (lambda: answering(tickcast.Abstention({})), "returned an? Abstention"),
+        (lambda: answering(tickcast.Prediction(NORMAL, {"regime": "calm"})), "diagnostics must be"),
+        (lambda: answering(tickcast.Prediction(NORMAL, {"weights": [0.5, 0.5]})), "diagnostics must be"),
     ],
 )
 def test_a_wrong_argument_is_named(call, cause):
     with pytest.raises(TickcastError, match=cause):
         call()
+
+
+def test_one_event_may_be_fed_by_itself():
+    assert len(pipeline().feed(tickcast.Observation("a", "2024-01-02", 1.0))) == 1
 
 
 def test_targets_may_be_the_columns_of_a_table():
