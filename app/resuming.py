@@ -136,7 +136,7 @@ class Resumption:
 
     def _before(self, change: Change) -> tuple[Checkpoint | None, list[str]]:
         """The newest checkpoint from before a change, and the paths of those after it."""
-        newer = []
+        newer: list[str] = []
         for path in self.store.paths(self.name):
             try:
                 checkpoint = self.store.load(path)

@@ -1,12 +1,16 @@
 """Reads a pipeline's input partitions, and merges them by event time."""
 
+import itertools
 import math
+import operator
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from tickcast.connectors.log import LogError, Offsets, Partition, Record
-from tickcast.connectors.messages.inputs import decode_event
+from tickcast.connectors.messages.inputs import decode_event, decode_observations
 from tickcast.connectors.messages.outputs import DeadLetter
 from tickcast.connectors.messages.wire import MAX_INPUT, RejectedError
 from tickcast.engine.base.times import NEVER, parse_duration
@@ -16,6 +20,8 @@ from tickcast.live.settings import seconds
 
 _OVERHEAD = 100  # bytes counted for each message beside its own, so that a flood of empty ones is bounded too
 MAX_BUFFERED = 4 * 2**20  # bytes of one partition, beyond which it is not polled
+_DECODED_TOGETHER = 500  # messages; an unusual one costs only so many their shortcut
+_MAX_TAKEN = 64 * 1024  # bytes, at which `take` adds no further round
 
 
 @dataclass(slots=True)
@@ -26,8 +32,16 @@ class Round:
     offset: int
     events: list[Data]
     messages: list[bytes]
-    dead: list[DeadLetter]
-    size: int = 0
+    dead: list[DeadLetter] | tuple[()]
+    size: int
+
+    def absorb(self, other: "Round") -> None:
+        self.events += other.events
+        self.messages += other.messages
+        self.size += other.size
+        if other.dead:
+            self.dead = self.dead or []
+            self.dead += other.dead
 
 
 @dataclass(slots=True)
@@ -44,16 +58,60 @@ class _Queue:
         self.size -= first.size
         return first
 
+    def pop_before(self, rival: float, most: int, room: int) -> list[Round]:
+        """At least one. While the partition is behind, its last round may go on in what is unread, and stays."""
+        ready = itertools.islice(self.rounds, min(most, len(self.rounds) - self.is_behind))
+        taken = list(ready if rival == math.inf else itertools.takewhile(lambda one: one.arrival < rival, ready))
+        totals = list(itertools.accumulate([one.size for one in taken]))
+        del taken[bisect_left(totals, room) + 1 :]
+        for _ in taken:
+            self.rounds.popleft()
+        self.size -= totals[len(taken) - 1]
+        return taken
+
+    def add_observations(self, records: Sequence[Record], raws: list[Any], events: list[Any]) -> None:
+        """`events` are observations that arrive at their own time."""
+        times = [event.time for event in events]
+        cuts = [0, *itertools.compress(range(1, len(times)), map(operator.ne, times[1:], times)), len(times)]
+        rounds = [
+            Round(times[start], records[start].offset, [events[start]], [raws[start]], (), len(raws[start]) + _OVERHEAD)
+            if end == start + 1
+            else Round(
+                times[start], records[start].offset, events[start:end], raws[start:end], (), _size(raws[start:end])
+            )
+            for start, end in itertools.pairwise(cuts)
+        ]
+        if self.rounds and (last := self.rounds[-1]).arrival == times[0] and last.size < MAX_INPUT:
+            last.absorb(rounds.pop(0))
+        self.rounds.extend(rounds)
+        self.size += _size(raws)
+
+    def add(self, partition: Partition, record: Record, latest: int) -> None:
+        raw, last = record.value, self.rounds[-1] if self.rounds else None
+        try:
+            event = decode_event(raw, latest)
+        except RejectedError as error:
+            letter = DeadLetter.of(partition, record.offset, error.cause, str(error), raw)
+            new = Round(last.arrival if last else NEVER, record.offset, [], [], [letter], len(letter.head) + _OVERHEAD)
+        else:
+            assert raw is not None
+            new = Round(arrival(event), record.offset, [event], [raw], (), len(raw) + _OVERHEAD)
+        if last and last.arrival == new.arrival and last.size < MAX_INPUT:
+            last.absorb(new)
+        else:
+            self.rounds.append(new)
+        self.size += new.size
+
+
+def _size(raws: Sequence[bytes]) -> int:
+    return sum(map(len, raws)) + _OVERHEAD * len(raws)
+
 
 def _pop_together(queues: Sequence[_Queue]) -> Round:
     merged = queues[0].pop()
     for queue in queues[1:]:
         if merged.size < MAX_INPUT:
-            other = queue.pop()
-            merged.events += other.events
-            merged.messages += other.messages
-            merged.dead += other.dead
-            merged.size += other.size
+            merged.absorb(queue.pop())
     return merged
 
 
@@ -86,17 +144,17 @@ class Intake:
         for partition, queue in self._queues.items():
             queue.is_behind = self._reader.position(partition) < queue.end
 
-    def rounds(self) -> Iterator[Round]:
-        """Those that are ready. Each is handed out only as it is asked for."""
-        while (turn := self._next_turn()) is not None:
+    def take(self, most: int) -> list[Round]:
+        """Up to so many of the rounds that are ready, in order."""
+        taken: list[Round] = []
+        full_at = self._buffered() - _MAX_TAKEN
+        while len(taken) < most and (room := self._buffered() - full_at) > 0 and (turn := self._next_turn()):
             queues, rival = turn
-            if len(queues) > 1:
-                yield _pop_together(queues)
-                continue
-            [queue] = queues
-            spare = int(queue.is_behind)  # its last round may go on in what is unread
-            while len(queue.rounds) > spare and queue.rounds[0].arrival < rival:
-                yield queue.pop()
+            taken += [_pop_together(queues)] if queues[1:] else queues[0].pop_before(rival, most - len(taken), room)
+        return taken
+
+    def _buffered(self) -> int:
+        return sum([queue.size for queue in self._queues.values()])
 
     def _next_turn(self) -> tuple[list[_Queue], float] | None:
         """The queues whose first round is the earliest, and the arrival of the next queue's."""
@@ -138,23 +196,11 @@ class Intake:
 
     def _enqueue(self, partition: Partition, records: Sequence[Record]) -> None:
         queue, latest = self._queues[partition], self._host.now() + self._future
-        last = queue.rounds[-1] if queue.rounds else None
-        for record in records:
-            raw = record.value
-            try:
-                event = decode_event(raw, latest)
-            except RejectedError as error:
-                if last is None or last.size >= MAX_INPUT:
-                    queue.rounds.append(last := Round(last.arrival if last else NEVER, record.offset, [], [], []))
-                last.dead.append(letter := DeadLetter.of(partition, record.offset, error.cause, str(error), raw))
-                size = len(letter.head) + _OVERHEAD
+        for start in range(0, len(records), _DECODED_TOGETHER):
+            some = records[start : start + _DECODED_TOGETHER]
+            raws = [record.value for record in some]
+            if events := decode_observations(raws, latest):
+                queue.add_observations(some, raws, events)
             else:
-                assert raw is not None
-                arrived = arrival(event)
-                if last is None or last.arrival != arrived or last.size >= MAX_INPUT:
-                    queue.rounds.append(last := Round(arrived, record.offset, [], [], []))
-                last.events.append(event)
-                last.messages.append(raw)
-                size = len(raw) + _OVERHEAD
-            last.size += size
-            queue.size += size
+                for record in some:
+                    queue.add(partition, record, latest)

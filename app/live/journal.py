@@ -9,7 +9,7 @@ import msgpack
 import numpy as np
 
 from tickcast.connectors.log import LogError, Message, Offsets
-from tickcast.connectors.messages.inputs import decode_event
+from tickcast.connectors.messages.inputs import decode_event, decode_observations
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.events import Data, Event, Frame, Idle, Observation
@@ -63,7 +63,7 @@ class Entry:
             if isinstance(step, int):
                 yield Idle(step)
             else:
-                yield from as_frames([decode_event(raw) for raw in step])
+                yield from as_frames((len(step) > 1 and decode_observations(step)) or list(map(decode_event, step)))
 
 
 def as_frames(events: Sequence[Data]) -> Sequence[Data]:

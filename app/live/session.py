@@ -21,7 +21,7 @@ from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, Event, Frame, Idle
 from tickcast.engine.results import TickResult
-from tickcast.live.intake import Intake
+from tickcast.live.intake import Intake, Round
 from tickcast.live.journal import Cursor, Entry, Step, as_frames
 from tickcast.live.positions import LagGroup, check_topics, reconcile
 from tickcast.live.recovery import Recovery
@@ -34,6 +34,7 @@ _MAX_INPUT, _MAX_OUTPUT = 4 * 2**20, 8 * 2**20  # bytes, at which a batch ends
 _MAX_HOLD = 1.0  # seconds for which input that published nothing waits, to share a transaction with more
 _BACKLOG_POLL = 0.02
 _REVIEW_EVERY = 2.0
+_MAX_STRIDE = 128  # rounds that are fed without a look at the time
 _log = logging.getLogger(__name__)
 
 
@@ -75,6 +76,7 @@ class Session:
         self._intake = Intake(services, self.cursor.positions_in(self._topics.inputs))
         clients.callback(self._intake.close)
         self._batch: _Batch | None = None
+        self._stride = 1
         self._lag_group = LagGroup(services, config.name)
         self._heard_at = self._reviewed_at = self._elapsed()
         self._awaits_overlap = self.cursor.had_until == self.pipeline.last_arrival != NEVER
@@ -129,16 +131,12 @@ class Session:
         """True if it stopped because the batch should be committed, and False if no round is ready."""
         started = now = self._elapsed()
         is_heard = is_due = False
-        for arrived in self._intake.rounds():
-            batch = self._batch or self._open_batch()
-            batch.inputs += len(arrived.events)
-            batch.input_bytes += arrived.size
-            if arrived.dead:
-                batch.inputs += len(arrived.dead)
-                self._add_dead(arrived.dead)
-            if arrived.events and self._is_news(arrived.arrival):
-                self._feed(batch, arrived.messages, as_frames(arrived.events))
-                is_heard = is_heard or any(map(self._matters, arrived.events))
+        while rounds := self._intake.take(self._stride):
+            batch, ticks = self._open_batch(), self.pipeline.ticks
+            events = self._feed_news(batch, rounds)
+            is_heard = is_heard or any(map(self._matters, events))
+            # Trades that close no bar are cheap, and go in ever longer strides. A tick may take any time.
+            self._stride = min(2 * self._stride, _MAX_STRIDE) if self.pipeline.ticks == ticks else 1
             now = self._elapsed()
             if is_due := batch.is_full or now - since >= _MAX_BATCH:
                 break
@@ -146,6 +144,19 @@ class Session:
         if is_heard:
             self._heard_at, self._awaits_own_series = now, False
         return is_due
+
+    def _feed_news(self, batch: _Batch, rounds: list[Round]) -> list[Data]:
+        """Returns the events that were fed."""
+        dead = [letter for one in rounds if one.dead for letter in one.dead]
+        batch.inputs += len(dead) + sum([len(one.events) for one in rounds])
+        batch.input_bytes += sum([one.size for one in rounds])
+        if dead:
+            self._add_dead(dead)
+            rounds = [one for one in rounds if one.events]
+        news = list(itertools.dropwhile(lambda one: not self._is_news(one.arrival), rounds))
+        events = [event for one in news for event in (one.events if len(one.events) == 1 else as_frames(one.events))]
+        self._feed(batch, [one.messages for one in news], events)
+        return events
 
     def _is_news(self, arrival: int) -> bool:
         """After a warm start, the input may begin by repeating what the replay had. Later on, old data is just late."""
@@ -162,8 +173,8 @@ class Session:
     def _matters(self, event: Data) -> bool:
         return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
 
-    def _feed(self, batch: _Batch, step: Step, events: Iterable[Event]) -> None:
-        batch.steps.append(step)
+    def _feed(self, batch: _Batch, steps: list[Step], events: Iterable[Event]) -> None:
+        batch.steps += steps
         if results := self.pipeline.feed(events):
             computed = self._elapsed()
             messages = [message for result in results for message in self._outputs.of_tick(result)]
@@ -182,7 +193,7 @@ class Session:
         quiet = self._elapsed() - self._heard_at >= self._idle_seconds
         if quiet and self.pipeline.clock.is_waiting and not self._intake.is_behind and not self._intake.lag():
             now = self.services.host.now()
-            self._feed(self._open_batch(), now, (Idle(now),))
+            self._feed(self._open_batch(), [now], (Idle(now),))
             self._heard_at = self._elapsed()
 
     def _open_batch(self) -> _Batch:

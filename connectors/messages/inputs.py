@@ -1,13 +1,15 @@
 """Input messages to events, and back."""
 
 import math
-from collections.abc import Callable, Collection
-from typing import Any
+import sys
+from collections.abc import Callable, Collection, Sequence
+from typing import Annotated, Any, Literal
 
 import msgpack
+import msgspec
 import numpy as np
 
-from tickcast.connectors.messages.wire import MAX_INPUT, Fields, Format, RejectedError, pack, unpack
+from tickcast.connectors.messages.wire import MAX_INPUT, SMALL, VERSION, Fields, Format, RejectedError, pack, unpack
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import DAY, to_iso, to_time
@@ -53,6 +55,31 @@ def decode_event(raw: bytes | None, latest: int = _LAST_TIME) -> Data:
         raise RejectedError("invalid", f"The message lacks the key {error}.") from None
     except OverflowError:
         raise RejectedError("not_finite", "A number is too large for a 64-bit float.") from None
+
+
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The usual message: an observation without `known_at`, at a time in microseconds."""
+
+    v: Annotated[int, msgspec.Meta(ge=VERSION, le=VERSION)]
+    type: Literal["observation"]
+    series: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
+    time: Annotated[int, msgspec.Meta(ge=_WRONG_UNIT, le=_LAST_TIME)]
+    value: Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+
+
+_FROM_MSGPACK, _FROM_JSON = msgspec.msgpack.Decoder(_Usual).decode, msgspec.json.Decoder(_Usual).decode
+
+
+def decode_observations(raws: Sequence[Any], latest: int = _LAST_TIME) -> list[Observation] | None:
+    """Many messages at once, if all are the usual one in one format. If not, None: use `decode_event` on each."""
+    try:
+        if max(map(len, raws)) > SMALL:
+            return None
+        usual = list(map(_FROM_JSON if raws[0].startswith(b"{") else _FROM_MSGPACK, raws))
+    except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
+        return None
+    events = [Observation(one.series, one.time, one.value) for one in usual if one.time <= latest]
+    return events if len(events) == len(raws) else None
 
 
 def _observation(fields: Fields, latest: int) -> Observation:

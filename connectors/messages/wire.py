@@ -26,7 +26,7 @@ Format: TypeAlias = Literal["msgpack", "json"]
 Fields: TypeAlias = dict[str, Any]
 
 _JSON_STARTS = frozenset(b"{ \t\r\n\xef")  # no msgpack map starts so; the last begins a byte order mark
-_SMALL = 1024
+SMALL = 1024  # bytes; a message of no more cannot make the unpacker allocate much
 
 
 class RejectedError(TickcastError):
@@ -51,7 +51,7 @@ def unpack(raw: bytes) -> Fields:
         if raw[0] in _JSON_STARTS:
             fields = _from_json(raw)
         else:
-            if len(raw) > _SMALL:
+            if len(raw) > SMALL:
                 _check_lengths(raw)
             fields = msgpack.unpackb(raw)
     except (ValueError, IndexError, RecursionError, msgpack.UnpackException) as error:

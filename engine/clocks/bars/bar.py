@@ -61,6 +61,14 @@ class Bar:
                 self.anchor, self.session, self.last_size = first, session, 0.0
         self.close, self.last_time = quote.get(PRICE, first), time
 
+    def add_next_price(self, price: float, time: int) -> None:
+        """As `add`, for a price that is the newest, and in the current interval."""
+        if price > self.high:
+            self.high = price
+        if price < self.low:
+            self.low = price
+        self.close, self.last_time = price, time
+
     def measure(self, name: str) -> float:
         if name == "range":
             return _PARKINSON * math.log(self.high / self.low) ** 2 if self.low > 0.0 else nan

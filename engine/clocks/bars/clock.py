@@ -21,6 +21,8 @@ from tickcast.engine.features.series import Features
 from tickcast.engine.spec import PipelineSpec
 
 _BARE_FIELDS = {spelling: field for field in FIELDS for spelling in (field, field.capitalize())}  # LOW is a ticker
+_FEW_BARS = 100  # open at once; far from the number at which the oldest is closed by force
+_NO_TICKS: Iterator[Tick] = iter(())
 
 
 class BarSettings(PeriodSettings):
@@ -63,6 +65,9 @@ class BarClock(PeriodClock):
         self._asked: dict[str, dict[str, str]] = {}  # instrument -> series that a feature reads -> its measure
         self._asked_of = 0  # the number of series that features read when `_asked` was made
         self._routes: dict[str, tuple[str, str] | None] = {}
+        # Since a bar last opened or closed: the series that came, and for some a bar and the end of `_start_run`.
+        self._traded: set[str] = set()
+        self._runs: dict[str, tuple[Bar, int]] = {}
 
     def _check(self, period: Period) -> None:
         if not self.sampling:
@@ -73,9 +78,37 @@ class BarClock(PeriodClock):
             raise TickcastError("With clock.calendar, a clock.period over a day must be whole days.")
 
     def accept(self, event: Event) -> Iterator[Tick]:
+        if type(event) is Observation and event.known_at is None and (run := self._runs.get(event.series)):
+            (bar, until), time, price = run, event.time, event.value
+            if bar.last_time <= time < until and -MAX_VALUE < price < MAX_VALUE:
+                bar.add_next_price(price, time)
+                if time >= self.event_time:
+                    self.event_time = time + 1
+                return _NO_TICKS
+        return self._accept(event)
+
+    def _start_run(self, trade: Observation) -> None:
+        """Most trades only move their bar's price. This works out until when the next of a series will be such."""
+        route, time, settings = self._routes.get(trade.series), trade.time, self.settings
+        is_plain = settings.stamped == "start" and settings.bad_print is None and not self.input_length
+        if not (is_plain and route and route[1] == PRICE) or self.outside_experts:
+            return
+        if (hours := self.grid.hours(time)) is None:
+            return
+        number = self.grid.bar_at(time, hours)
+        bar, deadline = self.bars.get(number, {}).get(route[0]), min(self.deadlines.values(), default=NEVER)
+        if bar and bar.last_time == time and self.event_time <= deadline and len(self.open) <= _FEW_BARS:
+            interval_end = time + self.sampling - (time - hours.session_start) % self.sampling
+            self._runs[trade.series] = bar, min(interval_end, self.grid.end(number), hours.end, deadline)
+
+    def _accept(self, event: Event) -> Iterator[Tick]:
         if isinstance(event, Observation | Frame):
             if quotes := self._quotes(event):
                 yield from self._accept_quotes(quotes, event.time, event.known_at)
+                if isinstance(event, Observation) and event.known_at is None and event.series in self._traded:
+                    self._start_run(event)
+                elif isinstance(event, Observation):
+                    self._traded.add(event.series)
         elif isinstance(event, Idle) and event.now is not None:  # a lull within a bar does not end it
             ended = [number for number, deadline in self.deadlines.items() if deadline <= event.now]
             yield from self._close_through(max(ended, default=NEVER))
@@ -193,6 +226,7 @@ class BarClock(PeriodClock):
     def _bar(self, number: int, instrument: str, known_at: int | None) -> Bar:
         if number not in self.open:
             self.open[number], self.bars[number] = {}, {}
+            self._runs, self._traded = {}, set()
             self.deadlines[number] = max(self.grid.end(number), known_at or NEVER) + self.grace
         if instrument not in self.bars[number]:
             self.bars[number][instrument] = Bar()
@@ -209,6 +243,7 @@ class BarClock(PeriodClock):
         for instrument in self.bars[number]:
             self.open[number] |= self._values_of(number, instrument)
         del self.bars[number]
+        self._runs, self._traded = {}, set()
         return super()._close(number)
 
     def state(self) -> State:

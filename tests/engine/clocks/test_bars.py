@@ -226,3 +226,29 @@ def test_a_live_run_publishes_the_bars_of_a_replay(tmp_path):
 def test_wrong_settings_are_refused(settings, message):
     with pytest.raises(TickcastError, match=message):
         clock_of(**settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"period": "1m", "sampling": "25s"},
+        {"period": "2m", "grace": "90s"},
+        {"period": "7m", "calendar": "XNYS"},
+        {"period": "1d", "calendar": "XNYS", "sampling": "7m"},
+    ],
+)
+def test_the_shortcut_for_trades_changes_nothing(settings):
+    """A frame of one series never takes it."""
+    random = np.random.default_rng(0)
+    times = to_time("2024-01-02T20:40") + (random.exponential(2e6, 1500).cumsum() // 1e6 * 1e6).astype(int)
+    times -= (random.random(1500) < 0.05) * random.integers(0, 200e6, 1500)
+    prices = np.where(random.random(1500) < 0.02, np.inf, 100 + random.normal(size=1500))
+    names = random.choice(["y", "y", "y", "x", "y.open", "y.volume"], 1500).tolist()
+    quick, plain = (clock_of(reads=["x", *(f"y.{one}" for one in MEASURES)], **settings) for _ in range(2))
+    shortcuts = 0
+    for name, time, price in zip(names, times.tolist(), prices.tolist(), strict=True):
+        shortcuts += name in quick._runs
+        assert list(quick.accept(Observation(name, time, price))) == list(plain.accept(Frame([name], time, [price])))
+        assert repr((quick.bars, quick.event_time)) == repr((plain.bars, plain.event_time))
+    assert shortcuts > 100
+    assert quick.counts.by_cause == plain.counts.by_cause
