@@ -103,3 +103,11 @@ class Clock(Stateful, ABC):
 
     def is_target(self, series: str) -> bool:
         return self.config.targets_everything or series in self.config.targets
+
+    def output_name(self, target: str) -> str:
+        """What the outputs' `pipeline` column says for a target."""
+        return self.config.output_name(target)
+
+    def lessons(self, outcomes: Floats) -> Floats:
+        """The outcomes from which combiners and the calibration learn. The others are NaN here, but still scored."""
+        return outcomes
