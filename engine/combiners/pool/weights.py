@@ -1,9 +1,12 @@
 """How a linear pool's weights are learnt, for one horizon and all targets."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tickcast.engine.base.arrays import DeviceArray
 from tickcast.engine.base.device import Device
+from tickcast.engine.base.stateful import State
 from tickcast.engine.base.target_rows import TargetRows
 
 
@@ -30,13 +33,13 @@ class OptimalWeights(TargetRows):
 
     in_logs = False
     heights: DeviceArray
-    below: DeviceArray
+    present: DeviceArray
     seen: DeviceArray
     linear: DeviceArray  # (targets, experts)
 
     def __init__(self, device: Device, experts: int, window: int, prior: float) -> None:
-        heights, below = np.zeros((experts, window)), np.zeros((experts, 2, window), np.float32)  # it holds 0 or 1
-        super().__init__(device, heights=heights, below=below, seen=0, linear=np.full(experts, 1.0 / experts))
+        ring = {"heights": np.zeros((experts, window)), "present": np.zeros((experts, window), bool)}
+        super().__init__(device, seen=0, linear=np.full(experts, 1.0 / experts), **ring)
         self._strength = prior * experts
 
     @property
@@ -44,5 +47,9 @@ class OptimalWeights(TargetRows):
         return self.linear
 
     def add(self, log_densities: DeviceArray) -> None:
-        ring = self.heights, self.below, self.seen
+        ring = self.heights, self.present, self.seen
         self.device.kernels("linear_pools").refit(log_densities, *ring, self.linear, self._strength)
+
+    def restore_states(self, states: Sequence[State]) -> None:
+        """Formats 1 and 2 kept each expert's mass below each region's end, which is 1 where it was present."""
+        super().restore_states([{"present": one["below"][:, -1], **one} if "below" in one else one for one in states])

@@ -5,14 +5,15 @@ there is no outcome. It may cover only the first targets. `weights` (targets, ex
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats, Ints
-from tickcast.engine.kernels.cpu import pools
-from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
+from tickcast.engine.base.arrays import Bools, Floats, Ints
+from tickcast.engine.kernels.cpu.cholesky import solve_in_place
+from tickcast.engine.kernels.cpu.elementary import log
+from tickcast.engine.kernels.cpu.pools import ENOUGH, MAX_STEP
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
 from tickcast.engine.kernels.cpu.runtime.rows import over_rows
 from tickcast.engine.kernels.cpu.runtime.threads import share
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
@@ -20,6 +21,7 @@ from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
 MIN_LOG_RATIO = -100.0  # no outcome counts for more than this against an expert, so every expert can come back
 MIN_LOG_PROBABILITY = -600.0
 FIT_STEPS = 8  # a warm start rarely needs more than two
+_STRETCH = 8
 
 
 @kernel
@@ -90,20 +92,14 @@ def update_probabilities(logs: Floats, log_weights: Floats, alpha: float) -> Non
             log_weights[row, i] = alpha * (log_weights[row, i] - leader)
 
 
-def refit(logs: Floats, heights: Floats, below: Floats, seen: Ints, weights: Floats, strength: float) -> None:
+def refit(logs: Floats, heights: Floats, present: Bools, seen: Ints, weights: Floats, strength: float) -> None:
     """Adds each outcome to its target's ring, and moves the weights toward the best log score over the ring.
 
-    `heights` (targets, experts, window) and `below` (targets, experts, 2, window) are as in `kernels.cpu.pools`, for
-    one region. `seen` (targets,) counts the outcomes. The prior pulls toward equal weights, as `strength` outcomes.
+    `heights` (targets, experts, window) holds each expert's density at the outcomes, over the best one's, and 0 where
+    it was not `present`. `seen` (targets,) counts the outcomes. The prior pulls toward equal weights, as `strength`
+    outcomes would. The steps are those of `kernels.cpu.pools.fit`, without the work that regions need.
     """
-    _, experts, window = heights.shape
-    arguments = logs, heights, below, seen, weights.reshape(-1, experts, 1), strength, *_one_region(experts, window)
-    over_rows(_refit, logs.shape[1], 0.003 * experts * window, *arguments)
-
-
-@cache
-def _one_region(experts: int, window: int) -> tuple[Ints, Ints, Floats]:
-    return np.zeros(window, np.int64), np.arange(2), np.full(experts, 1.0 / experts)
+    over_rows(_refit, logs.shape[1], 0.001 * heights[0].size, logs, heights, present, seen, weights, strength)
 
 
 @kernel
@@ -113,14 +109,111 @@ def _refit(board: Ints, rows: int, arguments: Any) -> None:
 
 @inlined
 def _refit_row(row: int, arguments: Any) -> None:
-    logs, heights, below, seen, weights, strength, cells, cuts, equal = arguments
-    best, at = _best(logs, row), seen[row] % cells.size
+    logs, heights, present, seen, weights, strength = arguments
+    best, at = _best(logs, row), seen[row] % heights.shape[2]
     if best == -math.inf:
         return
-    for i in range(equal.size):
-        present = not math.isnan(logs[i, row])
-        heights[row, i, at] = math.exp(_relative(logs[i, row], best)) if present else 0.0
-        below[row, i, 1, at] = present
+    for i in range(logs.shape[0]):
+        present[row, i, at] = not math.isnan(logs[i, row])
+        heights[row, i, at] = math.exp(_relative(logs[i, row], best)) if present[row, i, at] else 0.0
     seen[row] += 1
-    count = min(seen[row], cells.size)
-    pools.fit(heights[row], cells, below[row], count, cuts, weights[row], equal, strength, FIT_STEPS)
+    _fit(heights[row], present[row], min(seen[row], heights.shape[2]), weights[row], strength)
+
+
+@inlined
+def _fit(heights: Floats, present: Bools, count: int, weights: Floats, strength: float) -> None:
+    experts, all_present = weights.size, True
+    for i in range(experts):
+        for t in range(count):
+            all_present &= present[i, t]
+    totals, terms, information = np.empty((2, count)), np.empty((experts, count)), np.empty((experts, experts))
+    trial, gradient, direction = np.empty(experts), np.empty(experts), np.empty(experts)
+    score = _log_posterior(heights, present, all_present, weights, strength, totals)
+    for _ in range(FIT_STEPS):
+        _slopes(heights, present, all_present, weights, totals, terms, gradient, information)
+        for i in range(experts):
+            direction[i] = gradient[i] = gradient[i] + strength * (1.0 / experts - weights[i])
+            information[i, i] += strength * max(1.0 / experts, weights[i])
+        solve_in_place(information, direction)
+        length, promise = 1.0, 0.0
+        for i in range(experts):
+            length, promise = min(length, MAX_STEP / abs(direction[i])), promise + direction[i] * gradient[i]
+        while True:
+            for i in range(experts):
+                trial[i] = weights[i] * math.exp(length * direction[i])
+            new_score = _log_posterior(heights, present, all_present, trial, strength, totals)
+            if new_score >= score - 1e-9:
+                break
+            length *= 0.5
+            if not length > 1e-3:
+                return
+        for i in range(experts):
+            weights[i] = trial[i]
+        score = new_score
+        if promise < ENOUGH:
+            return
+
+
+@summing_kernel
+def _log_posterior(
+    heights: Floats, present: Bools, all_present: bool, weights: Floats, strength: float, totals: Floats
+) -> float:
+    """Leaves in `totals` the pool's height at each outcome and, unless all were present, the weight that was."""
+    count, whole, score = totals.shape[1], 0.0, 0.0
+    for i in range(weights.size):
+        weight = weights[i]
+        whole += weight
+        score += strength * ((1.0 + math.log(weight * weights.size)) / weights.size - weight)
+        for t in range(count):
+            totals[0, t] = (totals[0, t] if i else 0.0) + weight * heights[i, t]
+        for t in range(0 if all_present else count):
+            totals[1, t] = (totals[1, t] if i else 0.0) + (weight if present[i, t] else 0.0)
+    return score + _sum_of_logs(totals[0]) - (count * math.log(whole) if all_present else _sum_of_logs(totals[1]))
+
+
+@summing_kernel
+def _sum_of_logs(values: Floats) -> float:
+    """One log for each stretch. No value is below the least weight, so their product cannot underflow."""
+    stretches, total = values.size // _STRETCH, 0.0
+    for t in range(stretches):
+        product = 1.0
+        for k in range(_STRETCH):
+            product *= values[np.uint64(k * stretches + t)]
+        total += log(product)
+    for t in range(stretches * _STRETCH, values.size):
+        total += log(values[t])
+    return total
+
+
+@summing_kernel
+def _slopes(
+    heights: Floats,
+    present: Bools,
+    all_present: bool,
+    weights: Floats,
+    totals: Floats,
+    terms: Floats,
+    gradient: Floats,
+    information: Floats,
+) -> None:
+    """The log score's gradient in the log weights, and the outer product of its terms (a lower triangle)."""
+    count, whole = totals.shape[1], 0.0
+    for i in range(weights.size):
+        whole += weights[i]
+    for side in range(1 if all_present else 2):
+        for t in range(count):
+            totals[side, t] = 1.0 / totals[side, t]
+    for i in range(weights.size):
+        weight, usual, total = weights[i], weights[i] / whole if all_present else 0.0, 0.0
+        for t in range(count):
+            terms[i, t] = weight * heights[i, t] * totals[0, t] - usual
+        for t in range(0 if all_present else count):
+            terms[i, t] -= weight * totals[1, t] if present[i, t] else 0.0
+        for t in range(count):
+            total += terms[i, t]
+        gradient[i] = total
+        for other in range(i + 1):
+            total = 0.0
+            for t in range(count):
+                total += terms[i, t] * terms[other, t]
+            information[i, other] = total

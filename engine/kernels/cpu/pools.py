@@ -19,8 +19,8 @@ from tickcast.engine.kernels.cpu.cholesky import solve_in_place
 from tickcast.engine.kernels.cpu.elementary import log
 from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
 
-_MAX_STEP = 2.0  # in log weight
-_ENOUGH = 1e-3  # a step that promises less total log score than this is the last
+MAX_STEP = 2.0  # in log weight
+ENOUGH = 1e-3  # a step that promises less total log score than this is the last
 
 
 @summing_kernel
@@ -107,7 +107,7 @@ def fit(
         solve_in_place(information, direction)
         length, promise = 1.0, 0.0
         for p in range(weights.size):
-            length = min(length, _MAX_STEP / abs(direction[p]))
+            length = min(length, MAX_STEP / abs(direction[p]))
             promise += direction[p] * gradient[p]
         while True:
             for p in range(weights.size):
@@ -122,6 +122,6 @@ def fit(
         for p in range(weights.size):
             weights[p // regions, p % regions] = trial[p // regions, p % regions]
         score, prior = new_score, new_prior
-        if promise < _ENOUGH:
+        if promise < ENOUGH:
             break
     return score, prior
