@@ -40,11 +40,13 @@ def command(
 
 def _catch_up(demo: "Demo", days: list["Frame"]) -> None:
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Forecasting (a first run also compiles the kernels)", total=len(days))
+    print("A first run also compiles the models' kernels, which takes about a minute.", file=sys.stderr, flush=True)
+    columns = SpinnerColumn(), "Forecasting", BarColumn(), "{task.completed:,} days", TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("", total=len(days))
         demo.stream(days, lambda done: progress.update(task, completed=done))
 
 
