@@ -21,6 +21,7 @@ $(DEMO_READY): pyproject.toml constraints.txt
 	@touch $@
 
 demo: $(DEMO_READY)
+	@echo "Starting $(BIN)/tickcast demo."
 	@$(BIN)/tickcast demo
 
 test: setup

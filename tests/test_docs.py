@@ -48,3 +48,16 @@ def test_every_kind_and_setting_is_documented(kind):
     pages = [text for path in PAGES.values() if kind in (text := path.read_text())]
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", "".join(pages)))))
     assert model_class(kind).Settings.model_fields.keys() - {"inputs"} <= words
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md"])
+def test_the_files_that_a_page_names_exist(page):
+    paths = re.findall(r"`((?:app|connectors|engine|replay|state|tests)/[\w/.]*)`", PAGES[page].read_text())
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_architecture_lists_the_kernels_that_have_a_cuda_twin():
+    cpu, cuda = ({path.stem for path in ROOT.glob(f"engine/kernels/{device}/[!_]*.py")} for device in ("cpu", "cuda"))
+    table = PAGES["docs/architecture.md"].read_text().partition("| Twin |")[2].partition("\n\n")[0]
+    assert set(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", table, re.MULTILINE)))) == cpu & cuda
