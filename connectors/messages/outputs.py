@@ -1,18 +1,29 @@
 """What a worker publishes. A number that is not finite goes as null, which JSON can hold."""
 
 import base64
-import math
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
+
+import msgspec
+import numpy as np
 
 from tickcast.connectors.kafka.topics import Topics
 from tickcast.connectors.log import Message, Partition
-from tickcast.connectors.messages.wire import Fields, Format, pack
+from tickcast.connectors.messages.wire import VERSION, Fields, Format, pack
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.times import to_iso
-from tickcast.engine.results import Forecast, Score, TickResult
+from tickcast.engine.columns import SCORE_NAMES, ForecastBatch, ScoreBatch, score, summarise, summary_names
+from tickcast.engine.densities.batch import Densities
+from tickcast.engine.densities.density import Density
+from tickcast.engine.models.diagnostics import Diagnostics
+from tickcast.engine.results import TickResult
 from tickcast.engine.spec import PUBLISHED
 
 _HEAD_BYTES = 1024
+_ROW_NAMES = tuple(Density.normal(0.0, 1.0).to_dict())
+_ENCODERS: dict[Format, Callable[[Fields], bytes]] = {"msgpack": msgspec.msgpack.encode, "json": msgspec.json.encode}
 
 
 @dataclass(slots=True)
@@ -39,15 +50,43 @@ class Outputs:
     wire_format: Format
 
     def of_tick(self, result: TickResult) -> Iterator[Message]:
-        for score in result.scores:
-            yield self._message(self.topics.scores, "score", _score_fields(score))
-        for forecast in result.forecasts:
-            names, summary = _names(forecast, forecast.outcome_time), _finite(forecast.summary())
-            details = {"density": forecast.density.to_dict(), "diagnostics": _finite(forecast.diagnostics)}
-            yield self._message(self.topics.forecasts, "forecast", names | summary | details)
-            if forecast.model == PUBLISHED:
-                risk = {name: value for name, value in summary.items() if name.startswith(("var_", "es_"))}
-                yield self._message(self.topics.risk, "risk", names | risk)
+        """The scores and then the forecasts, each by target. They are encoded from columns, a batch at a time."""
+        score(result.score_batches)
+        summarise(result.forecast_batches)
+        Densities.bring_to_host([batch.densities for batch in result.forecast_batches])
+        for batches in (map(self._scores, result.score_batches), map(self._forecasts, result.forecast_batches)):
+            yield from map(itemgetter(1), sorted(itertools.chain.from_iterable(batches), key=itemgetter(0)))
+
+    def _scores(self, batch: ScoreBatch) -> Iterator[tuple[int, Message]]:
+        rows = batch.present.nonzero()[0]
+        if not rows.size:
+            return
+        fields, names = _head("score", batch.forecasts, batch.outcome_time), ("actual", *SCORE_NAMES)
+        numbers = np.concatenate([batch.actual[rows, None], batch.scores[rows]], axis=1)
+        topic, encode = self.topics.scores, _ENCODERS[self.wire_format]
+        for row, values in zip(rows.tolist(), _finite(numbers), strict=True):
+            pipeline = fields["pipeline"] = batch.forecasts.pipelines[row]
+            fields.update(zip(names, values, strict=True))
+            yield row, Message(topic, pipeline.encode(), encode(fields))
+
+    def _forecasts(self, batch: ForecastBatch) -> Iterator[tuple[int, Message]]:
+        rows = batch.present.nonzero()[0]
+        if not rows.size:
+            return
+        fields, names = _head("forecast", batch, batch.outcome_time), summary_names(batch.levels)
+        risk = fields | {"type": "risk"}
+        risk_names = [name for name in names if name.startswith(("var_", "es_")) and batch.model == PUBLISHED]
+        topic, risk_topic, encode = self.topics.forecasts, self.topics.risk, _ENCODERS[self.wire_format]
+        details = _densities(batch.densities, rows), _diagnostics(batch.diagnostics, rows)
+        for row, values, density, diagnostics in zip(
+            rows.tolist(), _finite(batch.summary[rows]), *details, strict=True
+        ):
+            pipeline = fields["pipeline"] = risk["pipeline"] = batch.pipelines[row]
+            fields.update(zip(names, values, strict=True), density=density, diagnostics=diagnostics)
+            yield row, Message(topic, pipeline.encode(), encode(fields))
+            if risk_names:
+                risk.update({name: fields[name] for name in risk_names})
+                yield row, Message(risk_topic, pipeline.encode(), encode(risk))
 
     def of_dead_letter(self, pipeline: str, letter: DeadLetter) -> Message:
         fields = {
@@ -60,26 +99,45 @@ class Outputs:
             "size": letter.size,
             "head": base64.b64encode(letter.head).decode(),
         }
-        return self._message(self.topics.dead_letters, "dead_letter", fields)
-
-    def _message(self, topic: str, kind: str, fields: Fields) -> Message:
-        return Message(topic, fields["pipeline"].encode(), pack(kind, fields, self.wire_format))
+        return Message(self.topics.dead_letters, pipeline.encode(), pack("dead_letter", fields, self.wire_format))
 
 
-def _names(forecast: Forecast, outcome_time: int | None) -> Fields:
+def _head(kind: str, batch: ForecastBatch, outcome_time: int | None) -> Fields:
     return {
-        "pipeline": forecast.pipeline,
-        "model": forecast.model,
-        "horizon": forecast.horizon,
-        "origin": to_iso(forecast.origin),
+        "v": VERSION,
+        "type": kind,
+        "pipeline": "",
+        "model": batch.model,
+        "horizon": int(batch.horizon),
+        "origin": to_iso(batch.origin),
         "outcome_time": None if outcome_time is None else to_iso(outcome_time),
     }
 
 
-def _score_fields(score: Score) -> Fields:
-    numbers = {"actual": score.actual, "log_score": score.log_score, "crps": score.crps, "pit": score.pit}
-    return _names(score.forecast, score.outcome_time) | _finite(numbers)
+def _densities(densities: Densities, rows: Ints) -> Iterator[Fields]:
+    """What `Density.to_dict` gives for each."""
+    components, counts = densities.on_host()
+    for row, count in zip(rows.tolist(), counts[rows].tolist(), strict=True):
+        if row in densities.regional:
+            yield densities.regional[row].to_dict()
+        else:
+            yield dict(zip(_ROW_NAMES, components[row, :, :count].tolist(), strict=True))
 
 
-def _finite(numbers: Mapping[str, float]) -> Fields:
-    return {name: float(value) if math.isfinite(value) else None for name, value in numbers.items()}
+def _diagnostics(diagnostics: Diagnostics, rows: Ints) -> Iterator[Fields]:
+    """A NaN is a figure that the target does not have, and is left out."""
+    names = diagnostics.names
+    values = diagnostics.on_host()[rows] if names else np.empty((rows.size, 0))
+    for own, absent in zip(_finite(values), np.isnan(values).tolist(), strict=True):
+        fields = dict(zip(names, own, strict=True))
+        yield (
+            {name: fields[name] for name, gap in zip(names, absent, strict=True) if not gap} if any(absent) else fields
+        )
+
+
+def _finite(numbers: Floats) -> list[list[float | None]]:
+    is_finite = np.isfinite(numbers)
+    rows: list[list[float | None]] = (
+        numbers if is_finite.all() else np.where(is_finite, numbers, np.array(None))
+    ).tolist()
+    return rows

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from tests.support.live import config_of, days, expected
+from tests.support.live import MODELS, config_of, days, expected
 from tickcast.connectors.messages.wire import unpack
 from tickcast.engine.densities.density import Density
 from tickcast.engine.events import Frame
@@ -38,3 +38,24 @@ def test_a_missing_outcome_is_null_in_strict_json():
     scores = [json.loads(raw, parse_constant=pytest.fail) for raw in raws]
     missing = [score for score in scores if score["actual"] is None]
     assert [(one["pipeline"], one["outcome_time"], one["crps"]) for one in missing] == [("p/y", "2020-01-09", None)]
+
+
+@pytest.mark.parametrize("wire_format", ["msgpack", "json"])
+def test_messages_from_columns_say_what_the_objects_do_in_their_order(wire_format):
+    models = {name: model | {"report": True} for name, model in MODELS.items()}
+    config, settings = config_of(target="*", models=models), LiveSettings(format=wire_format)
+    frames = days(20, "xyz")
+    for frame in frames[:9]:
+        frame.values[0] = math.nan
+    results, topics = Pipeline(config).feed(frames), settings.topics
+    found = {topic: list(map(unpack, raws)) for topic, raws in expected(config, frames, settings).items()}
+    forecasts = [one for result in results for one in result.forecasts]
+    for message, one in zip(found[topics.forecasts], forecasts, strict=True):
+        own = {"pipeline": one.pipeline, "model": one.model, "horizon": one.horizon, "diagnostics": one.diagnostics}
+        assert message == message | own | one.summary() | {"density": one.density.to_dict()}
+    assert [one["es_01"] for one in found[topics.risk]] == [
+        one.summary()["es_01"] for one in forecasts if one.model == "combined"
+    ]
+    assert [(one["pipeline"], one["actual"], one["pit"]) for one in found[topics.scores]] == [
+        (one.forecast.pipeline, one.actual, one.pit) for result in results for one in result.scores
+    ]
