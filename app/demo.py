@@ -57,18 +57,22 @@ def load_prices() -> list[Frame]:
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
-    """A first run is mostly compiling, which uses one core. So a second process puts the GARCH fit in numba's cache."""
-    command = [sys.executable, "-P", "-c", "from tickcast.demo import fit_once; fit_once()"]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as helper:  # if it fails, the worker compiles the fit
+    """A first run is mostly compiling, which uses one core. So a second process fills numba's cache with a part."""
+    command = [sys.executable, "-P", "-c", "from tickcast.demo import compile_late_kernels; compile_late_kernels()"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as helper:  # if it fails, the worker compiles all
         try:
             yield
         finally:
             helper.terminate()
 
 
-def fit_once() -> None:
-    table = {"target": TARGET, "transform": "log_return", "models": {"combined": {"kind": "garch"}}}
-    Pipeline(load_config(table).pipelines[0]).feed(load_prices()[:300])
+def compile_late_kernels() -> None:
+    """Runs what the worker reaches last, the GARCH fit and the clusters' filter, so that the two share the work."""
+    clusters = {"noise": {"kind": "white_noise"}, "combined": {"kind": "clusters", "inputs": ["noise"]}}
+    table = {"target": TARGET, "transform": "log_return", "calibration": {"enabled": False}}  # so nothing is scored
+    days = load_prices()[:300]
+    for models in ({"combined": {"kind": "garch"}}, clusters):
+        Pipeline(load_config(table | {"models": models}).pipelines[0]).feed(days)
 
 
 class Demo(WorkerStatus):

@@ -10,6 +10,7 @@ import pytest
 from tests.support.live import wait_for
 from tests.support.monitoring import fetch
 from tickcast import backtest, demo
+from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.densities.density import Density
 from tickcast.engine.results import Forecast
@@ -44,6 +45,13 @@ def test_the_live_demo_serves_paced_days_and_ends_cleanly():
             process.send_signal(signal.SIGTERM)
         text = process.stdout.read()
     assert process.returncode == 0 and "log score" in text, text
+
+
+def test_the_second_process_runs_the_garch_fit_and_the_filter(monkeypatch):
+    asked, kernels = set(), Device.kernels
+    monkeypatch.setattr(Device, "kernels", lambda device, module: asked.add(module) or kernels(device, module))
+    demo.compile_late_kernels()
+    assert {"garch", "particles"} <= asked
 
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
