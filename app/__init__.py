@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint
     from tickcast.checking import check_model
-    from tickcast.engine.base.errors import TickcastError
+    from tickcast.engine.base.errors import TickcastError, TickcastWarning
     from tickcast.engine.base.settings import Settings
     from tickcast.engine.clocks.protocol import Tick
     from tickcast.engine.densities.density import Density
@@ -46,6 +46,7 @@ __all__ = [
     "Tick",
     "TickResult",
     "TickcastError",
+    "TickcastWarning",
     "Vintage",
     "backtest",
     "check_model",

@@ -5,9 +5,11 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from tickcast.backtesting import DataLike, ReplayJob, open_data
+from tickcast.backtesting import ReplayJob
 from tickcast.config import ConfigSource, load_config
+from tickcast.connectors.files.data import DataLike, open_data, times_of_rows
 from tickcast.connectors.files.options import ReadOptions
+from tickcast.data_warnings import warn_caller, watch_targets
 from tickcast.devices import choose_device
 from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.settings import parse_settings
@@ -42,8 +44,9 @@ def backtest(
     ----------
     config : str, path or dict
         A preset's name, a TOML file, or a dict with the same keys.
-    data : DataFrame, Series, path or list of paths
-        A table with a column for each series and its times as the index or a column, a long table, or files.
+    data : DataFrame, Series, array, path, or a list or dict of those
+        A pandas or Polars table, wide or long, with its times as the index or a column; or files. In data without
+        times, row n is dated n days after 1970-01-01.
     target : str or list of str, optional
         The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
     start : str, date or datetime, optional
@@ -71,8 +74,10 @@ def backtest(
     0  combined        1  35
     """
     loaded = load_config(config, target, settings)
-    window, chosen = ReplayWindow.between(start, until), choose_device(device, loaded.pipelines)
-    return ReplayJob(loaded.pipelines, open_data(data, loaded.data), window, chosen).run()
+    chosen, source = choose_device(device, loaded.pipelines), open_data(data, loaded.data)
+    job = ReplayJob(loaded.pipelines, source, ReplayWindow.between(*times_of_rows(source, start, until)), chosen)
+    warn_caller([*source.notes, *job.notes])
+    return job.run()
 
 
 def create_pipeline(
@@ -118,6 +123,7 @@ def create_pipeline(
     pipeline = checkpoint.resume(pipelines[0], chosen) if checkpoint else Pipeline(pipelines[0], chosen)
     for note in earlier_settings_notes(pipelines[0], pipeline.config):
         _log.warning("%s", note)
+    watch_targets(pipeline)
     return pipeline
 
 
@@ -154,8 +160,9 @@ def read_events(data: DataLike, **options: Any) -> Iterator[Data]:
 
     Parameters
     ----------
-    data : DataFrame, Series, path or list of paths
-        A table with a column for each series and its times as the index or a column, a long table, or files.
+    data : DataFrame, Series, array, path, or a list or dict of those
+        A pandas or Polars table, wide or long, with its times as the index or a column; or files. In data without
+        times, row n is dated n days after 1970-01-01.
     **options : Any
         The keys of a config's `[data]` table, such as `timezone` or `date_order`.
 
@@ -171,7 +178,9 @@ def read_events(data: DataLike, **options: Any) -> Iterator[Data]:
     >>> next(tickcast.read_events(table))
     Frame(series=('SPX',), time=1704153600000000, values=array([4742.83]), known_at=None)
     """
-    return open_data(data, parse_settings(ReadOptions, options, "data")).events()
+    source = open_data(data, parse_settings(ReadOptions, options, "data"))
+    warn_caller([*source.notes, *source.look_ahead_warnings(source.series)])
+    return source.events()
 
 
 def _store(state: PathLike) -> CheckpointStore:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from tickcast.connectors.files.formats.decoding import find_encoding
+from tickcast.connectors.files.formats.inputs import Input
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.engine.base.errors import TickcastError, require_type, suggestion
 from tickcast.engine.base.releases import RELEASES
@@ -96,9 +98,19 @@ def _read(source: ConfigSource) -> Table:
         hint = "" if path.suffix else f" {suggestion(str(source), preset_names())}"
         raise TickcastError(f"The config '{source}' is neither a file nor a preset.{hint}")
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return tomllib.loads(_text_of(path))
+    except tomllib.TOMLDecodeError as error:
         raise TickcastError(f"The config {path} is not valid TOML: {error}.") from None
+
+
+def _text_of(path: Path) -> str:
+    """In any encoding that a data file may have: Notepad and PowerShell write UTF-16."""
+    try:
+        return path.read_text(find_encoding(Input(str(path), path), None, [])).removeprefix("\ufeff")
+    except (TickcastError, UnicodeError, EOFError):
+        raise TickcastError(
+            f"The config {path} is not text in an encoding that can be told. Save it as UTF-8."
+        ) from None
 
 
 def _pipeline(own: Table, where: str) -> PipelineConfig:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.source import DataSource
+from tickcast.connectors.files.survey import SLOW
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER, to_iso
@@ -46,7 +47,7 @@ class Resumption:
                 f"The state of '{self.name}' belongs to a live run, and a replay would fork it. Use another --state."
             )
         pipeline = checkpoint.resume(
-            checkpoint.config_for(config, lambda one: self._clocked(fit(one), checkpoint)), device
+            checkpoint.config_for(config, lambda one: fit(self._clocked(one, checkpoint))), device
         )
         self.notes += earlier_settings_notes(config, pipeline.config)
         if pipeline.last_arrival >= self.end:
@@ -76,8 +77,9 @@ class Resumption:
         self.store.save(checkpoint)
 
     def _clocked(self, config: PipelineConfig, checkpoint: Checkpoint) -> PipelineConfig:
-        """One new row does not show the spacing that the clock was fitted to, so the checkpoint's holds."""
-        if self.source.event_count > 1 or config.resolved_clock.kind != "period" or "period" in config.clock:
+        """One new row does not show the spacing that the clock was fitted to, nor need a few weekly or slower ones."""
+        is_telling = any(spacing.mean_gap < SLOW for spacing in self.source.spacings.values())
+        if is_telling or config.resolved_clock.kind != "period" or "period" in config.clock:
             return config
         saved = {key: checkpoint.identity.get(f"clock.{key}") for key in ("kind", "period")}
         if saved["kind"] not in ("period", "bars"):

@@ -15,10 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.backtesting import DataLike, ReplayJob, open_data, paths_of
+from tickcast.backtesting import ReplayJob
 from tickcast.config import ConfigSource, load_config
+from tickcast.connectors.files.data import DataLike, Inputs, inputs_of, open_data, times_of_rows
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource
+from tickcast.data_warnings import warn_caller
 from tickcast.devices import choose_device
 from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.times import TimeLike
@@ -79,17 +81,19 @@ class Sweep:
     ) -> None:
         self.out, self.runs, self.notes = Path(out), list[_Run](), list[str]()
         sources: dict[str, DataSource] = {}
+        inputs = _rereadable(data)
+        digests = inputs.digests()
         for name, point in _points(grid).items():
             try:
                 loaded = load_config(config, target, {**settings, **point})
                 if (reading := loaded.data.model_dump_json()) not in sources:
-                    sources[reading] = open_data(_rereadable(data), loaded.data)
+                    sources[reading] = open_data(inputs, loaded.data)
                 job = ReplayJob(loaded.pipelines, sources[reading], window, choose_device(device, loaded.pipelines))
             except TickcastError as error:
                 raise TickcastError(f"With {name}: {error}") from None
             configs = [pipeline.config.model_dump(exclude_unset=True) for pipeline in job.pipelines]
-            task = _Task(configs, _rereadable(data), loaded.data, window, device)
-            self.runs.append(_Run(name, point, self.out / "runs" / _folder_name(name, job, data), task))
+            task = _Task(configs, inputs, loaded.data, window, device)
+            self.runs.append(_Run(name, point, self.out / "runs" / _folder_name(name, job, digests), task))
             self.notes += [note for note in (*job.source.notes, *job.notes) if note not in self.notes]
         outputs.make_folder(self.out)
         self.pending = [run for run in self.runs if not (run.folder / outputs.RUN_RECORD).is_file()]
@@ -150,8 +154,9 @@ def sweep(
     ----------
     config : str, path or dict
         A preset's name, a TOML file, or a dict with the same keys.
-    data : DataFrame, Series, path or list of paths
-        A table with a column for each series and its times as the index or a column, a long table, or files.
+    data : DataFrame, Series, array, path, or a list or dict of those
+        A pandas or Polars table, wide or long, with its times as the index or a column; or files. In data without
+        times, row n is dated n days after 1970-01-01.
     grid : dict
         From each dotted key to a list of its values. It makes from 2 to 1,000 runs.
     out : path
@@ -191,7 +196,11 @@ def sweep(
     require_type(settings, Mapping | None, "settings", "a dict from dotted keys to values")
     if executor is not None and not hasattr(executor, "submit"):
         raise TickcastError("executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4).")
+    data = _rereadable(data)
+    if data.frames and (start is not None or until is not None):
+        start, until = times_of_rows(open_data(data, load_config(config, target, settings).data), start, until)
     plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device)
+    warn_caller(plan.notes)
     with nullcontext(executor) if executor else process_pool() as pool:
         plan.run(pool)
     return plan.summarise()
@@ -222,21 +231,18 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def _rereadable(data: DataLike) -> DataLike:
+def _rereadable(data: DataLike) -> Inputs:
     """Absolute paths, since a worker may start in another folder."""
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return data
-    paths = paths_of(data)
-    if "-" in paths:
+    inputs = inputs_of(data)
+    if "-" in inputs.paths:
         raise TickcastError("A sweep reads its data once for each run, so it cannot take standard input. Name a file.")
-    return [os.path.abspath(path) if os.path.exists(path) else path for path in paths]
+    return replace(inputs, paths=tuple(os.path.abspath(one) if os.path.exists(one) else one for one in inputs.paths))
 
 
-def _folder_name(name: str, job: ReplayJob, data: DataLike) -> str:
+def _folder_name(name: str, job: ReplayJob, frame_digests: list[str]) -> str:
     """It ends with a digest of all that decides the results, so that no stale run is ever taken for a finished one."""
     record = job.record()
-    contents = sorted(record.pop("data").values())
-    if isinstance(data, pd.DataFrame | pd.Series):
-        contents = [hashlib.sha256(data.to_csv().encode()).hexdigest()]
+    contents = sorted(record.pop("data").values()) + frame_digests
+    record.pop("warnings", None)  # like the notes, they hold paths
     digest = hashlib.sha256(json.dumps([record | {"notes": []}, contents], sort_keys=True).encode()).hexdigest()
     return f"{re.sub(r'[^A-Za-z0-9.=-]+', '_', name)[:80]}-{digest[:10]}"

@@ -33,6 +33,11 @@ class Metric(Enum):
     MESSAGES_TOTAL = "Input messages committed.", _PIPELINE
     REJECTED_MESSAGES_TOTAL = "Dead letters committed.", (*_PIPELINE, "cause")
     SET_ASIDE_TOTAL = "Late or unusable values and failed fits, in the pipeline's whole life.", (*_PIPELINE, "cause")
+    TARGET_VALUES_SKIPPED_TOTAL = (
+        "Targets' values of zero or less under a log, in the pipeline's whole life.",
+        _PIPELINE,
+    )
+    TARGETS_NOT_PRICES = "Targets that have had too many such values to be prices.", _PIPELINE
     CONSUMER_LAG_MESSAGES = "Input messages still to be read.", _PIPELINE
     LAST_TICK_TIMESTAMP_SECONDS = "When the last tick was committed, or else the pipeline was taken on.", _PIPELINE
     ORIGIN_TIMESTAMP_SECONDS = "The origin of the newest forecast, in the data's own time.", _PIPELINE

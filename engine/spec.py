@@ -1,10 +1,12 @@
 """The top-level keys of a pipeline's config: all that decides its forecasts, and nothing operational."""
 
+import re
 from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.settings import Settings, checked_by
 from tickcast.engine.features.transforms import split_steps
 from tickcast.engine.risk.calibration import CalibrationSettings
@@ -14,7 +16,18 @@ EVERY_SERIES = "*"
 STANDARD_LEVELS = (0.01, 0.05)
 MAX_HORIZON = 1000
 
-Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$")]  # safe in a path, a topic and a spreadsheet
+
+def _check_name(name: str) -> None:
+    """Such a name is safe in a path, a topic and a spreadsheet."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}", name):
+        example = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("_.-")[:100] or "forecast"
+        raise TickcastError(
+            f"'{name}' cannot be a name, as names go into paths and topics. A name has 1 to 100 characters: letters "
+            f"without accents and digits, and after the first also '_', '.' and '-'. Try '{example}'."
+        )
+
+
+Name = Annotated[str, checked_by(_check_name)]
 
 
 class PipelineSpec(Settings):

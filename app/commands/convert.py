@@ -27,7 +27,7 @@ def command(
 
     table = {key.removeprefix("data."): value for key, value in parse_overrides(assignments or ()).items()}
     source = open_files(data, parse_settings(ReadOptions, table, "data"))
-    for note in [*source.notes, *source.price_warnings(source.series)]:
+    for note in [*source.notes, *source.warnings()]:
         print(note, file=sys.stderr)
     try:
         sys.stdout.buffer.writelines(text.encode() for text in _lines(source.events()))

@@ -33,7 +33,7 @@ def command(
         raise TickcastError("--speed must be more than 0.")
     loaded, window = operational_config(config, assignments), ReplayWindow.between(start, until)
     source = open_files(data, loaded.data)
-    for note in source.notes:
+    for note in [*source.notes, *source.warnings()]:
         print(note, file=sys.stderr)
     with connect(brokers, loaded.live) as log:
         events = with_progress(source.events(), "Feeding", source.event_count)

@@ -1,35 +1,29 @@
-"""Files, or a DataFrame, as one stream of events in the order in which they became known.
+"""Files or DataFrames as one stream of events, in the order in which they became known.
 
-A file becomes tables (formats), whose columns get roles (layout), and whose rows are parsed (parts) into a spool. The
-series are named (naming), and one pass over the merged rows (merge, survey) finds every mistake before events go out.
+Once they are read, the series are named, and one pass over the merged rows finds every mistake before events go out.
 """
 
 import heapq
 import re
-import tempfile
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from tickcast.connectors.files.formats.detection import explained, tables_in
-from tickcast.connectors.files.formats.frames import frame_table
-from tickcast.connectors.files.formats.inputs import Input, find_inputs
-from tickcast.connectors.files.macro.reader import read_macro_file
+from tickcast.connectors.files.formats.frames import named_frame
 from tickcast.connectors.files.merge import Merger
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.parsing import words
-from tickcast.connectors.files.schema.calendar_tables import unfolded
-from tickcast.connectors.files.schema.layout import Columns
+from tickcast.connectors.files.reading import Reading
 from tickcast.connectors.files.schema.naming import Names, name_series
-from tickcast.connectors.files.schema.outside import holds_forecasts, read_forecasts
-from tickcast.connectors.files.schema.rows import Part, PartReader
-from tickcast.connectors.files.spool import Spool
-from tickcast.connectors.files.survey import Spacing, Survey
-from tickcast.connectors.files.table import NoTableError, Table
+from tickcast.connectors.files.survey import Spacing, Survey, look_ahead_warnings
+from tickcast.connectors.files.suspicions import WARNING, Suspicion, sentences
+from tickcast.connectors.files.table import FRAME
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.events import Data, Frame, OutsideForecast, arrival
 
 _MAX_ALIKE_NOTES = 3
@@ -39,6 +33,8 @@ _MAX_ALIKE_NOTES = 3
 class DataSource:
     """`series` is sorted. `notes` are for the user: what was chosen, and what looks wrong. `fingerprints` maps a file
     to its SHA-256. `lacks_zone` says that some times of day came without a time zone, and were taken as UTC.
+    `row_step` is the time from one row to the next in data that has no times, and else 0. `framed` are the series of
+    FRED-MD and FRED-QD.
     """
 
     series: tuple[str, ...]
@@ -48,6 +44,8 @@ class DataSource:
     spacings: dict[str, Spacing]
     lacks_zone: bool
     options: ReadOptions
+    row_step: int
+    framed: frozenset[str]
     _names: Names = field(repr=False)
     _merger: Merger = field(repr=False)
     _survey: Survey = field(repr=False)
@@ -63,9 +61,55 @@ class DataSource:
         """The series that a user who names none must mean."""
         return self.series[0] if len(self.series) == 1 else self._names.target
 
-    def price_warnings(self, series: Collection[str]) -> list[str]:
-        """Likely splits, bad prints and stale runs, in `series` that are taken as prices."""
-        return self._survey.price_warnings(series)
+    def suspicions(self, series: Collection[str]) -> list[Suspicion]:
+        """Likely splits, bad prints, stale runs, gaps and filler rows in `series`."""
+        found = {(one.kind, one.series): one for one in self._survey.suspicions(series)}
+        for part in self._merger.parts:
+            for (symbol, column), times in part.filler.items():
+                number = int(part.series[symbol, column])
+                name = self._names.series[number]
+                if number >= 0 and name in series and len(times) >= max(2, self._survey.counts[number] // 100):
+                    detail = f"volume 0, from {to_iso(min(times))}"
+                    found["filler", name] = Suspicion("filler", name, min(times), detail)
+        return [one for one in found.values() if not (self.row_step and one.kind in ("gap", "filler"))]
+
+    def look_ahead_warnings(self, series: Iterable[str], period: int = 0) -> list[str]:
+        """For a clock that reads `series`, and whose period has this length."""
+        return look_ahead_warnings({name: self.spacings[name] for name in series if name in self.spacings}, period)
+
+    def warnings(self) -> list[str]:
+        """All that could be said of any series, for when no pipeline says which ones matter."""
+        found = sentences(self.suspicions(set(self.series)))
+        return [*self.look_ahead_warnings(self.series), *(WARNING + sentence for sentence in found)]
+
+    def never_moves(self, name: str, min_values: int) -> bool:
+        number = self._numbers.get(name)
+        return number is not None and self._survey.counts[number] >= min_values and not self._survey.changes[number]
+
+    def may_reach_zero(self, name: str) -> bool:
+        return name in self.framed or (name in self._numbers and bool(self._survey.not_positive[self._numbers[name]]))
+
+    def histories(self, series: Iterable[str], end: int = -NEVER) -> dict[str, tuple[Ints, Floats]]:
+        """The times and values, (n,) each, that arrive before `end`. It reads all the data again, if any are wanted."""
+        pieces: dict[str, list[tuple[Ints, Floats]]] = {name: [] for name in series}
+        for window in self._merger.windows() if pieces.keys() & self._numbers.keys() else ():
+            in_time = (np.where(window.known_at == NEVER, window.times, window.known_at) < end)[window.frames]
+            for name in pieces.keys() & self._numbers.keys():
+                own = in_time & (window.series == self._numbers[name])
+                pieces[name].append((window.times[window.frames[own]], window.values[own]))
+        for name in pieces.keys() & self.framed:
+            frames = [one for one in self._whole if isinstance(one, Frame) and name in one.series and one.time < end]
+            values = np.array([one.values[one.series.index(name)] for one in frames])
+            pieces[name].append((np.array([one.time for one in frames])[values == values], values[values == values]))
+        return {
+            name: (np.concatenate([times for times, _ in found]), np.concatenate([values for _, values in found]))
+            for name, found in pieces.items()
+            if found
+        }
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self._names.series)}
 
     def find(self, name: str) -> str | None:
         """The series of this name; or else the only one that has it as its column's heading, or in another case."""
@@ -78,109 +122,58 @@ class DataSource:
 
 def open_files(paths: Sequence[str], options: ReadOptions) -> DataSource:
     """`paths` are files, folders, or `-` for standard input."""
-    reading = _Reading(options)
-    with tempfile.TemporaryDirectory(prefix="tickcast-") as scratch:
-        for source in find_inputs(paths, Path(scratch), reading.notes):
-            try:
-                with explained(source.name):
-                    reading.add_file(source)
-            except NoTableError as refusal:
-                if not source.found:
-                    raise
-                reading.notes.append(f"Warning: a file is left out. {refusal}")
-    return reading.finish(words.listed(paths), common_names=True)
+    return open_sources(paths, (), options)
 
 
 def open_frame(frame: "pd.DataFrame | pd.Series", options: ReadOptions) -> DataSource:
-    """Wide or long, with the times in its index or in a column. Its columns keep their names."""
-    reading, table = _Reading(options), frame_table(frame)
-    with explained(table.name):
-        reading.add_table(table)
-    return reading.finish("the DataFrame", common_names=False)
+    """Wide or long, with the times in its index or in a column."""
+    return open_sources((), [(FRAME, "", named_frame(frame, "value"))], options)
 
 
-class _Reading:
-    def __init__(self, options: ReadOptions) -> None:
-        self.options = options
-        self.spool = Spool()
-        self.parts: list[Part] = []
-        self.whole: list[Data] = []  # events that are kept in memory: vintages and outside forecasts
-        self.notes: list[str] = []
-        self.fingerprints: dict[str, str] = {}
-
-    def add_file(self, source: Input) -> None:
-        events = read_macro_file(source, self.options)
-        if events is None:
-            for table in tables_in(source, self.options, self.notes):
-                with _naming_the_sheet(table):
-                    self.add_table(table)
-        else:
-            self.whole += events
-            if self.options.transform_codes and any(isinstance(event, Frame) for event in events):
-                self.notes.append(
-                    f"{source.name}: the FRED transform codes were applied (logs in percent). "
-                    "Set data.transform_codes=false for levels. "
-                    "The file is one vintage of revised data, so a backtest on it is not real-time."
-                )
-        name = source.name.removesuffix(f"/{source.member}")
-        if name not in self.fingerprints:
-            self.fingerprints[name] = source.fingerprint()
-
-    def add_table(self, table: Table) -> None:
-        columns = Columns(table, self.options, self.notes)
-        if holds_forecasts(columns):
-            self.whole += read_forecasts(columns)
-            return
-        layouts = columns.layouts()
-        if len(layouts) == 1 and (by_period := unfolded(columns, layouts[0])):
-            columns = Columns(by_period, self.options.model_copy(update={"time_column": None}), self.notes)
-            layouts = columns.layouts()
-        parts = [PartReader(columns, layout, self.spool).read() for layout in layouts]
-        if not any(part.has_values.any() for part in parts):
-            raise NoTableError(f"{table.name} has no column of numbers beside its times.")
-        self.parts += [part for part in parts if part.has_values.any()]
-
-    def finish(self, what: str, common_names: bool) -> DataSource:
-        notes = _condensed(self.notes)
-        names = name_series(self.parts, self.options, common_names, notes)
-        merger = Merger(self.spool, self.parts, names.series, self.options.duplicates)
-        survey = Survey(names.series, names.extras)
-        for window in merger.windows():
-            survey.add(window)
-        if not (survey.frames or self.whole):
-            raise TickcastError(" ".join([f"There are no values in {what}.", *notes[:2]]))
-        series = {name for name, count in zip(names.series, survey.counts, strict=True) if count}
-        self.whole.sort(key=lambda event: (arrival(event), not isinstance(event, OutsideForecast)))
-        for event in self.whole:
-            if not isinstance(event, OutsideForecast):
-                series.update(event.series if isinstance(event, Frame) else [event.series])
-        if lacks_zone := any(part.lacks_zone for part in self.parts):
-            notes.append("Times of day without a zone are taken as UTC. If they are local, set data.timezone.")
-        if any(part.order for part in self.parts):
-            notes.append("Rows that share a time stamp are kept apart, as trades (data.duplicates).")
-        return DataSource(
-            series=tuple(sorted(series)),
-            event_count=survey.frames + len(self.whole),
-            notes=notes + survey.notes(),
-            fingerprints=self.fingerprints,
-            spacings=survey.spacings(),
-            lacks_zone=lacks_zone,
-            options=self.options,
-            _names=names,
-            _merger=merger,
-            _survey=survey,
-            _whole=self.whole,
-        )
+def open_sources(
+    paths: Sequence[str], frames: Sequence[tuple[str, str, pd.DataFrame]], options: ReadOptions
+) -> DataSource:
+    """Each of the `frames` has a name for messages, and a label. Without files, columns keep their headings."""
+    reading = Reading(options)
+    if paths or not frames:
+        reading.add_files(paths)
+    reading.add_frames(frames, is_beside_files=bool(paths))
+    return _finished(reading, words.listed(paths) or "the data", common_names=bool(paths))
 
 
-@contextmanager
-def _naming_the_sheet(table: Table) -> Iterator[None]:
-    try:
-        yield
-    except TickcastError as refusal:
-        if not table.sheet:
-            raise
-        raise type(refusal)(f"{refusal} To read another sheet alone, set data.sheet.") from None
+def _finished(reading: Reading, what: str, common_names: bool) -> DataSource:
+    notes = _condensed(reading.notes)
+    names = name_series(reading.parts, reading.options, common_names, notes)
+    merger = Merger(reading.spool, reading.parts, names.series, reading.options.duplicates)
+    survey = Survey(names.series, names.extras)
+    for window in merger.windows():
+        survey.add(window)
+    if not (survey.frames or reading.whole):
+        raise TickcastError(" ".join([f"There are no values in {what}.", *notes[:2]]))
+    series = {name for name, count in zip(names.series, survey.counts, strict=True) if count}
+    reading.whole.sort(key=lambda event: (arrival(event), not isinstance(event, OutsideForecast)))
+    for event in reading.whole:
+        if not isinstance(event, OutsideForecast):
+            series.update(event.series if isinstance(event, Frame) else [event.series])
+    if lacks_zone := not reading.row_step and any(part.lacks_zone for part in reading.parts):
+        notes.append("Times of day without a zone are taken as UTC. If they are local, set data.timezone.")
+    if any(part.order for part in reading.parts):
+        notes.append("Rows that share a time stamp are kept apart, as trades (data.duplicates).")
+    return DataSource(
+        series=tuple(sorted(series)),
+        event_count=survey.frames + len(reading.whole),
+        notes=notes + survey.notes(),
+        fingerprints=reading.fingerprints,
+        spacings=survey.spacings(),
+        lacks_zone=lacks_zone,
+        options=reading.options,
+        row_step=reading.row_step,
+        framed=frozenset(name for event in reading.whole if isinstance(event, Frame) for name in event.series),
+        _names=names,
+        _merger=merger,
+        _survey=survey,
+        _whole=reading.whole,
+    )
 
 
 def _condensed(notes: list[str]) -> list[str]:

@@ -56,6 +56,16 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Values reach {{ $labels.pipeline }} after their period has closed."}
 
+      - alert: TickcastTargetSkipped
+        expr: max by (pipeline) (increase(tickcast_target_values_skipped_total[1d])) > 0
+        labels: {severity: warning}
+        annotations: {summary: "A target of {{ $labels.pipeline }} was zero or less, and that value was skipped."}
+
+      - alert: TickcastTargetNotAPrice
+        expr: max by (pipeline) (tickcast_targets_not_prices) > 0
+        labels: {severity: critical}
+        annotations: {summary: "A target of {{ $labels.pipeline }} is taken as a price, and is often zero or less."}
+
       - alert: TickcastSnapshotsFailing
         expr: sum by (pipeline) (increase(tickcast_snapshots_total{result="failed"}[15m])) > 0
         labels: {severity: warning}

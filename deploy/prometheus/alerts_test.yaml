@@ -128,6 +128,28 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'tickcast_target_values_skipped_total{pipeline="bad"}', values: '0x30 1x30'}
+      - {series: 'tickcast_target_values_skipped_total{pipeline="good"}', values: '1x61'}
+    alert_rule_test:
+      - alertname: TickcastTargetSkipped
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {pipeline: bad, severity: warning}
+            exp_annotations: {summary: "A target of bad was zero or less, and that value was skipped."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tickcast_targets_not_prices{pipeline="bad"}', values: '1'}
+      - {series: 'tickcast_targets_not_prices{pipeline="good"}', values: '0'}
+    alert_rule_test:
+      - alertname: TickcastTargetNotAPrice
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {pipeline: bad, severity: critical}
+            exp_annotations: {summary: "A target of bad is taken as a price, and is often zero or less."}
+
+  - interval: 1m
+    input_series:
       - {series: 'tickcast_snapshots_total{pipeline="bad",result="failed"}', values: '0+1x5'}
       - {series: 'tickcast_snapshots_total{pipeline="good",result="failed"}', values: '0x5'}
       - {series: 'tickcast_snapshots_total{pipeline="good",result="saved"}', values: '0+1x5'}

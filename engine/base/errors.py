@@ -21,6 +21,24 @@ class TickcastError(ValueError):
     """
 
 
+class TickcastWarning(UserWarning):
+    """Something in the data casts doubt on the results, such as a skipped price or a likely split.
+
+    A backtest keeps the same in `record["warnings"]`. To stop at the first, turn them into errors with
+    `warnings.simplefilter("error", tickcast.TickcastWarning)`.
+
+    Examples
+    --------
+    >>> import warnings, tickcast
+    >>> config = {"transform": "log_return", "models": {"combined": {"kind": "ewma"}}}
+    >>> pipeline = tickcast.create_pipeline(config, target="WTI")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     results = pipeline.feed([tickcast.Observation("WTI", "2020-04-20", -36.98)])
+    >>> caught[0].category.__name__
+    'TickcastWarning'
+    """
+
+
 def require_type(value: object, kinds: type | UnionType, name: str, wanted: str) -> None:
     """Refuses an argument of the wrong type. `wanted` says in words what the argument `name` should be."""
     if not isinstance(value, kinds):

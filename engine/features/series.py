@@ -1,7 +1,7 @@
 """The transformed series that a pipeline's models asked for, each computed once a tick."""
 
-from collections.abc import Iterable, Mapping
-from math import nan
+from collections.abc import Container, Iterable, Mapping
+from math import isnan, nan
 
 import numpy as np
 
@@ -97,8 +97,8 @@ class Features(Stateful):
     def wants_everything(self) -> bool:
         return self._everything is not None
 
-    def update(self, values: Mapping[str, float]) -> None:
-        """Moves every feature on by one tick."""
+    def update(self, values: Mapping[str, float]) -> list[str]:
+        """Moves every feature on by one tick. Returns the series whose value the pipeline's transform cannot take."""
         if self._everything is not None and not self._in_everything.issuperset(values):
             self._admit(sorted(values.keys() - self._in_everything))  # sorted: the order of arrival must not matter
         skipped = set()
@@ -119,6 +119,14 @@ class Features(Stateful):
             panel.gather()
         if self._everything is not None:
             self._everything.gather()
+        transformed = (self._features.get(" | ".join((name, *self.transform))) for name in sorted(skipped))
+        return [feature.series for feature in transformed if feature and isnan(feature.value)]
+
+    def skipped_among(self, targets: Container[str]) -> dict[str, int]:
+        """By target, the count of its values that were zero or less under a log, and so were never scored."""
+        if {"log", "log_return", "sqrt"}.isdisjoint(self.transform):
+            return {}
+        return {name: count for name, count in self._counts.by_cause.get("not_positive", {}).items() if name in targets}
 
     def _admit(self, names: Iterable[str]) -> None:
         for name in names:

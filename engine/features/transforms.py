@@ -187,5 +187,5 @@ def make_step(text: str) -> Step:
     call = _CALL.fullmatch(text)
     if call and call[1] in _WITH_NUMBER:
         return _WITH_NUMBER[call[1]](float(call[2]))
-    known = [*_PLAIN, *(f"{name}(N)" for name in _WITH_NUMBER)]
-    raise TickcastError(f"'{text}' is not a transform. {suggestion(text, known)}")
+    known = ["none", *_PLAIN, *(f"{name}(N)" for name in _WITH_NUMBER)]
+    raise TickcastError(f"'{text}' is not a transform. {suggestion(text, known, len(known))}")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from tickcast.connectors.prometheus import Exporter, Sample
 from tickcast.engine.base.times import NEVER, SECOND, parse_duration
+from tickcast.engine.features.domain import cures, is_tolerated, skipped_on
 from tickcast.engine.pipeline import STAGES, Pipeline
 from tickcast.engine.results import Forecast, TickResult
 from tickcast.live.monitor.history import History
@@ -36,6 +37,8 @@ class PipelineStatus:
     lag: int | None = None
     rejected: dict[str, int] = field(default_factory=dict)
     set_aside: dict[str, int] = field(default_factory=dict)
+    target_values_skipped: int | None = None  # part of the state, so unknown until a recovery
+    targets_not_prices: int | None = None
     snapshot_at: float = 0.0
     snapshots: dict[str, int] = field(default_factory=lambda: {"saved": 0, "failed": 0})
     snapshot_failing: bool = False
@@ -55,6 +58,9 @@ class PipelineStatus:
         """Copies what is needed, so that no other thread ever touches the pipeline."""
         self.origin = pipeline.last_tick_time
         self.set_aside = {cause: pipeline.counts.total(cause) for cause in pipeline.counts.by_cause}
+        skipped = pipeline.features.skipped_among(pipeline.targets).values()
+        self.target_values_skipped = sum(skipped)
+        self.targets_not_prices = sum(not is_tolerated(count, pipeline.ticks) for count in skipped)
         if len(self.targets) != len(pipeline.targets):
             self.targets = {own.name: target for target, own in pipeline.targets.items()}
 
@@ -139,6 +145,13 @@ class WorkerStatus(Monitor):
             status.history(forecast).add_forecast(forecast)
         pipeline.on_stage = StageClock(
             {stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status, self.priority
+        )
+        cure = cures(pipeline.features.transform)
+        pipeline.on_skipped = lambda tick, target: _log.warning(
+            "%s If it is no price, its forecasts are wrong. %s",
+            skipped_on(target, tick.time),
+            cure,
+            extra={"pipeline": name},
         )
         status.device, status.state = pipeline.device.name, "running"
         message = "Running on %s from tick %d, after a recovery of %.2f s."

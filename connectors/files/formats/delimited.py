@@ -22,7 +22,7 @@ from tickcast.engine.base.errors import TickcastError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie: a comma may be a decimal mark
 _HEAD_SIZE = 1 << 18
-_MAX_TURNED_CELLS = 10 * BATCH_CELLS
+_MAX_TRANSPOSED_CELLS = 10 * BATCH_CELLS
 
 Numbered = tuple[int, list[str]]
 
@@ -95,9 +95,9 @@ def _all_rows(source: Input, encoding: str, separator: str, width: int) -> list[
     rows: list[list[str]] = []
     for cells in text_rows(source, encoding, separator):
         rows.append(cells)
-        if len(rows) * width > _MAX_TURNED_CELLS:
+        if len(rows) * width > _MAX_TRANSPOSED_CELLS:
             raise TickcastError(
-                f"{source.name} has over {_MAX_TURNED_CELLS:,} cells, which is the limit where dates run across the "
+                f"{source.name} has over {_MAX_TRANSPOSED_CELLS:,} cells, the limit where dates run across the "
                 "top or are written as 2022.01. Save it with a row for each date, written as 2022-01."
             )
     return rows

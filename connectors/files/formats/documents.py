@@ -91,7 +91,8 @@ def _under_headings(node: dict[str, Any]) -> list[Any]:
     if not (headings and isinstance(rows, list) and all(map(_is_row, rows))):
         return []
     records = [dict(zip(map(str, headings), row, strict=False)) for row in rows]
-    if _is_row(index := node.get("index")) and len(index) == len(rows) and grid.is_time(str(index[0])):
+    index: Any = node.get("index")
+    if _is_row(index) and len(index) == len(rows) and grid.is_time(str(index[0])):
         return [{"time": time} | record for time, record in zip(index, records, strict=True)]
     return records
 

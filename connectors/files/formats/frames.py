@@ -4,17 +4,31 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tickcast.connectors.files.parsing import words
+from tickcast.connectors.files.parsing.fractional_years import month_names
 from tickcast.connectors.files.table import BATCH_CELLS, Batch, Table
 
+_MAX_TIME_PLACE = 12
 
-def frame_table(data: "pd.DataFrame | pd.Series") -> Table:
-    if isinstance(data, pd.Series):
-        data = data.to_frame("value" if data.name is None else data.name)
+
+def named_frame(table: "pd.DataFrame | pd.Series", name: str, rename: bool = False) -> pd.DataFrame:
+    """A Series gets `name` if it has none."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    return table.to_frame(name if rename or table.name is None or table.name == "" else table.name)
+
+
+def frame_table(name: str, label: str, data: pd.DataFrame) -> Table:
     frame = flattened(data)
+    for place, (heading, column) in enumerate(frame.iloc[:, :_MAX_TIME_PLACE].items()):
+        may_be_time = column.dtype.kind == "f" and (place == 0 or words.key(str(heading)) in words.TIME)
+        if may_be_time and (months := month_names(column.to_numpy(float, na_value=np.nan))):
+            frame = frame.copy()
+            frame.isetitem(place, months)
     step = max(BATCH_CELLS // max(frame.shape[1], 1), 250)
     return Table(
-        "The DataFrame",
-        "",
+        name,
+        label,
         header_of(frame),
         lambda: (batch_of(frame.iloc[first : first + step], first) for first in range(0, len(frame), step)),
     )

@@ -87,9 +87,13 @@ def dates_run_across(rows: Rows) -> int | None:
     for index, row in enumerate(rows[:20]):
         cells = [cell.strip() for cell in row if cell.strip()]
         if not is_time(cells[0] if cells else "") or (row and not row[0].strip()):
-            times = [cell for cell in cells if kind_of_number(cell) == "year" or is_written_time(cell)]
+            times = [
+                cell for cell in cells if kind_of_number(cell) in ("year", "month", "day") or is_written_time(cell)
+            ]
             below = [other[0].strip() for other in rows[index + 1 : index + 6] if other]
-            if len(times) >= 3 and 2 * len(times) > len(cells) and below and not any(map(is_time, below)):
+            # A name such as 7203 can pass for a serial date.
+            are_names = 2 * sum(map(is_time, below)) <= len(below) > 0 and not any(map(is_written_time, below))
+            if len(times) >= 3 and 2 * len(times) > len(cells) and are_names:
                 return index if len(set(times)) == len(times) and not _holds_dates(rows[index + 1]) else None
         if is_data(row):
             return None
@@ -133,7 +137,7 @@ def table_of(name: str, label: str, rows: Rows, separator: str = "") -> Table:
         for place, month in counted[1].items():
             cells[place][counted[0]] = month
     if (heading := dates_run_across(cells)) is not None:
-        name, cells = f"{name} (turned, so that its columns are rows)", _turned(cells[heading:])
+        name, cells = f"{name} (turned, so that its columns are rows)", _transposed(cells[heading:])
     start = find_start(cells[:HEAD_ROWS])
     if start is None:
         raise no_times(name, cells[:HEAD_ROWS])
@@ -147,7 +151,7 @@ def table_of(name: str, label: str, rows: Rows, separator: str = "") -> Table:
     return Table(name, label, cells[:start], read, separator)
 
 
-def _turned(cells: list[list[str]]) -> list[list[str]]:
+def _transposed(cells: list[list[str]]) -> list[list[str]]:
     """The first column names the series. Other columns of text, such as a code or a unit, are left out."""
     columns = [list(column) for column in zip(*(row for row in cells if any(row)), strict=True)]
     return [["date", *columns[0][1:]], *(column for column in columns[1:] if _names_a_period(column[0].strip()))]

@@ -6,7 +6,9 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
+from tickcast.connectors.files.parsing.counted_times import NUMBER
 from tickcast.connectors.files.parsing.days import is_quarter, read_day
+from tickcast.connectors.files.parsing.timestamps import is_written_time
 from tickcast.connectors.files.table import Batch, Flags, Table, is_text
 from tickcast.engine.base.arrays import Floats, Ints
 
@@ -44,6 +46,7 @@ class MixedFrequencies:
         """Takes the coarser values out of `values` (n, columns)."""
         own = _frequencies(batch.columns[self.time])
         coarse = (own[:, None] < np.array([self.finest[symbol] for symbol in symbols.tolist()])) & (values == values)
+        coarse[own == _NO_TIME] = False
         values[coarse] = np.nan
         self.dropped.update(own[coarse.any(axis=1)].tolist())
         self.count += int(coarse.sum())
@@ -70,4 +73,4 @@ def _frequency(text: str) -> int:
     is_month = len(numbers) == 1 or (len(numbers) == 2 and re.fullmatch(r"[\d\s:./Mm-]+", text))
     if is_month and not text.isdigit() and read_day(text, "ymd") is not None:
         return _MONTH
-    return _DAY if text[:1].isdigit() or any(read_day(text, order) for order in ("dmy", "mdy")) else _NO_TIME
+    return _DAY if NUMBER.fullmatch(text) or is_written_time(text) else _NO_TIME

@@ -12,7 +12,7 @@ from tickcast.connectors.files.parsing.timestamps import TimeReader
 from tickcast.connectors.files.schema.conventions import CorporateActions, Crsp, Filler
 from tickcast.connectors.files.schema.frequencies import MixedFrequencies
 from tickcast.connectors.files.schema.layout import Columns, Layout
-from tickcast.connectors.files.schema.undated_rows import Strays
+from tickcast.connectors.files.schema.undated_rows import UndatedRows
 from tickcast.connectors.files.spool import Run, Spool
 from tickcast.connectors.files.table import MAX_SERIES, Batch, Flags, shown
 from tickcast.engine.base.arrays import Floats, Ints
@@ -57,7 +57,7 @@ class PartReader:
         self.numbers = NumberReader(
             table, [column.index for column in layout.values], self.crsp.options(options), notes
         )
-        self.strays = Strays(table, layout, columns.names, options.skip_unreadable)
+        self.undated = UndatedRows(table, layout, columns.names, options.skip_unreadable)
         self.good, self.bad = np.zeros((2, len(layout.values)), np.int64)
         self.first_bad: dict[int, tuple[int, str]] = {}  # by place among the value columns: the row and the cell
         self.first_rows: dict[int, int] = {}  # by day
@@ -71,11 +71,11 @@ class PartReader:
                 self.mixed.learn(batch, self._symbols(batch), self.numbers.read(batch)[0])
         for batch in self.table.batches():
             self._take(batch)
-            if self.strays.second_table is not None:
+            if self.undated.second_table is not None:
                 break
         self._check_swapping()
         self._settle_columns()
-        self.notes += self.strays.notes()
+        self.notes += self.undated.notes()
         self.notes += [
             note for one in (self.crsp, self.actions, self.mixed) if one for note in one.notes(self.table.name)
         ]
@@ -89,7 +89,7 @@ class PartReader:
 
     def _take(self, batch: Batch) -> None:
         times = self.times.read(batch)
-        kept = self.strays.sift(batch, times != NEVER)
+        kept = self.undated.sift(batch, times != NEVER)
         if not kept.any():
             return
         if not kept.all():

@@ -15,7 +15,7 @@ from tickcast.engine.base.errors import TickcastError
 _TOTALS = ("total", "sum", "subtotal", "grandtotal", "average", "mean", "gesamt", "totaal", "somme", "suma")
 
 
-class Strays:
+class UndatedRows:
     """A row with numbers and no time is refused, unless it is a total or a footer. All but blank ones get a note."""
 
     def __init__(self, table: Table, layout: Layout, names: Sequence[str], skip: bool) -> None:

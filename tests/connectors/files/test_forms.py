@@ -179,9 +179,9 @@ def test_a_wide_frame_straight_from_read_csv_gives_no_warning():
     assert len(open_frame(pd.read_csv(io.StringIO(text), index_col=0), ReadOptions()).series) == 150
 
 
-def test_a_frame_without_times_is_refused():
+def test_a_frame_whose_times_cannot_be_read_is_refused():
     with pytest.raises(TickcastError, match="no column holds dates"):
-        open_frame(pd.DataFrame({"price": [2000.0, 2001.0], "volume": [1, 2]}), ReadOptions())
+        open_frame(pd.DataFrame({"when": ["early", "late"], "price": [2000.0, 2001.0]}), ReadOptions())
 
 
 def test_revisions_come_when_they_became_known(tmp_path):

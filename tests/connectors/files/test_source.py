@@ -12,10 +12,12 @@ from tests.connectors.files.test_forms import lines, zipped
 from tests.support.reading import events, opened, read, rows, said, times, values, write
 from tests.support.running import pipeline_of
 from tickcast.connectors.files import spool
-from tickcast.connectors.files.fitting import fit_to_data, price_warnings
+from tickcast.connectors.files.fitting import fit_to_data
+from tickcast.connectors.files.meaning import suspicions_of
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import open_frame
 from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.times import NEVER
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Frame, OutsideForecast, Vintage, arrival
 
@@ -120,21 +122,21 @@ def test_splits_bad_prints_and_stale_runs_get_a_warning(window, monkeypatch):
     frame.iloc[31, 2] *= 10
     frame.iloc[20:45, 3] = frame.iloc[20, 3]
     source = open_frame(frame, ReadOptions())
-    assert [note.rpartition(": ")[2] for note in source.price_warnings(source.series)] == [
+    assert [note.rpartition(": ")[2] for note in source.warnings()] == [
         "split (2024-03-01).",
         "print (2024-02-01).",
         "stale (2024-02-04).",
     ]
-    assert len(price_warnings(pipeline_of(target="split", transform="log_return"), source)) == 1
-    assert not price_warnings(pipeline_of(target="split", transform="log"), source)
+    assert len(suspicions_of(pipeline_of(target="split", transform="log_return"), source, -NEVER)) == 1
+    assert not suspicions_of(pipeline_of(target="split", transform="log"), source, -NEVER)
     assert values(source, "print") == frame["print"].tolist()
 
 
 def test_slow_values_beside_fast_ones_warn_of_look_ahead(tmp_path):
     text = "date,spx,cpi\n2024-01-01,1,3\n2024-01-02,1.01,\n2024-02-01,,3.1\n"
-    assert "may look ahead: cpi" in said(read(tmp_path, text))
+    assert "may look ahead: cpi" in read(tmp_path, text).warnings()[0]
     text = "time,spx,vix\n2024-01-02,,13\n2024-01-02 15:00,1,\n2024-01-02 15:01,1.01,\n2024-01-03,,14\n"
-    assert "may look ahead: vix" in said(read(tmp_path, text))
+    assert "may look ahead: vix" in read(tmp_path, text).warnings()[0]
 
 
 def test_rows_in_any_order_stream_in_bounded_memory(tmp_path, monkeypatch):
@@ -203,7 +205,13 @@ def test_a_wrong_outside_forecast_is_refused_with_its_row(row, message, tmp_path
     ("step", "clock", "expected"),
     [
         ("B", {}, {}),
-        ("MS", {}, {}),
+        ("MS", {}, {"period": "1mo"}),
+        ("BME", {}, {"period": "1mo"}),
+        ("W-FRI", {}, {"period": "1w"}),
+        ("2W-WED", {}, {"period": "2w"}),
+        ("4W-WED", {}, {"period": "4w"}),
+        ("QE", {}, {"period": "1q"}),
+        ("YS", {}, {"period": "1y"}),
         ("MS", {"period": "1mo"}, {"period": "1mo"}),
         ("B", {"period": "1w"}, {"kind": "bars", "period": "1w"}),
         ("MS", {"period": "1q"}, {"kind": "bars", "period": "1q"}),

@@ -33,6 +33,16 @@ def test_the_models_health_is_that_of_the_last_250_published_forecasts():
     assert scrape.value("weight", component="late") == published(results)[-1].diagnostics["weight/late"]
 
 
+def test_a_target_that_is_no_price_is_logged_and_counted(caplog):
+    pipeline = pipeline_of(transform="log_return")
+    worker, events = worker_with(pipeline), list(daily(y=[5, -1, 5, -1, -1]))
+    for some, expected in ((events[:1], (0, 0)), (events[1:3], (1, 0)), (events[3:], (3, 1))):
+        commit(worker, pipeline, some)
+        scrape = Scrape.of(worker)
+        assert (scrape.value("target_values_skipped_total"), scrape.value("targets_not_prices")) == expected
+    assert caplog.text.count("'y' is zero or less on") == 3
+
+
 def test_a_live_pipeline_reports_its_feed(tmp_path):
     rig, events = Rig(tmp_path, snapshot_every="1s"), days(10)
     rig.reports = worker = worker_with()
