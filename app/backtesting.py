@@ -15,7 +15,7 @@ from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource, open_files, open_frame
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError, suggestion
-from tickcast.engine.base.times import NEVER, to_iso
+from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
@@ -133,7 +133,10 @@ class ReplayJob:
 
     def run(self, earlier: Path | None = None, track: Callable[[Iterable[Event]], Iterable[Event]] = iter) -> Backtest:
         """If the folder `earlier` holds the results of the run that this one resumes, they are carried over."""
-        carried = [tables for pipeline in self.pipelines if (tables := self._carried_over(pipeline, earlier))]
+        if earlier is not None:
+            self._driver.spool_in(earlier)
+            for pipeline in self.pipelines:
+                self._carry_over(pipeline, earlier)
         self.interrupted = not self._driver.feed(track(self.source.events()))
         # Taken while the last period may still be open, as the data that follows may belong to it.
         self._checkpoints = [one.checkpoint(own) for one, own in zip(self._resumptions, self.pipelines, strict=False)]
@@ -141,30 +144,21 @@ class ReplayJob:
             self._note("The replay was interrupted, and these results end where it stopped.")
         else:
             self._driver.close_open_periods()
-        forecasts, diagnostics = self._driver.tables()
-        return Backtest.of(
-            [own for own, _ in carried] + forecasts, [own for _, own in carried] + diagnostics, self.record()
-        )
+        return Backtest.of(*self._driver.tables(), self.record())
 
-    def _carried_over(self, pipeline: Pipeline, folder: Path | None) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-        """The forecasts and diagnostics that a pipeline made before its checkpoint."""
-        if folder is None or not pipeline.ticks:
-            return None
+    def _carry_over(self, pipeline: Pipeline, folder: Path) -> None:
+        """Keeps the forecasts and diagnostics that a pipeline made before its checkpoint."""
+        if not pipeline.ticks:
+            return
         name, record = pipeline.config.name, outputs.read_record(folder)
         own = record.get("pipelines", {}).get(name)
         if own is None or config_differences(own["config"], pipeline.config.identity()):
             self._note(f"{folder} holds no earlier results of '{name}', so its results start at the checkpoint.")
-            return None
+            return
         if own["ticks"] < pipeline.ticks:
             self._note(f"The results of '{name}' in {folder} lack {pipeline.ticks - own['ticks']:,} earlier ticks.")
         self._earlier_data = [*record.get("earlier_data", ()), record["data"]]
-        start, last = (pd.Timestamp(time, unit="us") for time in (self.window.start, pipeline.last_tick_time))
-        names = [own.name for own in pipeline.targets.values()]
-        wanted = [("pipeline", "in", names), ("origin", "<=", last)]
-        forecasts, diagnostics = (outputs.read_table(folder, table, wanted) for table in ("forecasts", "diagnostics"))
-        if self.window.start == NEVER:
-            return forecasts, diagnostics
-        return forecasts[~(forecasts["outcome_time"] < start)], diagnostics[diagnostics["origin"] >= start]
+        self._driver.carry_over(pipeline, folder)
 
     def save_state(self) -> None:
         """Comes after the results are written, so that a crash between the two repeats work and loses nothing."""

@@ -10,7 +10,7 @@ from arch.bootstrap import MCS
 
 import tickcast
 from benchmarks.measure import Figure, best_seconds, shared_file
-from tickcast.replay.evaluation import model_confidence_set, score_table
+from tickcast.replay.evaluation import model_confidence_set
 from tickcast.replay.report.writer import write_report
 
 TITLE = "Evaluation and the report"
@@ -36,9 +36,9 @@ def _report() -> list[Figure]:
     whole = time.perf_counter() - start
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "report.html"
-        tables = backtest.forecasts, backtest.scores, backtest.diagnostics
+        forecasts, diagnostics = [backtest.forecasts], [backtest.diagnostics]
         seconds = best_seconds(
-            lambda: (score_table(backtest.forecasts), write_report(*tables, backtest.record, path)), 2
+            lambda: write_report(tickcast.Backtest.of(forecasts, diagnostics, backtest.record).assessment, path), 2
         )
         size = path.stat().st_size / 1e6
     work = "Tests and report of `volatility`: 21 years, 4 horizons"

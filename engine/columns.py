@@ -4,8 +4,9 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tickcast.engine.base.arrays import Bools, DeviceArray, Floats, Ints
 from tickcast.engine.base.device import CPU
 from tickcast.engine.densities.batch import Densities
 from tickcast.engine.kernels.layouts.batch import CRPS, FIRST_QUANTILE, LOG_SCORE, OWN_MEAN, OWN_SD, PIT
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 from tickcast.engine.models.diagnostics import NO_DIAGNOSTICS, Diagnostics
 from tickcast.engine.risk.measures import var_and_es
 
@@ -76,12 +78,16 @@ class ScoreBatch:
     """Forecasts that have met their outcomes: `actual` (targets,), for the targets where it `arrived` at this tick.
 
     A NaN that arrived will never be known. Every reported model has a batch, also where it made no forecast.
+    `earlier_outcomes` (targets,) counts those that each target had before this tick. The published model's
+    `unreported` are the batches of its inputs with `report = false`, among which a replay looks for the best input.
     """
 
     forecasts: ForecastBatch
     outcome_time: int
     actual: Floats
     arrived: Bools
+    earlier_outcomes: Ints
+    unreported: Sequence["ScoreBatch"] = ()
     _scores: Floats | None = field(default=None, init=False, repr=False)
 
     @property
@@ -116,6 +122,48 @@ def score(batches: Sequence[ScoreBatch], quantiles: tuple[float, ...] = ()) -> l
         start = end - len(SCORE_NAMES)
         batch.forecasts._summary, batch._scores = columns[:, :start], columns[:, start:end]
     return found
+
+
+def log_scores(batches: Sequence[ScoreBatch]) -> list[Floats]:
+    """For each batch, (targets,): its log scores alone, which take no table of the density. NaN where there is none."""
+    results, device = [], CPU
+    for batch in batches:
+        densities = batch.forecasts.densities
+        device = device if densities.device is CPU else densities.device
+        results.append(densities.device.empty(len(densities)))
+        densities.write_log_densities(batch.actual, results[-1])
+    return list(device.fetch(results))
+
+
+def joined(batches: Sequence[ScoreBatch]) -> ScoreBatch:
+    """One model's batches on the host, end to end, so that one call of a kernel scores many ticks of a few targets.
+
+    Every array with a row for each target is joined. The times and the diagnostics mean nothing.
+    """
+    if len(batches) == 1:
+        return batches[0]
+    made = [batch.forecasts for batch in batches]
+    densities = _joined_densities([one.densities for one in made])
+    return replace(batches[0], forecasts=replace(made[0], densities=densities, **_arrays(made)), **_arrays(batches))
+
+
+def _joined_densities(batches: Sequence[Densities]) -> Densities:
+    counts, width = np.concatenate([one.counts for one in batches]), max(one.width for one in batches)
+    whole, first = Densities(np.empty((len(counts), COMPONENT_ROWS, width)), counts), 0
+    for one in batches:
+        size, _, width = one.components.shape
+        whole.components[first : first + size, :, :width] = one.components
+        if one.regional:
+            whole.regional |= {first + row: density for row, density in one.regional.items()}
+        first += size
+    return whole
+
+
+def _arrays(batches: Sequence[ForecastBatch] | Sequence[ScoreBatch]) -> dict[str, Any]:
+    names = [
+        one.name for one in fields(batches[0]) if one.init and isinstance(getattr(batches[0], one.name), np.ndarray)
+    ]
+    return {name: np.concatenate([getattr(batch, name) for batch in batches]) for name in names}
 
 
 def _evaluate(

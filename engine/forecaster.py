@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Bools, DeviceArray
+from tickcast.engine.base.arrays import Bools, DeviceArray, Ints
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.stateful import State
@@ -16,6 +16,7 @@ from tickcast.engine.clocks.protocol import Clock, Slot, Tick
 from tickcast.engine.columns import ForecastBatch, ScoreBatch
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.densities.batch import Densities
+from tickcast.engine.features.expressions import TARGET
 from tickcast.engine.models.batch import BatchModel, Predictions
 from tickcast.engine.models.context import BatchContext
 from tickcast.engine.models.per_target import build_model
@@ -25,12 +26,16 @@ from tickcast.engine.spec import PUBLISHED
 
 @dataclass(slots=True)
 class Waiting:
-    """What was issued for one slot. `pending` (targets,) marks the targets whose outcome is still to come."""
+    """What was issued for one slot. `pending` (targets,) marks the targets whose outcome is still to come.
+
+    `unreported` holds the forecasts of the target by inputs with `report = false`, which are scored but not published.
+    """
 
     slot: Slot
     origin: int
     pending: Bools
     forecasts: dict[str, ForecastBatch]
+    unreported: dict[str, ForecastBatch]
     memos: dict[str, Any]
 
 
@@ -53,9 +58,12 @@ class Forecaster:
         self._context_for = context_for
         self._inputs = {name: model.inputs for name, model in config.resolved_models.items()}
         self._reported = [name for name, one in config.resolved_models.items() if one.reported or name == PUBLISHED]
+        self._unreported = [name for name in _rival_inputs(config) if name not in self._reported]
+        self._outcomes: Ints = np.zeros(0, np.int64)  # how many each target has had; never changed in place
 
     def add_targets(self, targets: Sequence[str]) -> None:
-        self.names += map(self.config.output_name, targets)
+        self.names += map(self.clock.output_name, targets)
+        self._outcomes = np.append(self._outcomes, np.zeros(len(targets), np.int64))
         for name, resolved in self.config.resolved_models.items():
             with _named(name):
                 if name not in self.models:
@@ -66,15 +74,22 @@ class Forecaster:
 
     def score(self, tick: Tick) -> list[ScoreBatch]:
         """Meets the forecasts now due with their outcomes, from which the combiners and the calibration learn."""
-        scores, still_waiting = [], []
+        scores, still_waiting, before = [], [], self._outcomes
         for entry in self.waiting:
             if outcomes := self.clock.outcomes(tick, entry.slot, entry.pending):
-                scores += [ScoreBatch(batch, *outcomes) for batch in entry.forecasts.values()]
+                earlier = before[: entry.pending.size]
+                unreported = [ScoreBatch(batch, *outcomes, earlier) for batch in entry.unreported.values()]
+                for name, batch in entry.forecasts.items():
+                    scores.append(ScoreBatch(batch, *outcomes, earlier, unreported if name == PUBLISHED else ()))
+                if entry.slot.horizon == self.config.horizons[0]:
+                    self._outcomes = before.copy()
+                    self._outcomes[: earlier.size] += outcomes.values == outcomes.values
+                lessons = self.clock.lessons(outcomes.values)
                 for name, memo in entry.memos.items():
-                    self.models[name].learn(entry.slot.horizon, memo, outcomes.values)
+                    self.models[name].learn(entry.slot.horizon, memo, lessons)
                 if self.calibrations:
                     issued = entry.forecasts[PUBLISHED]
-                    self.calibrations[entry.slot.horizon].update(issued.densities, issued.levels_used, outcomes.values)
+                    self.calibrations[entry.slot.horizon].update(issued.densities, issued.levels_used, lessons)
                 if outcomes.arrived is entry.pending or not (pending := entry.pending & ~outcomes.arrived).any():
                     continue
                 entry.pending = pending
@@ -105,12 +120,13 @@ class Forecaster:
     ) -> None:
         when, levels = (slot.horizon, origin, slot.outcome_time), self.config.levels
         forecasts = {}
-        for name in self._reported:
+        for name in self._reported + self._unreported:
             densities, used = made[name].densities.to(self.device), levels_used if name == PUBLISHED else None
             forecasts[name] = ForecastBatch(
                 self.names, name, *when, densities, wanted, levels, used, made[name].diagnostics
             )
-        self.waiting.append(Waiting(slot, origin, wanted, forecasts, memos))
+        unreported = {name: forecasts.pop(name) for name in self._unreported}
+        self.waiting.append(Waiting(slot, origin, wanted, forecasts, unreported, memos))
 
     def states(self) -> list[State]:
         """A state for each target, so that a checkpoint does not depend on how targets are batched."""
@@ -121,6 +137,7 @@ class Forecaster:
                 "models": {name: each[row] for name, each in models.items()},
                 "calibrations": {horizon: each[row] for horizon, each in calibrations.items()},
                 "waiting": [],
+                "outcomes": int(self._outcomes[row]),
             }
             for row in range(len(self.names))
         ]
@@ -131,7 +148,8 @@ class Forecaster:
 
     def _entry_states(self, entry: Waiting) -> Iterator[tuple[int, State]]:
         memos = {name: self.models[name].memo_states(memo) for name, memo in entry.memos.items()}
-        issued = {name: (batch.densities.objects(), batch.host_levels()) for name, batch in entry.forecasts.items()}
+        batches = entry.forecasts | entry.unreported
+        issued = {name: (batch.densities.objects(), batch.host_levels()) for name, batch in batches.items()}
         for row in entry.pending.nonzero()[0].tolist():
             forecasts = {
                 name: [densities[row], list(self.config.levels) if used is None else used[row].tolist()]
@@ -147,6 +165,7 @@ class Forecaster:
             model.restore_states([state["models"][name] for state in states])
         for horizon, calibration in self.calibrations.items():
             calibration.restore_states([state["calibrations"][horizon] for state in states])
+        self._outcomes = np.array([state.get("outcomes", 0) for state in states], np.int64)
         entries: dict[tuple[int, int, Slot], dict[int, State]] = {}
         for row, state in enumerate(states):
             repeats: Counter[tuple[int, Slot]] = Counter()  # two ticks of a release clock can have the same time
@@ -162,7 +181,7 @@ class Forecaster:
         absent = None, self.config.levels
         issued = {
             name: [saved["forecasts"].get(name, absent) if saved else absent for saved in rows]
-            for name in self._reported
+            for name in self._reported + self._unreported
         }
         made = {name: Predictions(Densities.of([density for density, _ in each])) for name, each in issued.items()}
         used = self.device.upload(np.array([levels for _, levels in issued[PUBLISHED]])) if self.calibrations else None
@@ -172,6 +191,15 @@ class Forecaster:
             if any(saved and name in saved["memos"] for saved in rows)
         }
         self._wait(slot, origin, np.array([saved is not None for saved in rows]), made, used, memos)
+
+
+def _rival_inputs(config: PipelineConfig) -> list[str]:
+    """The models that feed the published one and forecast the target itself, not a panel or another series."""
+    models, found = config.resolved_models, {PUBLISHED}
+    for name in reversed(models):  # each comes before its inputs
+        if name in found and models[name].kind != "volatility_driven":  # whose inputs forecast a variance
+            found.update(models[name].inputs)
+    return [name for name in models if name in found and getattr(models[name].settings, "series", TARGET) == TARGET]
 
 
 @contextmanager

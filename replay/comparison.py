@@ -14,9 +14,9 @@ from tickcast.engine.base.times import TimeLike
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay import outputs
 from tickcast.replay.driver import ReplayWindow
-from tickcast.replay.evaluation import score_table
-from tickcast.replay.report.comparison import write_comparison
-from tickcast.replay.report.subject import Subject
+from tickcast.replay.evaluation.contest import contests
+from tickcast.replay.evaluation.scores import as_table, score_rows
+from tickcast.replay.subject import Subject
 
 Folder = str | os.PathLike[str]
 
@@ -36,6 +36,8 @@ class Comparison:
 
     def write(self, folder: Folder) -> None:
         """Writes comparison.csv and comparison.html."""
+        from tickcast.replay.report.comparison import write_comparison
+
         path = outputs.make_folder(folder)
         outputs.write_table(self.scores, path, "comparison")
         write_comparison(
@@ -62,7 +64,15 @@ def compare(
     if left_out := len(every) - len(common):
         notes.append(f"{left_out:,} of {len(every):,} forecasts are left out, as not every run made them.")
     reference = next(name for name, _, _ in read if (common["model"] == name).any())
-    return Comparison(common, score_table(common, reference), reference, subjects, notes)
+    return Comparison(common, _scores(common, reference, subjects), reference, subjects, notes)
+
+
+def _scores(common: pd.DataFrame, reference: str, subjects: dict[tuple[str, str], Subject]) -> pd.DataFrame:
+    rows = []
+    for contest in contests(common):
+        run, entry = next(iter(contest.entries.items()))
+        rows += score_rows(contest, reference, subjects[contest.pipeline, run].is_return(entry["q50"], entry["sd"]))
+    return as_table(rows, common.columns)
 
 
 def _named(runs: Sequence[Folder] | Mapping[str, Folder]) -> dict[str, Folder]:
@@ -83,7 +93,7 @@ def _read(name: str, folder: Path, window: ReplayWindow) -> list[tuple[str, Subj
     if not record:
         raise TickcastError(f"{folder} holds no {outputs.RUN_RECORD}: is it the --out folder of a replay?")
     times = rows["outcome_time"].to_numpy("datetime64[us]").view(np.int64)
-    rows = rows[rows["actual"].notna() & (times >= window.start) & (times < window.end)]
+    rows = rows[rows["actual"].notna() & rows["q50"].notna() & (times >= window.start) & (times < window.end)]
     if rows.empty:
         raise TickcastError(f"{folder} holds no scored forecast{' between those dates' * (window != ReplayWindow())}.")
     output_names = [(Subject.of(output_name, record), own) for output_name, own in rows.groupby("pipeline")]

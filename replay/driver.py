@@ -1,9 +1,8 @@
 """Feeds history to pipelines, exactly as the live worker would."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,9 +11,12 @@ from tickcast.engine.base.times import DAY, NEVER, TimeLike, to_iso, to_time
 from tickcast.engine.events import Event, Idle, arrival
 from tickcast.engine.pipeline import Pipeline
 from tickcast.replay import outputs
-from tickcast.replay.evaluation import score_table
-from tickcast.replay.report.writer import write_report
-from tickcast.replay.tables import DIAGNOSTIC_KEY, KEY, Recorder, stack
+from tickcast.replay.backtest import Backtest
+from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Rows
+from tickcast.replay.storage.spool import Spool
+from tickcast.replay.tables import UNREPORTED_SCORE, WARM_UP, Recorder
+
+__all__ = ["Backtest", "Driver", "ReplayWindow"]
 
 NO_END = -NEVER
 
@@ -46,42 +48,13 @@ class ReplayWindow:
         return {"from": None if self.start == NEVER else to_iso(self.start), "until": until}
 
 
-@dataclass(frozen=True)
-class Backtest:
-    """The tables of a replay, and the `record` of how it was made. docs/reference/outputs.md explains them."""
-
-    forecasts: pd.DataFrame
-    scores: pd.DataFrame
-    diagnostics: pd.DataFrame
-    record: dict[str, Any] = field(default_factory=dict, repr=False)
-
-    @classmethod
-    def of(
-        cls, forecasts: Sequence[pd.DataFrame], diagnostics: Sequence[pd.DataFrame], record: dict[str, Any]
-    ) -> "Backtest":
-        table = stack(forecasts, KEY)
-        return cls(table, score_table(table), stack(diagnostics, DIAGNOSTIC_KEY), record)
-
-    def write(self, folder: str | Path, file_format: str = "csv") -> None:
-        """Writes all that `tickcast replay` does. `file_format` is `csv` or `parquet`."""
-        self.write_tables(folder, file_format)
-        write_report(self.forecasts, self.scores, self.diagnostics, self.record, Path(folder) / outputs.REPORT)
-
-    def write_tables(self, folder: str | Path, file_format: str = "csv") -> None:
-        """The record comes last, so a folder that has one is whole."""
-        folder = outputs.make_folder(folder)
-        outputs.write_table(self.forecasts, folder, "forecasts", file_format)
-        outputs.write_table(self.diagnostics, folder, "diagnostics", file_format)
-        outputs.write_table(self.scores, folder, "scores")
-        outputs.write_record(self.record, folder)
-
-
 class Driver:
     """A pipeline that comes from a checkpoint skips the events that it has already had."""
 
     def __init__(self, pipelines: Sequence[Pipeline], window: ReplayWindow) -> None:
         self.pipelines, self.window = pipelines, window
-        self.recorders = [Recorder(pipeline.config.levels, window.start) for pipeline in pipelines]
+        self.recorders = [Recorder(one.config.levels, window.start, _warm_up(one)) for one in pipelines]
+        self._earlier: list[tuple[Spool, Spool]] = []
         self.stop_wanted = False  # may be set from a signal handler
 
     def feed(self, events: Iterable[Event]) -> bool:
@@ -105,8 +78,34 @@ class Driver:
             for result in pipeline.feed((Idle(),)):
                 recorder.record(result)
 
-    def tables(self) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
-        """Each pipeline's forecasts, the waiting ones among them, and its diagnostics. Call it once, at the end."""
+    def spool_in(self, folder: Path) -> None:
+        """Where tables that outgrow memory wait. The system's temporary folder may itself be memory."""
+        for recorder in self.recorders:
+            recorder.forecasts().folder = recorder.diagnostics().folder = folder
+
+    def carry_over(self, pipeline: Pipeline, folder: Path) -> None:
+        """Takes in the rows that a pipeline made before its checkpoint, from the results of that run."""
+        start, last = (pd.Timestamp(time, unit="us") for time in (self.window.start, pipeline.last_tick_time))
+        wanted = [("pipeline", "in", [own.name for own in pipeline.targets.values()]), ("origin", "<=", last)]
+        forecasts, diagnostics = Spool(FORECASTS, folder=folder), Spool(DIAGNOSTICS, folder=folder)
+        for rows in outputs.read_pieces(folder, "forecasts", wanted):
+            self.recorders[self.pipelines.index(pipeline)].follow(rows)
+            forecasts.add(Rows.of(FORECASTS, rows[~(rows["outcome_time"] < start)]))
+        for rows in outputs.read_pieces(folder, "diagnostics", wanted):
+            # The score of an unreported input is kept by the time of its outcome, which may be after `start`.
+            diagnostics.add(Rows.of(DIAGNOSTICS, rows[(rows["origin"] >= start) | (rows["name"] == UNREPORTED_SCORE)]))
+        self._earlier.append((forecasts, diagnostics))
+
+    def tables(self) -> tuple[list[Spool], list[Spool]]:
+        """The forecasts, the waiting ones among them, and the diagnostics. Call it once, at the end."""
         for pipeline, recorder in zip(self.pipelines, self.recorders, strict=True):
-            recorder.add_waiting(pipeline.waiting())
-        return [one.forecasts() for one in self.recorders], [one.diagnostics() for one in self.recorders]
+            recorder.add_waiting(pipeline.waiting_batches())
+        pairs = [*self._earlier, *((one.forecasts(), one.diagnostics()) for one in self.recorders)]
+        return [forecasts for forecasts, _ in pairs], [diagnostics for _, diagnostics in pairs]
+
+
+def _warm_up(pipeline: Pipeline) -> int:
+    """How many outcomes may pass before the first forecast. A model may ask for a long history."""
+    settings = (model.settings for model in pipeline.config.resolved_models.values())
+    asked = (getattr(own, key, None) for own in settings for key in ("minimum", "warm_up"))
+    return max([WARM_UP, *(2 * count for count in asked if isinstance(count, int))])

@@ -3,7 +3,9 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,18 +16,22 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tickcast.engine.base.errors import TickcastError
+from tickcast.replay.storage.csv_text import cell, csv_lines, inert, iso_texts, time_precision
+from tickcast.replay.storage.rows import FORECASTS, Rows
+from tickcast.replay.storage.spool import Spool
 
 RUN_RECORD = "run.json"
 REPORT = "report.html"
 FORMATS = ("csv", "parquet")
-_TIME_COLUMNS = ("origin", "outcome_time")
 _COLUMN_TYPES = {
-    **dict.fromkeys(_TIME_COLUMNS, pa.timestamp("us")),
+    **dict.fromkeys(FORECASTS.times, pa.timestamp("us")),
     **dict.fromkeys(("pipeline", "model", "name"), pa.string()),
     "horizon": pa.int64(),
 }
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_ROWS_AT_ONCE = 500_000
+_ROWS_READ_AT_ONCE = 200_000
+_MAX_QUEUED = 8  # pieces of text that wait for the disk
+
+Filters = Sequence[tuple[str, str, Any]]
 
 
 def make_folder(folder: str | os.PathLike[str]) -> Path:
@@ -54,29 +60,58 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def write_table(table: pd.DataFrame, folder: Path, name: str, file_format: str = "csv") -> None:
-    """Numbers keep every bit. The file replaces one of the same name in the other format."""
+@contextmanager
+def table_writer(table: Spool, folder: Path, name: str, file_format: str) -> Iterator[Callable[[Rows], None]]:
+    """Gives the function that takes the table's parts, in order. Numbers keep every bit.
+
+    The file replaces one of the same name in either format.
+    """
     if file_format not in FORMATS:
         raise TickcastError(f"There is no format '{file_format}'. Choose {' or '.join(FORMATS)}.")
-    with whole_file(folder / f"{name}.{file_format}") as file:
-        if file_format == "parquet":
-            table.to_parquet(file, index=False)
-        else:
-            _write_csv(table, file)
+    writer = _parquet_writer if file_format == "parquet" else _csv_writer
+    with whole_file(folder / f"{name}.{file_format}") as file, writer(table, file) as write:
+        yield write
     for other in set(FORMATS) - {file_format}:
         (folder / f"{name}.{other}").unlink(missing_ok=True)
 
 
-def read_table(folder: Path, name: str, filters: Sequence[tuple[str, str, Any]] = ()) -> pd.DataFrame:
+def write_table(table: pd.DataFrame, folder: Path, name: str) -> None:
+    """A small table of any columns, as CSV."""
+    texts = {column: _inert(table[column]) for column in table.select_dtypes(exclude=["number", "bool"])}
+    rows = pa.Table.from_pandas(table.assign(**texts), preserve_index=False, nthreads=1)
+    # Arrow quotes all text or none, so quote only if some text needs it.
+    quoted = any(mark in text for column in texts.values() for text in column.categories for mark in ',"\r\n')
+    with whole_file(folder / f"{name}.csv") as file:
+        file.write(_header(table.columns))
+        csv.write_csv(rows, file, csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none"))
+
+
+def read_table(folder: Path, name: str, filters: Filters = ()) -> pd.DataFrame:
     """`forecasts` or `diagnostics`, as it was written. `filters` are Parquet's: (column, operator, value)."""
+    return pd.concat(read_pieces(folder, name, filters), ignore_index=True)
+
+
+def read_pieces(folder: Path, name: str, filters: Filters) -> Iterator[pd.DataFrame]:
+    """`read_table` in bounded memory: at least one piece, though it may be empty."""
     from pyarrow import parquet
 
     path = next((path for kind in FORMATS if (path := folder / f"{name}.{kind}").is_file()), None)
     if path is None:
         raise TickcastError(f"{folder} holds no {name}.csv: is it the --out folder of a replay?")
     try:
-        rows = parquet.read_table(path) if path.suffix == ".parquet" else _read_csv(path)
-        return (rows.filter(parquet.filters_to_expression(list(filters))) if filters else rows).to_pandas()
+        if path.suffix == ".parquet":
+            file = parquet.ParquetFile(path)
+            schema, batches = file.schema_arrow, file.iter_batches()
+        else:
+            batches = _open_csv(path)
+            schema = batches.schema
+        kept, count = [], 0
+        for batch in batches:
+            kept.append(batch.filter(parquet.filters_to_expression(list(filters))) if filters else batch)
+            if (count := count + len(kept[-1])) >= _ROWS_READ_AT_ONCE:
+                yield pa.Table.from_batches(kept, schema).to_pandas()
+                kept, count = [], 0
+        yield pa.Table.from_batches(kept, schema).to_pandas()
     except (pa.ArrowException, UnicodeDecodeError) as error:
         raise TickcastError(f"{path} is not as a replay wrote it: {str(error).splitlines()[0]}") from None
 
@@ -95,39 +130,58 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise TickcastError(f"{path} is not as a replay wrote it. Remove it, or choose another folder.") from None
 
 
-def iso_times(times: "pd.Series | pd.Index") -> pd.Categorical:
+def iso_times(times: "pd.Series | pd.Index") -> list[str]:
     """Dates alone if every time is a midnight; else to the second, or finer if that is needed."""
-    codes, distinct = pd.factorize(times)
-    moments = distinct.to_numpy("datetime64[us]")
-    unit: Any = next(unit for unit in ("D", "s", "ms", "us") if (moments.astype(f"M8[{unit}]") == moments).all())
-    return pd.Categorical.from_codes(codes, pd.Index(np.datetime_as_string(moments, unit), dtype=str))
+    moments = times.to_numpy("datetime64[us]").view(np.int64)
+    return iso_texts(moments, time_precision(moments))
 
 
-def _read_csv(path: Path) -> pa.Table:
+def _open_csv(path: Path) -> csv.CSVStreamingReader:
     """Types are stated, because a column of floats may open with whole numbers or blanks."""
     with path.open(encoding="utf-8") as file:
         types = {name: _COLUMN_TYPES.get(name, pa.float64()) for name in file.readline().strip().split(",")}
-    return csv.read_csv(
+    return csv.open_csv(
         path,
         parse_options=csv.ParseOptions(newlines_in_values=True),
         convert_options=csv.ConvertOptions(column_types=types),
     )
 
 
-def _write_csv(table: pd.DataFrame, file: BinaryIO) -> None:
-    texts = {name: _inert(table[name]) for name in table.select_dtypes(exclude=["number", "datetime", "bool"])}
-    # Arrow quotes all text or none, so quote only if some text needs it.
-    quoted = any(mark in text for column in texts.values() for text in column.categories for mark in ',"\r\n')
-    options = csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
-    shown = table.assign(**texts, **{name: iso_times(table[name]) for name in _TIME_COLUMNS if name in table})
-    file.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
-    for first in range(0, len(shown), _ROWS_AT_ONCE):
-        rows = pa.Table.from_pandas(shown.iloc[first : first + _ROWS_AT_ONCE], preserve_index=False, nthreads=1)
-        csv.write_csv(rows, file, options)
+@contextmanager
+def _csv_writer(table: Spool, file: BinaryIO) -> Iterator[Callable[[Rows], None]]:
+    """A thread hands the text to the system, while the next is being made."""
+    queued: deque[Future[int]] = deque()
+
+    def write(rows: Rows) -> None:
+        for text in csv_lines(rows, table.precisions):
+            queued.append(disk.submit(file.write, text))
+            if len(queued) > _MAX_QUEUED:
+                queued.popleft().result()
+
+    file.write(_header((*table.layout.columns, *table.names)))
+    with ThreadPoolExecutor(1, "tickcast-writer") as disk:
+        yield write
+    for one in queued:
+        one.result()
+
+
+@contextmanager
+def _parquet_writer(table: Spool, file: BinaryIO) -> Iterator[Callable[[Rows], None]]:
+    from pyarrow import parquet
+
+    def as_arrow(rows: Rows) -> pa.Table:
+        return pa.Table.from_pandas(rows.frame(), schema, preserve_index=False, nthreads=1)
+
+    names = (*table.layout.columns, *table.names)
+    schema = pa.schema([(name, _COLUMN_TYPES.get(name, pa.float64())) for name in names])
+    with parquet.ParquetWriter(file, schema, use_dictionary=list(table.layout.columns)) as writer:
+        yield lambda rows: writer.write_table(as_arrow(rows))
+
+
+def _header(names: "Sequence[str] | pd.Index") -> bytes:
+    return (",".join(map(cell, names)) + "\n").encode()
 
 
 def _inert(texts: pd.Series) -> pd.Categorical:
-    """A spreadsheet would run a cell such as `=1+1`. A leading apostrophe keeps it text."""
     codes, distinct = pd.factorize(texts)
-    shown = ["'" * text.startswith(_FORMULA_STARTS) + text for text in map(str, distinct)]
-    return pd.Categorical.from_codes(codes, pd.Index(shown, dtype=str))
+    return pd.Categorical.from_codes(codes, pd.Index([inert(str(text)) for text in distinct], dtype=str))

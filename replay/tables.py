@@ -1,128 +1,189 @@
-"""Collects a replay's results as the rows of its tables."""
+"""Turns a pipeline's results into the rows of its tables."""
 
-import math
-from array import array
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.base.arrays import Bools, Floats, Ints
+from tickcast.engine.base.device import CPU
 from tickcast.engine.base.times import NEVER
-from tickcast.engine.results import QUANTILE_LEVELS, Forecast, Score, TickResult, summary_names
-from tickcast.engine.spec import STANDARD_LEVELS
+from tickcast.engine.columns import (
+    QUANTILE_LEVELS,
+    SCORE_NAMES,
+    ForecastBatch,
+    ScoreBatch,
+    joined,
+    log_scores,
+    score,
+    summarise,
+    summary_names,
+)
+from tickcast.engine.results import TickResult
+from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
 from tickcast.replay.evaluation.quantile_scores import KNOTS, weighted_quantile_scores
+from tickcast.replay.storage.gathering import Gatherer
+from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, NO_TIME
+from tickcast.replay.storage.spool import Spool
 
-KEY = ["pipeline", "model", "horizon", "origin"]
-DIAGNOSTIC_KEY = [*KEY[:3], "name", "origin"]
-_SCORES = ("actual", "log_score", "crps", "pit")
-_QUANTILE_SCORES = ("qs_tails", "qs_left")
-_FIXED = (*summary_names(STANDARD_LEVELS), *_SCORES, *_QUANTILE_SCORES)
-_OTHER_KNOTS = np.array([knot for knot in KNOTS if knot not in QUANTILE_LEVELS])
-_KNOT_ORDER = np.argsort([*QUANTILE_LEVELS, *_OTHER_KNOTS])
-_UNSCORED = [math.nan] * (len(_SCORES) + len(_OTHER_KNOTS))
-_NOT_A_TIME = np.iinfo(np.int64).min
+UNREPORTED_SCORE = "log_score"  # the diagnostic that keeps the score of an input with report = false
+WARM_UP = 500  # the outcomes that a target may have before its first forecast, without their counting as missed
+_FIXED = (*summary_names(STANDARD_LEVELS), "actual", *SCORE_NAMES, "qs_tails", "qs_left")
+_OTHER_KNOTS = tuple(knot for knot in KNOTS if knot not in QUANTILE_LEVELS)
+# Results wait until there are so many rows or ticks, and then each kernel and array operation serves them all.
+_MAX_ROWS, _MAX_TICKS = 32_768, 512
+_MAX_JOINED = 64  # targets; batches of more are long enough as they are
+_NOT_YET = -NEVER
 
-Label = tuple[Any, ...]
-Buffers = tuple["array[int]", "array[float]"]  # times and values, flat: a tenth of the memory of lists
+
+class _Run(NamedTuple):
+    """A model's scores at one horizon over some ticks, as one batch. Each of its rows has a target's row and times."""
+
+    batch: ScoreBatch
+    targets: Ints
+    times: Ints
+
+    @classmethod
+    def of(cls, batches: Sequence[ScoreBatch]) -> "_Run":
+        sizes = [len(batch.actual) for batch in batches]
+        times = np.array([(batch.forecasts.origin, batch.outcome_time) for batch in batches]).repeat(sizes, axis=0)
+        return cls(joined(batches), _places(sizes), times)
 
 
 class Recorder:
     """Keeps one pipeline's forecasts whose outcome falls at `start` or later, and their diagnostics.
 
-    `forecasts` and `diagnostics` hand the rows over, freeing them as they go, so that a large table is held once.
+    An outcome that the published model had no forecast of gets a row too, with nothing but the outcome in it, if that
+    model has forecast the target before or the target has had more than `warm_up` outcomes.
     """
 
-    def __init__(self, levels: tuple[float, ...], start: int = NEVER) -> None:
-        self.start = start
-        self._recorded = [*summary_names(levels), *_SCORES]
-        self._forecasts: dict[Label, Buffers] = {}  # by pipeline, model and horizon
-        self._diagnostics: dict[Label, Buffers] = {}  # by those and all the names that came together
+    def __init__(self, levels: tuple[float, ...], start: int = NEVER, warm_up: int = WARM_UP) -> None:
+        self.start, self.warm_up = start, warm_up
+        given = [*summary_names(levels), *SCORE_NAMES]  # by `score`, which then gives the other knots
+        self._names = tuple(dict.fromkeys([*_FIXED, *given]))
+        self._sources = np.array([given.index(name) if name in given else 0 for name in self._names])
+        knots = [*range(2, 2 + len(QUANTILE_LEVELS)), *range(len(given), len(given) + len(_OTHER_KNOTS))]
+        self._knots = np.array(knots)[np.argsort([*QUANTILE_LEVELS, *_OTHER_KNOTS])]
+        self._forecasts = Gatherer(Spool(FORECASTS, self._names))
+        self._diagnostics = Gatherer(Spool(DIAGNOSTICS, ("value",)))
+        self._scored: list[ScoreBatch] = []
+        self._issued: list[ForecastBatch] = []
+        self._rows = self._ticks = 0
+        self._first_origins: dict[int, Ints] = {}  # by horizon: of each target's first published forecast
+        self._begun: dict[tuple[str, int], int] = {}  # the same from an earlier run, by output name and horizon
 
     def record(self, result: TickResult) -> None:
-        for score in result.scores:
-            if score.outcome_time >= self.start:
-                self.add_score(score)
+        for batch in result.score_batches:
+            if batch.outcome_time >= self.start:
+                self._scored.append(batch)
+                self._rows += len(batch.actual)
+            elif batch.forecasts.model == PUBLISHED:
+                self._firsts(batch.forecasts, len(batch.actual))[: len(batch.actual)][batch.forecasts.present] = NEVER
         if result.time >= self.start:
-            for one in result.forecasts:
-                if named := one.diagnostics:
-                    times, values = _buffers(self._diagnostics, (one.pipeline, one.model, one.horizon, *named))
-                    times.append(one.origin)
-                    values.extend(named.values())
+            self._issued += (batch for batch in result.forecast_batches if batch.diagnostics.names)
+        self._ticks += 1
+        if self._rows >= _MAX_ROWS or self._ticks >= _MAX_TICKS:
+            self._work_out()
 
-    def add_score(self, score: Score) -> None:
-        knots = score.forecast.density.quantiles_and_tail_means(_OTHER_KNOTS)[0].tolist()
-        self._add(score.forecast, score.outcome_time, [score.actual, score.log_score, score.crps, score.pit, *knots])
+    def add_waiting(self, batches: Iterable[tuple[ForecastBatch, Bools]]) -> None:
+        """The forecasts whose outcome is still to come, each batch with the mask of the rows that wait."""
+        kept = [pair for pair in batches if pair[0].outcome_time is None or pair[0].outcome_time >= self.start]
+        for (batch, waits), summary in zip(kept, summarise([batch for batch, _ in kept]), strict=True):
+            targets = np.flatnonzero(waits & batch.present)
+            values = np.full((len(targets), len(self._names)), np.nan)
+            values[:, [self._names.index(name) for name in summary_names(batch.levels)]] = summary[targets]
+            due = NO_TIME if batch.outcome_time is None else batch.outcome_time
+            times = np.tile([batch.origin, due], (len(targets), 1))
+            self._forecasts.add(batch.pipelines, (batch.model, batch.horizon), targets, times, values)
 
-    def add_waiting(self, forecasts: Iterable[Forecast]) -> None:
-        for forecast in forecasts:
-            if forecast.outcome_time is None or forecast.outcome_time >= self.start:
-                self._add(forecast, _NOT_A_TIME if forecast.outcome_time is None else forecast.outcome_time, _UNSCORED)
+    def follow(self, earlier: pd.DataFrame) -> None:
+        """Notes where the published forecasts began, from some rows of the run that this one resumes."""
+        firsts = earlier[earlier["model"] == PUBLISHED].groupby(["pipeline", "horizon"])["origin"].min()
+        for key, origin in zip(firsts.index, firsts.to_numpy("datetime64[us]").view(np.int64).tolist(), strict=True):
+            self._begun[key] = min(origin, self._begun.get(key, _NOT_YET))
 
-    def _add(self, forecast: Forecast, outcome_time: int, scores: list[float]) -> None:
-        times, values = _buffers(self._forecasts, (forecast.pipeline, forecast.model, forecast.horizon))
-        times.fromlist([forecast.origin, outcome_time])
-        values.fromlist(forecast.summary_values() + scores)
+    def forecasts(self) -> Spool:
+        """The rows so far. The columns of any further VaR levels come last."""
+        self._work_out()
+        return self._forecasts.flushed()
 
-    def forecasts(self) -> pd.DataFrame:
-        """Sorted by `KEY`. The columns of any further VaR levels come last."""
-        labels = sorted(self._forecasts)
-        counts = [len(self._forecasts[label][0]) // 2 for label in labels]
-        names = list(dict.fromkeys([*_FIXED, *self._recorded]))
-        times, values = np.empty((2, sum(counts)), np.int64), np.empty((len(names), sum(counts)))
-        for label, count, end in zip(labels, counts, np.cumsum(counts), strict=True):
-            times[:, end - count : end], values[:, end - count : end] = self._take_forecasts(label, names)
-        table = pd.DataFrame(values.T, columns=names, copy=False)
-        head = _labels(labels, KEY[:3], np.arange(len(labels)).repeat(counts))
-        head["origin"], head["outcome_time"] = times.view("datetime64[us]")
-        for place, (name, column) in enumerate(head.items()):
-            table.insert(place, name, column)
-        return table
+    def diagnostics(self) -> Spool:
+        self._work_out()
+        return self._diagnostics.flushed()
 
-    def _take_forecasts(self, label: Label, names: list[str]) -> tuple[Ints, Floats]:
-        """One model's times (2, n) and values (names, n), by origin."""
-        flat_times, flat_values = self._forecasts.pop(label)
-        times = np.frombuffer(flat_times, np.int64).reshape(-1, 2)
-        order = np.argsort(times[:, 0], kind="stable")
-        values = np.frombuffer(flat_values).reshape(len(times), -1)[order].T
-        columns = dict(zip(self._recorded, values, strict=False))
-        published = [columns[name] for name in self._recorded if name.startswith("q")]
-        knots = np.array([*published, *values[len(self._recorded) :]])[_KNOT_ORDER]
-        columns.update(zip(_QUANTILE_SCORES, weighted_quantile_scores(knots, columns["actual"]), strict=True))
-        return times[order].T, np.array([columns[name] for name in names])
+    def _work_out(self) -> None:
+        runs = list(_runs(self._scored))
+        for run, found in zip(runs, score([run.batch for run in runs], _OTHER_KNOTS), strict=True):
+            self._add_scores(run, found)
+        runs = list(_runs(one for batch in self._scored for one in batch.unreported))
+        for (batch, targets, times), logs in zip(runs, log_scores([run.batch for run in runs]), strict=True):
+            made, kept = batch.forecasts, np.flatnonzero(~np.isnan(logs))
+            label = made.model, made.horizon, UNREPORTED_SCORE
+            self._diagnostics.add(made.pipelines, label, targets[kept], times[kept, :1], logs[kept, None])
+        self._add_diagnostics(self._issued)
+        self._scored, self._issued, self._rows, self._ticks = [], [], 0, 0
 
-    def diagnostics(self) -> pd.DataFrame:
-        """Sorted by pipeline, model, horizon, name and origin."""
-        labels = sorted({(*label[:3], name) for label in self._diagnostics for name in label[3:]})
-        number = {label: place for place, label in enumerate(labels)}
-        pieces: list[tuple[Any, ...]] = [(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))]
-        while self._diagnostics:
-            label, (times, values) = self._diagnostics.popitem()
-            own = np.array([number[*label[:3], name] for name in label[3:]], np.int32)
-            pieces.append((np.tile(own, len(times)), np.repeat(times, len(own)), np.frombuffer(values)))
-        numbers, origins, figures = map(np.concatenate, zip(*pieces, strict=True))
-        order = np.lexsort((origins, numbers))
-        columns = _labels(labels, [*KEY[:3], "name"], numbers[order])
-        columns |= {"origin": origins[order].view("datetime64[us]"), "value": figures[order]}
-        return pd.DataFrame({name: columns[name] for name in (*KEY, "name", "value")}, copy=False)
+    def _add_scores(self, run: _Run, found: Floats) -> None:
+        batch, made = run.batch, run.batch.forecasts
+        present = batch.present
+        kept = np.flatnonzero(present | self._missed(run) if made.model == PUBLISHED else present)
+        if len(kept) < len(found):
+            found = found.take(kept, axis=0)
+        values, actual = found.take(self._sources, axis=1), batch.actual[kept]
+        place = len(_FIXED) - 2
+        values[:, place], values[:, place + 1] = weighted_quantile_scores(found.take(self._knots, axis=1).T, actual)
+        values[~present[kept]] = np.nan
+        values[:, _FIXED.index("actual")] = actual
+        self._forecasts.add(made.pipelines, (made.model, made.horizon), run.targets[kept], run.times[kept], values)
+
+    def _missed(self, run: _Run) -> Bools:
+        batch, origins = run.batch, run.times[:, 0]
+        firsts, present = self._firsts(batch.forecasts, int(run.targets.max(initial=0)) + 1), batch.forecasts.present
+        np.minimum.at(firsts, run.targets[present], origins[present])
+        missed: Bools = batch.missed & ((origins > firsts[run.targets]) | (batch.earlier_outcomes >= self.warm_up))
+        return missed
+
+    def _firsts(self, batch: ForecastBatch, count: int) -> Ints:
+        """The first origins at the batch's horizon, for at least so many targets."""
+        known = self._first_origins.get(batch.horizon, np.empty(0, np.int64))
+        if len(known) < count:
+            new = [self._begun.get((name, batch.horizon), _NOT_YET) for name in batch.pipelines[len(known) :]]
+            known = self._first_origins[batch.horizon] = np.append(known, new)
+        return known
+
+    def _add_diagnostics(self, batches: Sequence[ForecastBatch]) -> None:
+        summarise([batch for batch in batches if batch.densities.device is not CPU])  # so `present` takes no wait
+        if away := [batch.diagnostics for batch in batches if batch.diagnostics.device is not CPU]:
+            for diagnostics, values in zip(away, away[0].device.fetch([one.values for one in away]), strict=True):
+                diagnostics.values, diagnostics.device = values, CPU
+        groups: defaultdict[tuple[str, int, tuple[str, ...]], list[ForecastBatch]] = defaultdict(list)
+        for batch in batches:
+            groups[batch.model, batch.horizon, batch.diagnostics.names].append(batch)
+        for (model, horizon, names), own in groups.items():
+            sizes, values = [len(one.wanted) for one in own], np.concatenate([one.diagnostics.values for one in own])
+            targets, origins = _places(sizes), np.repeat([one.origin for one in own], sizes)[:, None]
+            present = np.concatenate([one.present for one in own])
+            for name, column in zip(names, values.T, strict=True):
+                kept = np.flatnonzero(present & ~np.isnan(column))
+                label = model, horizon, name
+                self._diagnostics.add(own[0].pipelines, label, targets[kept], origins[kept], column[kept, None])
 
 
-def stack(frames: Sequence[pd.DataFrame], key: list[str]) -> pd.DataFrame:
-    """One table from several that are each sorted by `key`. Of rows with the same key, the last stays."""
-    filled = [frame for frame in frames if len(frame)] or frames[-1:]
-    if len(filled) == 1:
-        return filled[0].reset_index(drop=True)
-    return pd.concat(filled, ignore_index=True).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+def _runs(batches: Iterable[ScoreBatch]) -> Iterator[_Run]:
+    """For each model and horizon, in time order. Small batches on the host are joined."""
+    groups: defaultdict[tuple[str, int], list[ScoreBatch]] = defaultdict(list)
+    for batch in batches:
+        groups[batch.forecasts.model, batch.forecasts.horizon].append(batch)
+    for own in groups.values():
+        if len(own[-1].actual) <= _MAX_JOINED and own[-1].forecasts.densities.device is CPU:
+            yield _Run.of(own)
+        else:
+            yield from (_Run.of([batch]) for batch in own)
 
 
-def _buffers(kept: dict[Label, Buffers], label: Label) -> Buffers:
-    if (found := kept.get(label)) is None:
-        found = kept[label] = array("q"), array("d")
-    return found
-
-
-def _labels(labels: list[Label], names: list[str], numbers: Ints) -> dict[str, Any]:
-    """Columns that hold the label of each number."""
-    table = pd.DataFrame(labels, columns=names).astype({name: int if name == "horizon" else str for name in names})
-    return {name: table[name].array.take(numbers) for name in names}
+def _places(sizes: list[int]) -> Ints:
+    """0 to size - 1, for each of the sizes in turn."""
+    places: Ints = np.arange(sum(sizes)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return places

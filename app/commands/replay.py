@@ -56,7 +56,7 @@ def command(
     from tickcast.devices import choose_device
     from tickcast.replay.driver import ReplayWindow
     from tickcast.replay.outputs import REPORT
-    from tickcast.replay.scoreboard import print_scoreboard
+    from tickcast.replay.scoreboard import print_scoreboard, print_verdict
     from tickcast.state.store import CheckpointStore
 
     is_journal, is_stale = any(name.startswith(JOURNAL_SCHEME) for name in data), False
@@ -76,6 +76,7 @@ def command(
     else:
         raise TickcastError(f"A journal is replayed by itself: give {JOURNAL_SCHEME}HOST:PORT and no other DATA.")
     print_scoreboard(backtest.scores)
+    print_verdict(backtest.assessment.verdict)
     print(f"Results are in {out}. Open {out / REPORT}")
     if backtest.record["interrupted"]:
         raise Exit(INTERRUPTED)
@@ -84,6 +85,7 @@ def command(
 
 
 def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: bool) -> "Backtest":
+    from tickcast.replay.backtest import has_scores
     from tickcast.replay.outputs import make_folder
 
     make_folder(out)
@@ -94,7 +96,7 @@ def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: boo
         _tell(*(note for note in backtest.record["notes"] if note not in told))
         if job.interrupted:
             _tell("The same command goes on from here." if job.store else "With --state, a replay can be resumed.")
-        elif backtest.scores.empty:
+        elif not has_scores(backtest):
             # Learning for a checkpoint, or forecasting from the end of the data, needs no score.
             if not job.store and (must_score or backtest.forecasts.empty):
                 raise TickcastError(job.why_nothing_was_scored())

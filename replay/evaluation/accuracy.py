@@ -4,20 +4,20 @@
 """
 
 import math
-import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tickcast.engine.base.arrays import Floats, as_floats
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.finding import Finding, as_series, check_overlap
-from tickcast.replay.evaluation.variance import lagged_products, robust_variance
+from tickcast.replay.evaluation.variance import lagged_products, robust_variances
 
 _MIN_OUTCOMES = 12
-_MIN_HORIZONS = 4
-_ROUNDING = 1e-10  # losses that agree to this share of their size are tied
+MIN_HORIZONS = 4
+ROUNDING = 1e-10  # losses that agree to this share of their size are tied
+TIED, NOT_FINITE = "the losses are tied", "a loss is not finite"
 
 
 def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Finding:
@@ -54,17 +54,26 @@ def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
     >>> finding.statistic < 0 and finding.p_value < 0.01
     True
     """
-    gaps, reason = _gaps(losses, other, overlap)
-    if reason:
-        return Finding.not_defined(reason)
-    n = len(gaps)
+    return diebold_mariano_by_row(*_checked(losses, other), overlap)[0]
+
+
+def diebold_mariano_by_row(losses: Floats, other: Floats, overlap: int) -> list[Finding]:
+    """`diebold_mariano` for each row of `losses` and `other` (series, n), all at once."""
+    gaps, reasons = _gaps(losses, other, overlap)
+    if all(reasons):
+        return list(map(Finding.not_defined, reasons))
+    gaps = gaps[[not reason for reason in reasons]]
+    n, means = gaps.shape[1], gaps.mean(axis=1)
+    gaps -= means[:, None]
     # Prewhitening drops the first term, so one wild first forecast would move the mean and leave the variance alone.
-    variance = max(robust_variance(gaps), ((gaps[0] - gaps.mean()) / n) ** 2)
+    variances = np.maximum(robust_variances(gaps), (gaps[:, 0] / n) ** 2)
     if overlap > 1:
-        products = lagged_products(gaps - gaps.mean())
-        variance = max(variance, (2.0 * products[:overlap].sum() - products[0]) / ((n - overlap) * (n - overlap + 1)))
-    statistic = float(gaps.mean() / math.sqrt(variance))
-    return Finding(statistic, float(2.0 * special.stdtr(n / overlap - 1.0, -abs(statistic))))
+        products = lagged_products(gaps)
+        plain = (2.0 * products[:, :overlap].sum(axis=1) - products[:, 0]) / ((n - overlap) * (n - overlap + 1))
+        variances = np.maximum(variances, plain)
+    statistics = means / np.sqrt(variances)
+    found = map(Finding, statistics.tolist(), (2.0 * special.stdtr(n / overlap - 1.0, -abs(statistics))).tolist())
+    return [Finding.not_defined(reason) if reason else next(found) for reason in reasons]
 
 
 def giacomini_white(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Finding:
@@ -98,120 +107,56 @@ def giacomini_white(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
     >>> evaluation.giacomini_white(good, biased).p_value < 0.01
     True
     """
-    gaps, reason = _gaps(losses, other, overlap)
-    if reason:
-        return Finding.not_defined(reason)
-    gaps = gaps / abs(gaps).max()
-    moments = np.array([gaps[overlap:], gaps[overlap:] * gaps[:-overlap]])
-    # Sums over a moving window give the Bartlett estimate, which is never negative.
-    window = np.ones(2 * overlap - 1)
-    sums = np.array([np.convolve(moment, window) for moment in moments])
-    covariance, totals = sums @ sums.T / len(window), moments.sum(axis=1)
-    if np.linalg.det(covariance) <= _ROUNDING * covariance[0, 0] * covariance[1, 1]:
+    return giacomini_white_by_row(*_checked(losses, other), overlap)[0]
+
+
+def giacomini_white_by_row(losses: Floats, other: Floats, overlap: int) -> list[Finding]:
+    """`giacomini_white` for each row of `losses` and `other` (series, n)."""
+    return [
+        Finding.not_defined(reason) if reason else _conditional_test(gaps / abs(gaps).max(), overlap)
+        for gaps, reason in zip(*_gaps(losses, other, overlap), strict=True)
+    ]
+
+
+def _conditional_test(gaps: Floats, overlap: int) -> Finding:
+    first, second = gaps[overlap:], gaps[overlap:] * gaps[:-overlap]
+    x, y, width = float(first.sum()), float(second.sum()), 2 * overlap - 1
+    if overlap > 1:  # sums over a moving window give the Bartlett estimate, which is never negative
+        first, second = np.convolve(first, np.ones(width)), np.convolve(second, np.ones(width))
+    xx, xy, yy = float(first @ first), float(first @ second), float(second @ second)
+    if (determinant := xx * yy - xy**2) <= ROUNDING * xx * yy:
         return Finding.not_defined("the losses differ too seldom")
-    statistic = float(totals @ np.linalg.solve(covariance, totals))
+    statistic = width * (x * x * yy - 2.0 * x * y * xy + y * y * xx) / determinant
     return Finding(statistic, float(special.chdtrc(2, statistic)))
 
 
-def model_confidence_set(losses: ArrayLike, overlap: int = 1, draws: int = 1000, seed: int = 0) -> list[Finding]:
-    """Finds the models that cannot be told from the best.
-
-    The worst model is dropped in turn, by the largest t-ratio of a difference in mean loss, which is judged against a
-    circular block bootstrap. Tied models stand or fall together.
-
-    Parameters
-    ----------
-    losses : array_like (n, models)
-        A row for each outcome, in time order. Lower is better.
-    overlap : int, default 1
-        How many forecasts are open at once: the horizon, for a forecast made at every tick.
-    draws : int, default 1000
-        Of the bootstrap.
-    seed : int, default 0
-        Seeds the bootstrap.
-
-    Returns
-    -------
-    list of Finding
-        One for each column. The set at 90% holds the models with a p-value above 0.1.
-
-    References
-    ----------
-    Hansen, P., Lunde, A. and Nason, J. (2011). The model confidence set. Econometrica 79, 453-497.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from tickcast import evaluation
-    >>> outcomes = np.random.default_rng(0).normal(size=500)
-    >>> good, biased = outcomes**2, (outcomes - 1.0) ** 2
-    >>> [one.p_value > 0.1 for one in evaluation.model_confidence_set(np.column_stack([good, biased]))]
-    [True, False]
-    """
-    table = as_floats(losses, "The losses")
-    if not isinstance(draws, numbers.Integral) or draws < 1:
-        raise TickcastError(f"draws must be a whole number of at least 1, not {draws!r}.")
-    if table.ndim != 2:
-        raise TickcastError("The losses must be a table, with a row for each outcome and a column for each model.")
-    n, models = table.shape
-    if reason := "there is only one model" if models < 2 else _unusable(table, overlap):
-        return [Finding.not_defined(reason)] * models
-    means = table.mean(axis=0)
-    block = min(max(math.isqrt(n), 3 * overlap), n // _MIN_HORIZONS)
-    generator = np.random.default_rng(seed)
-    errors = _resampled_means(table - means, block, draws, generator)
-    spreads = np.array([np.sqrt(((errors - own) ** 2).mean(axis=1)) for own in errors])
-    spreads = np.maximum(spreads, _ROUNDING * abs(table).mean() or 1.0)
-    # The spreads are themselves estimated from few blocks. Ignoring that rejects a quarter of true nulls at h = 60.
-    freedom = n / block - 1.0
-    errors /= np.sqrt(generator.chisquare(freedom, draws) / freedom)
-    order, statistics = _elimination((means[:, None] - means) / spreads)
-    # The sets are nested, so going from the last survivor back, each adds only its own pairs to the range.
-    ranges, p_values = np.zeros(draws), np.ones(models)
-    for place in range(models - 2, -1, -1):
-        own, rest = order[place], order[place + 1 :]
-        ranges = np.maximum(ranges, (abs(errors[rest] - errors[own]) / spreads[own, rest, None]).max(axis=0))
-        p_values[place] = (ranges >= statistics[place]).mean() if statistics[place] > 1e-3 else 1.0
-    by_model = sorted(zip(order, statistics, np.maximum.accumulate(p_values).tolist(), strict=True))
-    return [Finding(statistic, p_value) for _, statistic, p_value in by_model]
+def too_few(n: int, overlap: int) -> str:
+    """Why `n` outcomes are not enough for a test of accuracy, or else nothing."""
+    check_overlap(overlap)
+    fewest = max(_MIN_OUTCOMES, MIN_HORIZONS * overlap)
+    return f"fewer than {fewest} outcomes in common" if n < fewest else ""
 
 
-def _elimination(ratios: Floats) -> tuple[list[int], list[float]]:
-    """The models from worst to best, each with the largest t-ratio by which one of those left beats it."""
-    left, order, statistics = list(range(len(ratios))), [], []
-    while left:
-        beaten_by = ratios[np.ix_(left, left)].max(axis=1)
-        statistics.append(float(beaten_by.max()))
-        order.append(left.pop(int(beaten_by.argmax())))
-    return order, statistics
-
-
-def _resampled_means(centred: Floats, block: int, draws: int, generator: np.random.Generator) -> Floats:
-    """(models, draws). Running sums make a draw cost one term for each block."""
-    n = len(centred)
-    blocks = n // block
-    running = np.cumsum(np.concatenate([centred, centred[:block]]).T, axis=1)
-    starts = generator.integers(n, size=(draws, blocks))
-    totals: Floats = np.array([(own[block:] - own[:-block])[starts].sum(axis=1) for own in running])
-    # Centring takes block / n of the variance out of a block's sum, which matters when the blocks are few.
-    return totals / math.sqrt(blocks * block * (n - block))
-
-
-def _gaps(losses: ArrayLike, other: ArrayLike, overlap: int) -> tuple[Floats, str]:
-    """The differences in loss, and the reason if they cannot be tested."""
+def _checked(losses: ArrayLike, other: ArrayLike) -> tuple[Floats, Floats]:
     first, second = as_series(losses, "The losses"), as_series(other, "The losses")
     if first.shape != second.shape:
         raise TickcastError("The two losses must be flat lists of one length.")
-    if reason := _unusable(first, overlap) or _unusable(second, overlap):
-        return first, reason
-    gaps, rounding = first - second, _ROUNDING * abs(first).mean()
-    if np.ptp(gaps) <= rounding:
-        return gaps, "the losses are tied" if abs(gaps[0]) <= rounding else "the losses differ by a constant"
-    return gaps, ""
+    return first[None], second[None]
 
 
-def _unusable(losses: Floats, overlap: int) -> str:
-    check_overlap(overlap)
-    if len(losses) < (fewest := max(_MIN_OUTCOMES, _MIN_HORIZONS * overlap)):
-        return f"fewer than {fewest} outcomes in common"
-    return "" if np.isfinite(losses).all() else "a loss is not finite"
+def _gaps(losses: Floats, other: Floats, overlap: int) -> tuple[Floats, list[str]]:
+    """The differences in loss (series, n), and for each series the reason if it cannot be tested."""
+    if reason := too_few(losses.shape[1], overlap):
+        return losses, [reason] * len(losses)
+    with np.errstate(invalid="ignore"):
+        gaps = losses - other
+        ranges, roundings = gaps.max(axis=1) - gaps.min(axis=1), abs(losses).sum(axis=1) * (ROUNDING / gaps.shape[1])
+    return gaps, list(map(_reason, ranges.tolist(), gaps[:, 0].tolist(), roundings.tolist()))
+
+
+def _reason(spread: float, first: float, rounding: float) -> str:
+    if not math.isfinite(spread):
+        return NOT_FINITE
+    if spread > rounding:
+        return ""
+    return TIED if abs(first) <= rounding else "the losses differ by a constant"

@@ -1,8 +1,11 @@
 """The scored forecasts of one pipeline and horizon, lined up so that models can be compared."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +14,64 @@ from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.coverage import Hits
+from tickcast.replay.evaluation.risk_losses import fz0_loss, quantile_loss
+from tickcast.replay.storage.rows import FORECASTS, Rows
 
 LOSSES = ("log_score", "crps", "rmse", "qs_tails", "qs_left")
 _NEEDED = ("pipeline", "model", "horizon", "origin", "outcome_time", "actual")
+_MAX_OFF_CENTRE = 0.3  # in standard deviations
+
+
+def var_labels(columns: Iterable[str]) -> list[str]:
+    """The digits that name each VaR level among some columns: `01` for `var_01`."""
+    return [name[4:] for name in columns if re.fullmatch(r"var_\d+", str(name))]
+
+
+def level_of(label: str) -> float:
+    return float(f"0.{label}")
+
+
+def risk_losses(labels: Iterable[str]) -> list[str]:
+    return [f"{loss}_{label}" for label in labels for loss in ("quantile_loss", "fz0")]
+
+
+def centres_on_zero(medians: Floats, sds: Floats) -> bool:
+    """Whether forecasts look like those of a return, or of a profit and loss."""
+    with np.errstate(all="ignore"):
+        return bool(np.mean(abs(medians) / sds) < _MAX_OFF_CENTRE)
+
+
+class Missed(NamedTuple):
+    """The outcomes that a model had no forecast of, after its warm-up."""
+
+    times: Ints
+    actual: Floats
 
 
 class Entry:
     """One model's scored forecasts as arrays, by outcome time and then origin."""
 
-    def __init__(self, columns: dict[str, Floats], origins: Ints, outcome_times: Ints) -> None:
-        self.columns, self.origins, self.outcome_times = columns, origins, outcome_times
+    def __init__(self, columns: dict[str, Floats], origins: Ints, outcome_times: Ints, missed: Missed) -> None:
+        self.columns, self.origins, self.outcome_times, self.missed = columns, origins, outcome_times, missed
         # Where each outcome's last forecast is. Tests of calibration count an outcome once.
         self.last = np.flatnonzero(np.append(outcome_times[1:] != outcome_times[:-1], True))
+        self._losses: dict[str, Floats] = {}
+
+    @classmethod
+    def of(cls, rows: Rows, span: slice) -> "Entry | None":
+        """None if the model has no scored forecast. A row with an outcome and no median is one that it missed."""
+        origins, times = rows.times[span].T
+        scored = ~np.isnan(actual := rows.column("actual")[span])
+        blank = np.empty(0, np.int64)
+        if "q50" in rows.names and len(blank := np.flatnonzero(scored & np.isnan(rows.column("q50")[span]))):
+            scored[blank] = False
+            blank = blank[np.unique(times[blank], return_index=True)[1]]
+            blank = blank[~np.isin(times[blank], times[scored])]  # a later release may have brought a forecast
+        if not len(kept := np.flatnonzero(scored)):
+            return None
+        kept = kept[np.argsort(times[kept], kind="stable")]
+        columns = dict(zip(rows.names, rows.values[span].take(kept, 0).T.copy(), strict=True))
+        return cls(columns, origins[kept], times[kept], Missed(times[blank], actual[blank]))
 
     def __getitem__(self, column: str) -> Floats:
         if column not in self.columns:
@@ -32,8 +81,23 @@ class Entry:
     def __len__(self) -> int:
         return len(self.origins)
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """Of its VaR levels, from the lowest. A table may also have columns for another pipeline's."""
+        return sorted(label for label in var_labels(self.columns) if not np.isnan(self[f"var_{label}"]).any())
+
     def loss(self, score: str) -> Floats:
         """Lower is better: minus the log score, and for `rmse` the squared error."""
+        if score not in self._losses:
+            self._losses[score] = self._loss(score)
+        return self._losses[score]
+
+    def _loss(self, score: str) -> Floats:
+        kind, _, label = score.rpartition("_")
+        if kind == "quantile_loss":
+            return quantile_loss(self["actual"], self[f"var_{label}"], level_of(label))
+        if kind == "fz0":
+            return fz0_loss(self["actual"], self[f"var_{label}"], self[f"es_{label}"], level_of(label))
         if score == "rmse":
             return (self["actual"] - self["mean"]) ** 2
         return -self[score] if score == "log_score" else self[score]
@@ -46,15 +110,34 @@ class Entry:
 class Shared:
     """The forecasts that some models have in common: each entry's rows, and where each outcome's rows start."""
 
-    entries: list[Entry]
+    entries: Sequence[Entry]
     rows: list[Ints]
     starts: Ints
     outcome_times: Ints
 
-    def losses(self, score: str) -> Floats:
-        """(outcomes, models): the losses, summed over the forecasts of one outcome, which are far from independent."""
-        table = np.column_stack([entry.loss(score)[rows] for entry, rows in zip(self.entries, self.rows, strict=True)])
-        return np.add.reduceat(table, self.starts) if len(table) else table
+    @classmethod
+    def of(cls, entries: Sequence[Entry]) -> "Shared":
+        shortest = min(entries, key=len).origins
+        if all(np.array_equal(entry.origins[-len(shortest) :], shortest) for entry in entries):
+            rows = [np.arange(len(entry) - len(shortest), len(entry)) for entry in entries]  # they only start apart
+        else:
+            origins = reduce(np.intersect1d, (entry.origins for entry in entries))
+            rows = [np.flatnonzero(np.isin(entry.origins, origins)) for entry in entries]
+        times = entries[0].outcome_times[rows[0]]
+        starts = np.flatnonzero(np.append(True, times[1:] != times[:-1])[: len(times)])
+        return cls(entries, rows, starts, times[starts])
+
+    def __len__(self) -> int:
+        return len(self.rows[0])
+
+    def losses(self, scores: Sequence[str]) -> Floats:
+        """(models, scores, outcomes): summed over the forecasts of one outcome, which are far from independent."""
+        table = np.empty((len(self.entries), len(scores), len(self)))
+        for own, entry, rows in zip(table, self.entries, self.rows, strict=True):
+            kept = slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
+            for place, score in enumerate(scores):
+                own[place] = entry.loss(score)[kept]
+        return np.add.reduceat(table, self.starts, axis=2) if len(self.starts) < len(self) else table
 
 
 @dataclass(frozen=True)
@@ -66,12 +149,8 @@ class Contest:
     overlap: int
     entries: dict[str, Entry]
 
-    def shared(self, models: Sequence[str]) -> Shared:
-        entries = [self.entries[model] for model in models]
-        origins = reduce(np.intersect1d, {entry.origins.tobytes(): entry.origins for entry in entries}.values())
-        rows = [np.flatnonzero(np.isin(entry.origins, origins)) for entry in entries]
-        times, starts = np.unique(entries[0].outcome_times[rows[0]], return_index=True)
-        return Shared(entries, rows, starts, times)
+    def shared(self, models: Iterable[str]) -> Shared:
+        return Shared.of([self.entries[model] for model in models])
 
     def cumulative_gains(self, score: str, reference: str) -> pd.DataFrame:
         """By outcome time, the running sum of each other model's loss less the reference's."""
@@ -79,7 +158,7 @@ class Contest:
         for model in self.entries:
             if model != reference and reference in self.entries:
                 shared = self.shared([model, reference])
-                own, theirs = shared.losses(score).T
+                own, theirs = shared.losses([score])[:, 0]
                 paths[model] = pd.Series(np.cumsum(own - theirs), shared.outcome_times.view("datetime64[us]"))
         return pd.DataFrame(paths).ffill()
 
@@ -91,25 +170,17 @@ def require_forecasts(table: object) -> None:
         raise TickcastError(f"The forecasts lack the columns {', '.join(missing)}, which forecasts.csv has.")
 
 
-def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
-    """One at a time, so that a large table is never copied."""
-    require_forecasts(forecasts)
-    numeric = forecasts.columns[[pd.api.types.is_numeric_dtype(dtype) for dtype in forecasts.dtypes]]
-    columns = {name: forecasts[name].to_numpy(float) for name in {*numeric, "actual"} - {"horizon"}}
-    origins, times = (forecasts[name].to_numpy("datetime64[us]").view(np.int64) for name in ("origin", "outcome_time"))
-    groups: dict[tuple[str, int], dict[str, Ints]] = {}
-    for (pipeline, horizon, model), rows in forecasts.groupby(["pipeline", "horizon", "model"]).indices.items():
-        groups.setdefault((pipeline, int(horizon)), {})[model] = rows
-    for (pipeline, horizon), models in sorted(groups.items()):
-        entries = {}
-        for model, every in sorted(models.items()):
-            if len(rows := every[~np.isnan(columns["actual"][every])]):
-                rows = rows[np.lexsort((origins[rows], times[rows]))]
-                entries[model] = Entry({name: own[rows] for name, own in columns.items()}, origins[rows], times[rows])
-        if entries:
+def contests(forecasts: pd.DataFrame | Rows) -> Iterator[Contest]:
+    """By pipeline and horizon, one at a time."""
+    if not isinstance(forecasts, Rows):
+        require_forecasts(forecasts)
+        forecasts = Rows.of(FORECASTS, forecasts.astype({"actual": float}))
+    spans = sorted((pipeline, horizon, model, span) for (pipeline, model, horizon), span in forecasts.spans())
+    for (pipeline, horizon), own in groupby(spans, lambda one: one[:2]):
+        if entries := {model: entry for *_, model, span in own if (entry := Entry.of(forecasts, span))}:
             # Where an outcome is forecast at many releases, the horizon counts from a period that is itself unknown.
             by_release = any(len(entry.last) < len(entry) for entry in entries.values())
-            yield Contest(pipeline, horizon, max(horizon + by_release, 1), entries)
+            yield Contest(pipeline, int(horizon), max(int(horizon) + by_release, 1), entries)
 
 
 def cumulative_scores(forecasts: pd.DataFrame, score: str = "log_score", reference: str = PUBLISHED) -> pd.DataFrame:
@@ -119,8 +190,8 @@ def cumulative_scores(forecasts: pd.DataFrame, score: str = "log_score", referen
     ----------
     forecasts : DataFrame
         With the columns of forecasts.csv. Rows that have no outcome are left out.
-    score : {"log_score", "crps", "rmse", "qs_tails", "qs_left"}
-        `rmse` stands for the squared error.
+    score : {"log_score", "crps", "rmse", "qs_tails", "qs_left", "quantile_loss_01", "fz0_01"}
+        `rmse` stands for the squared error. The last two take the digits of any VaR level in the table.
     reference : str, default "combined"
         A model's name.
 
@@ -140,7 +211,7 @@ def cumulative_scores(forecasts: pd.DataFrame, score: str = "log_score", referen
     ['ewma']
     """
     require_forecasts(forecasts)
-    if score not in {*LOSSES, *forecasts.columns}:
+    if score not in {*LOSSES, *forecasts.columns, *risk_losses(var_labels(forecasts.columns))}:
         raise TickcastError(f"There is no score '{score}'. {suggestion(str(score), LOSSES)}")
     if len(forecasts) and reference not in (models := set(forecasts["model"])):
         raise TickcastError(f"The reference '{reference}' has no forecasts. {suggestion(str(reference), models)}")

@@ -1,25 +1,22 @@
-"""Tests of calibration: of VaR, of expected shortfall and of the whole density. Inputs are in time order.
+"""Tests of calibration: of VaR and of the whole density. Inputs are in time order.
 
 A hit is an outcome beyond the VaR. `overlap` is the number of forecasts that are open at once. NaN is an outcome that
 is not known: it is left out, and keeps its place in time.
 """
 
 import math
-import numbers
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from tickcast.engine.base.arrays import Floats, as_floats
 from tickcast.engine.base.errors import TickcastError
-from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_overlap
+from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_level, check_overlap
 
 BASEL_WINDOW = 250
 BASEL_LEVEL = 0.01
 BASEL_YELLOW, BASEL_RED = 5, 10  # the hits in a window at which each zone starts
-_MIN_HITS = 5
 _MIN_PITS = 5
 _ROUNDING = 1e-9
 
@@ -65,11 +62,11 @@ def kupiec(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
     0.019
     """
     flags = _checked_hits(hits)
-    _check_level(level)
+    check_level(level)
 
     def test(strand: slice) -> Finding:
         own = _known(flags[strand])
-        n, count = len(own), int(own.sum())
+        n, count = len(own), _count(own)
         if not n:
             return Finding.not_defined("no outcomes")
         ratio = _coverage_ratio(count, n, level)
@@ -151,13 +148,13 @@ def christoffersen(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
     0.081
     """
     flags = _checked_hits(hits)
-    _check_level(level)
+    check_level(level)
 
     def test(strand: slice) -> Finding:
         own = _known(flags[strand])
         if len(own) < 2:
             return Finding.not_defined("fewer than 2 outcomes")
-        ratio = _coverage_ratio(int(own.sum()), len(own), level) + _dependence_ratio(*_transitions(flags[strand]))
+        ratio = _coverage_ratio(_count(own), len(own), level) + _dependence_ratio(*_transitions(flags[strand]))
         return Finding(ratio, special.chdtrc(2, ratio))
 
     return across_strands(test, overlap)
@@ -197,60 +194,6 @@ def traffic_light(hits: ArrayLike, overlap: int = 1) -> Light:
     if len(flags) < BASEL_WINDOW:
         return Light(None, count, f"fewer than {BASEL_WINDOW} outcomes")
     return Light("green" if count < BASEL_YELLOW else "yellow" if count < BASEL_RED else "red", count)
-
-
-def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: int = 1) -> Finding:
-    """One-sided test that losses beyond the VaR exceed the expected shortfall.
-
-    On hits, (loss - ES) / (ES - VaR) has mean zero if the ES is right. It is strongly skewed, so its t-ratio takes
-    Hall's (1992) correction.
-
-    Parameters
-    ----------
-    actual : array_like (n,)
-        The outcomes in time order, negative for a loss. NaN is left out.
-    var, es : float or array_like (n,)
-        In the outcomes' units, and positive for a loss.
-    overlap : int, default 1
-        How many forecasts are open at once: the horizon, for a forecast made at every tick.
-
-    Returns
-    -------
-    Finding
-        A small p-value says that the ES is too low. It takes 5 hits.
-
-    References
-    ----------
-    McNeil, A. and Frey, R. (2000). Estimation of tail-related risk measures for heteroscedastic financial time
-    series: an extreme value approach. Journal of Empirical Finance 7, 271-300.
-
-    Examples
-    --------
-    >>> from tickcast import evaluation
-    >>> evaluation.shortfall_test([-4.0, 0.3, -5.0, -3.5, 1.2, -4.5, -6.0], var=2.3, es=2.7).p_value < 0.05
-    True
-    """
-    loss, var, es = -as_series(actual, "The outcomes"), as_floats(var, "The VaRs"), as_floats(es, "The ESs")
-    if not {var.shape, es.shape} <= {(), (1,), loss.shape}:
-        raise TickcastError(f"var and es must each be one number, or one for each of the {loss.size} outcomes.")
-    loss, var, es = np.broadcast_arrays(loss, var, es)
-    if (es < var).any() and not (es > var).any():
-        raise TickcastError("es is below var. Both are positive for a loss, and var comes first.")
-
-    def test(strand: slice) -> Finding:
-        hit = (loss[strand] > var[strand]) & (es[strand] > var[strand])
-        with np.errstate(invalid="ignore"):
-            residuals = (loss[strand] - es[strand])[hit] / (es[strand] - var[strand])[hit]
-        if len(residuals) < _MIN_HITS:
-            return Finding.not_defined(f"fewer than {_MIN_HITS} hits")
-        if not np.isfinite(residuals).all():
-            return Finding.not_defined("a loss or an ES is not finite")
-        if not np.ptp(residuals):
-            return Finding.not_defined("all hits are of one size")
-        statistic = _skew_corrected_ratio(residuals)
-        return Finding(statistic, special.stdtr(len(residuals) - 1, -statistic))
-
-    return across_strands(test, overlap)
 
 
 def pit_uniformity(pits: ArrayLike, overlap: int = 1) -> Finding:
@@ -296,33 +239,36 @@ def pit_uniformity(pits: ArrayLike, overlap: int = 1) -> Finding:
     return across_strands(test, overlap)
 
 
-def _check_level(level: float) -> None:
-    if not (isinstance(level, numbers.Real) and 0.0 < level < 1.0):
-        raise TickcastError("A level must lie strictly between 0 and 1, as 0.01 does for 1%.")
-
-
-def _checked_hits(hits: ArrayLike) -> Floats:
-    """1 for a hit, 0 for none, and NaN where the outcome is not known."""
+def _checked_hits(hits: ArrayLike) -> NDArray[Any]:
+    """1 for a hit, 0 for none, and NaN where the outcome is not known. An array of booleans stays as it is."""
+    if isinstance(hits, np.ndarray) and hits.dtype == bool and hits.ndim == 1:
+        return hits
     flags = as_series(hits, "The hits")
     if (wrong := np.flatnonzero(~np.isin(flags, (0.0, 1.0)) & ~np.isnan(flags))).size:
         raise TickcastError(f"A hit is true, false or missing, as from `actual < -var`, not {flags[wrong[0]]:g}.")
     return flags
 
 
-def _known(values: Floats) -> Floats:
-    return values[~np.isnan(values)]
+def _known(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.dtype == bool else values[~np.isnan(values)]
 
 
-def _transitions(flags: Floats) -> tuple[Hits, Hits]:
+def _transitions(flags: NDArray[Any]) -> tuple[Hits, Hits]:
     """The first and the second of each pair of neighbours that are both known."""
+    if flags.dtype == bool:
+        return flags[:-1], flags[1:]
     both = ~np.isnan(flags[:-1] + flags[1:])
     return flags[:-1][both] == 1.0, flags[1:][both] == 1.0
+
+
+def _count(flags: NDArray[Any]) -> int:
+    return int(np.count_nonzero(flags))
 
 
 def _log_likelihood(count: int, n: int, share: float | None = None) -> float:
     """Of `count` hits in `n`, at a given share or else at the best one."""
     share = count / max(n, 1) if share is None else share
-    return float(special.xlogy(count, share) + special.xlog1py(n - count, -share))
+    return (count * math.log(share) if count else 0.0) + ((n - count) * math.log1p(-share) if n > count else 0.0)
 
 
 def _coverage_ratio(count: int, n: int, level: float) -> float:
@@ -330,11 +276,6 @@ def _coverage_ratio(count: int, n: int, level: float) -> float:
 
 
 def _dependence_ratio(before: Hits, after: Hits) -> float:
-    apart = sum(_log_likelihood(int(group.sum()), len(group)) for group in (after[before], after[~before]))
-    return max(2.0 * (apart - _log_likelihood(int(after.sum()), len(after))), 0.0)
-
-
-def _skew_corrected_ratio(values: Floats) -> float:
-    n, sd = len(values), values.std(ddof=1)
-    ratio, skew = values.mean() / sd, (((values - values.mean()) / sd) ** 3).mean()
-    return float(math.sqrt(n) * (ratio + skew * ratio**2 / 3.0 + skew**2 * ratio**3 / 27.0 + skew / (6.0 * n)))
+    n, first, second, both = len(before), _count(before), _count(after), _count(before & after)
+    apart = _log_likelihood(both, first) + _log_likelihood(second - both, n - first)
+    return max(2.0 * (apart - _log_likelihood(second, n)), 0.0)

@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -48,8 +49,21 @@ def as_series(values: ArrayLike, what: str) -> Floats:
     return series.ravel()
 
 
+def for_each(outcomes: Floats, values: ArrayLike, what: str) -> Floats:
+    """(n,), from one number or one for each of the outcomes."""
+    own = as_floats(values, what)
+    if own.shape not in {outcomes.shape, (), (1,)}:
+        raise TickcastError(f"{what} must be one number, or one for each of the {outcomes.size} outcomes.")
+    return own if own.shape == outcomes.shape else np.broadcast_to(own, outcomes.shape)
+
+
+def check_level(level: float) -> None:
+    if not (isinstance(level, float | numbers.Real) and 0.0 < level < 1.0):
+        raise TickcastError("A level must lie strictly between 0 and 1, as 0.01 does for 1%.")
+
+
 def check_overlap(overlap: int) -> None:
-    if not isinstance(overlap, numbers.Integral) or overlap < 1:
+    if not isinstance(overlap, int | numbers.Integral) or overlap < 1:
         raise TickcastError("overlap is the number of forecasts that are open at once: a whole number, at least 1.")
 
 

@@ -1,6 +1,7 @@
 """The table of scores and tests: a row for each pipeline, model and horizon."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,28 @@ import pandas as pd
 
 from tickcast.engine.results import level_label
 from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
-from tickcast.replay.evaluation import accuracy, coverage
-from tickcast.replay.evaluation.contest import LOSSES, Contest, Entry, contests, require_forecasts
+from tickcast.replay.evaluation import accuracy, coverage, shortfall
+from tickcast.replay.evaluation.confidence_set import model_confidence_set
+from tickcast.replay.evaluation.contest import (
+    LOSSES,
+    Contest,
+    Entry,
+    Shared,
+    centres_on_zero,
+    contests,
+    level_of,
+    require_forecasts,
+    risk_losses,
+    var_labels,
+)
 from tickcast.replay.evaluation.finding import Finding
 
+INPUT, BENCHMARK = "input", "benchmark"
 _KEY = ["pipeline", "model", "horizon"]
 _FIXED = [*_KEY, "n", "rmse", "log_score", "crps", "violations_01", "violations_05", "kupiec_p_01", "kupiec_p_05"]
 _VAR_TESTS = ("violations", "kupiec_p", "independence_p", "christoffersen_p", "es_p")
-_MAIN_SCORES = ("log_score", "crps")
+_MAIN_SCORES = LOSSES[:2]
+_MIN_COMMON_SHARE = 0.2  # of the most forecasts that a model has; one with fewer would leave too few dates in common
 
 Row = dict[str, Any]
 
@@ -34,7 +49,8 @@ def score_table(forecasts: pd.DataFrame, reference: str = PUBLISHED) -> pd.DataF
     -------
     DataFrame
         A row for each pipeline, model and horizon; docs/reference/outputs.md explains the columns. Where a test is not
-        defined its cell is NaN, and `not_defined` says why.
+        defined its cell is NaN, and `not_defined` says why. Without the config, every other model has the `role` of a
+        benchmark, and `judged_on` is `var` where the forecasts centre on zero.
 
     Examples
     --------
@@ -49,13 +65,20 @@ def score_table(forecasts: pd.DataFrame, reference: str = PUBLISHED) -> pd.DataF
     1      ewma  40
     """
     require_forecasts(forecasts)
-    labels = [name.removeprefix("var_") for name in forecasts.columns if name.startswith("var_")]
-    rows = [_with_reasons(row) for contest in contests(forecasts) for row in _rows(contest, labels, reference)]
-    return pd.DataFrame(rows, columns=_columns(labels)).sort_values(_KEY, ignore_index=True)
+    rows = []
+    for contest in contests(forecasts):
+        own = contest.entries.get(reference) or next(iter(contest.entries.values()))
+        rows += score_rows(contest, reference, centres_on_zero(own["q50"], own["sd"]))
+    return as_table(rows, forecasts.columns)
+
+
+def as_table(rows: Iterable[Row], forecast_columns: Iterable[str]) -> pd.DataFrame:
+    ordered = sorted(rows, key=lambda row: (row["pipeline"], row["model"], row["horizon"]))
+    return pd.DataFrame(ordered, columns=_columns(var_labels(forecast_columns)))
 
 
 def _columns(labels: list[str]) -> list[str]:
-    standard = [level_label(level) for level in STANDARD_LEVELS]
+    standard, risk = [level_label(level) for level in STANDARD_LEVELS], risk_losses(labels)
     names = [
         *_FIXED,
         *(f"{test}_{label}" for test in _VAR_TESTS for label in standard),
@@ -64,72 +87,140 @@ def _columns(labels: list[str]) -> list[str]:
         *(f"dm_p_{score}" for score in LOSSES),
         *(f"{test}_p_{score}" for test in ("gw", "mcs") for score in _MAIN_SCORES),
         *(f"{test}_{label}" for label in labels for test in _VAR_TESTS),
-        "not_defined",
+        *("not_defined", "role", "judged_on", "no_forecast"),
+        *(f"{prefix}{score}" for prefix in ("", "gap_", "dm_p_") for score in risk),
+        *(f"acerbi_szekely_{figure}_{label}" for label in labels for figure in "zp"),
+        *(f"common_{score}" for score in ("n", *LOSSES, *risk)),
     ]
     return list(dict.fromkeys(names))
 
 
-def _rows(contest: Contest, labels: list[str], reference: str) -> list[Row]:
-    rows = []
-    for model, entry in contest.entries.items():
-        row = {"pipeline": contest.pipeline, "model": model, "horizon": contest.horizon, "n": len(entry)}
-        row |= _means(entry) | _calibration(entry, contest.overlap)
-        for label in labels:
-            if not np.isnan(entry[f"var_{label}"]).any():  # another pipeline's level
-                row |= _var_tests(entry, label, contest.overlap)
+def score_rows(
+    contest: Contest,
+    reference: str,
+    is_return: bool,
+    inputs: Iterable[str] = (),
+    unreported: Mapping[str, Entry] | None = None,
+) -> list[Row]:
+    """A row for each model. `inputs` are the models that feed the reference.
+
+    `unreported` holds inputs of which only the log score is known. One of them gets a row if it is the best input.
+    """
+    labels = sorted(set.intersection(*(set(entry.labels) for entry in contest.entries.values())))
+    scores = [*LOSSES, *risk_losses(labels)]
+    rows = {model: _own_figures(entry, contest.overlap) for model, entry in contest.entries.items()}
+    for model, row in rows.items():
         if model != reference:
-            row |= _against(contest, model, reference)
-        rows.append(row)
-    everyone = contest.shared(list(contest.entries))
-    for score in _MAIN_SCORES:
-        findings = accuracy.model_confidence_set(everyone.losses(score), contest.overlap)
-        for row, finding in zip(rows, findings, strict=True):
+            row |= _against(contest, contest.entries[model], reference, scores)
+    losses = contest.shared(rows).losses(_MAIN_SCORES)
+    for place, score in enumerate(_MAIN_SCORES):
+        for row, finding in zip(rows.values(), model_confidence_set(losses[:, place].T, contest.overlap), strict=True):
             row[f"mcs_p_{score}"] = finding
-    return rows
+    roles = dict.fromkeys(inputs, INPUT) | {reference: "published" if reference == PUBLISHED else "reference"}
+    entries = dict(contest.entries)
+    shown = [row["gap_log_score"] for model, row in rows.items() if roles.get(model) == INPUT and "gap_crps" in row]
+    if unreported and (best := _best_unreported(contest, unreported, reference, shown, labels)):
+        rows[best[0]], entries[best[0]] = best[1], unreported[best[0]]
+    _add_common_means(rows, entries, contest, scores)
+    case = {"pipeline": contest.pipeline, "horizon": contest.horizon, "judged_on": "var" if is_return else "intervals"}
+    return [
+        _with_reasons(case | {"model": model, "role": roles.get(model, BENCHMARK)} | row) for model, row in rows.items()
+    ]
 
 
-def _means(entry: Entry) -> Row:
-    means = {score: entry[score].mean() for score in LOSSES if score != "rmse"}
-    return means | {"rmse": math.sqrt(entry.loss("rmse").mean())}
-
-
-def _calibration(entry: Entry, overlap: int) -> Row:
+def _own_figures(entry: Entry, overlap: int) -> Row:
+    row: Row = {"n": len(entry), "no_forecast": len(entry.missed.times)}
+    row |= {score: _mean(score, entry.loss(score).sum(), len(entry)) for score in (*LOSSES, *risk_losses(entry.labels))}
     outside = (entry["actual"] < entry["q05"]) | (entry["actual"] > entry["q95"])
     zone, _, reason = coverage.traffic_light(entry.hits(level_label(coverage.BASEL_LEVEL))[entry.last], overlap)
-    return {
+    row |= {
         "traffic_light": Finding.not_defined(reason) if reason else zone,
-        "coverage_90": 1.0 - outside.mean(),
+        "coverage_90": 1.0 - np.count_nonzero(outside) / len(entry),
         "coverage_p_90": coverage.kupiec(outside[entry.last], 0.1, overlap),
         "pit_p": coverage.pit_uniformity(entry["pit"][entry.last], overlap),
     }
+    for label in entry.labels:
+        row |= _var_tests(entry, label, overlap)
+    return row
+
+
+def _mean(score: str, total_loss: float, count: int) -> float | Finding:
+    """A score as it is shown, from the sum of its losses."""
+    if not count:
+        return Finding.not_defined("no outcomes in common")
+    if math.isnan(mean := float(total_loss) / count):
+        return Finding.not_defined("an ES is not a positive number" if "fz0" in score else accuracy.NOT_FINITE)
+    return math.sqrt(mean) if score == "rmse" else 0.0 - mean if score == "log_score" else mean
 
 
 def _var_tests(entry: Entry, label: str, overlap: int) -> Row:
-    level, hits = float(f"0.{label}"), entry.hits(label)[entry.last]
-    actual, var, es = (entry[name][entry.last] for name in ("actual", f"var_{label}", f"es_{label}"))
+    level, every = level_of(label), entry.hits(label)
+    hits, figures = every[entry.last], [entry[name][entry.last] for name in ("actual", f"var_{label}", f"es_{label}")]
+    z2 = shortfall.acerbi_szekely(figures[0], figures[1], figures[2], level, overlap)
     return {
-        f"violations_{label}": entry.hits(label).mean(),
+        f"violations_{label}": np.count_nonzero(every) / len(every),
         f"kupiec_p_{label}": coverage.kupiec(hits, level, overlap),
         f"independence_p_{label}": coverage.independence(hits, overlap),
         f"christoffersen_p_{label}": coverage.christoffersen(hits, level, overlap),
-        f"es_p_{label}": coverage.shortfall_test(actual, var, es, overlap),
+        f"es_p_{label}": shortfall.shortfall_test(figures[0], figures[1], figures[2], overlap),
+        f"acerbi_szekely_z_{label}": z2 if z2.reason else z2.statistic,
+        f"acerbi_szekely_p_{label}": z2,
     }
 
 
-def _against(contest: Contest, model: str, reference: str) -> Row:
-    """The model beside the reference, on the forecasts that both made."""
+def _against(contest: Contest, entry: Entry, reference: str, scores: Sequence[str]) -> Row:
+    """A model beside the reference, on the forecasts that both made. `scores` start with the main ones."""
     if reference not in contest.entries:
-        return {f"dm_p_{score}": Finding.not_defined("the reference has no scored forecast") for score in LOSSES}
-    shared = contest.shared([model, reference])
+        return {f"dm_p_{score}": Finding.not_defined("the reference has no scored forecast") for score in scores}
+    shared = Shared.of([entry, contest.entries[reference]])
+    own, theirs = shared.losses(scores)
+    with np.errstate(invalid="ignore"):
+        totals = (own.sum(axis=1) - theirs.sum(axis=1)).tolist()
     row: Row = {}
-    for score in LOSSES:
-        own, theirs = shared.losses(score).T
-        row[f"dm_p_{score}"] = accuracy.diebold_mariano(own, theirs, contest.overlap)
-        if score in _MAIN_SCORES:
-            row[f"gw_p_{score}"] = accuracy.giacomini_white(own, theirs, contest.overlap)
-            gap = (float(own.sum()) - float(theirs.sum())) / len(shared.rows[0]) if len(own) else math.nan
-            row[f"gap_{score}"] = 0.0 - gap if score == "log_score" else gap
-    return row
+    tests = accuracy.diebold_mariano_by_row(own, theirs, contest.overlap)
+    for score, total, finding in zip(scores, totals, tests, strict=True):
+        row[f"dm_p_{score}"] = finding
+        if score in _MAIN_SCORES or score not in LOSSES:
+            row[f"gap_{score}"] = _mean(score, total, len(shared))
+    conditional = accuracy.giacomini_white_by_row(own[:2], theirs[:2], contest.overlap)
+    return row | {f"gw_p_{score}": finding for score, finding in zip(_MAIN_SCORES, conditional, strict=False)}
+
+
+def _best_unreported(
+    contest: Contest, unreported: Mapping[str, Entry], reference: str, shown: list[float | Finding], labels: list[str]
+) -> tuple[str, Row] | None:
+    """The name and the row of the best input, unless that is one of those `shown`, which are given by their gaps."""
+    best, lead = None, max((gap for gap in shown if isinstance(gap, float)), default=-math.inf)
+    for model, entry in unreported.items():
+        shared = Shared.of([entry, contest.entries[reference]])
+        own, theirs = shared.losses(["log_score"])[:, 0]
+        # The reference may only pass an input on, as an outlook does, and is then not set against it.
+        if not np.allclose(own, theirs, 1e-9, 1e-9) and (gap := float((theirs - own).sum()) / len(shared)) > lead:
+            best, lead = model, gap
+    if best is None:
+        return None
+    entry, unknown = unreported[best], Finding.not_defined("it has report = false, so only its log score is kept")
+    others = [name for name in _columns(labels) if name not in {*_KEY, "not_defined", "role", "judged_on"}]
+    row: Row = dict.fromkeys(others, unknown) | {
+        "n": len(entry),
+        "no_forecast": 0,
+        "log_score": entry["log_score"].mean(),
+    }
+    return best, row | _against(contest, entry, reference, ["log_score"])
+
+
+def _add_common_means(rows: dict[str, Row], entries: dict[str, Entry], contest: Contest, scores: list[str]) -> None:
+    """Means over one set of dates, by which the models can be ranked."""
+    fewest = _MIN_COMMON_SHARE * max(map(len, entries.values()))
+    joined = {model: entry for model, entry in entries.items() if len(entry) >= fewest}
+    shared = Shared.of(list(joined.values()))
+    for (model, entry), own in zip(joined.items(), shared.rows, strict=True):
+        rows[model]["common_n"] = len(own)
+        for score in scores if model in contest.entries else ["log_score"]:
+            rows[model][f"common_{score}"] = _mean(score, entry.loss(score).take(own).sum(), len(own))
+    short = Finding.not_defined("it has too few forecasts to share the others' dates")
+    for model in entries.keys() - joined.keys():
+        rows[model] |= {f"common_{score}": short for score in scores} | {"common_n": 0}
 
 
 def _with_reasons(row: Row) -> Row:
@@ -141,3 +232,9 @@ def _with_reasons(row: Row) -> Row:
             if finding.reason:
                 reasons.setdefault(finding.reason, []).append(column)
     return row | {"not_defined": "; ".join(f"{' '.join(names)}: {reason}" for reason, names in reasons.items())}
+
+
+def reason_for(row: Mapping[str, Any], column: str) -> str:
+    """Why a cell is empty."""
+    notes = (note.partition(": ") for note in row["not_defined"].split("; "))
+    return next((why for columns, _, why in notes if column in columns.split()), "")

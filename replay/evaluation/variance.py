@@ -42,28 +42,38 @@ def robust_variance(terms: ArrayLike) -> float:
         raise TickcastError("The variance of a mean takes at least 2 terms.")
     if not np.isfinite(values).all():
         return math.nan
-    centred = values - values.mean()
-    n = len(centred)
-    persistence = _slope(centred[:-1], centred[1:])
-    white = centred[1:] - persistence * centred[:-1]
-    rho = _slope(white[:-1] - white[:-1].mean(), white[1:])
-    if 1.0 in (persistence, rho):
-        return math.inf
+    return float(robust_variances(values[None] - values.mean())[0])
+
+
+def robust_variances(centred: Floats) -> Floats:
+    """(series,): `robust_variance` of each row of `centred` (series, n), whose terms are finite and have mean zero."""
+    n = centred.shape[1]
+    persistence = _slopes(centred[:, :-1], centred[:, 1:])
+    white = centred[:, 1:] - persistence[:, None] * centred[:, :-1]
+    rho = _slopes(white[:, :-1] - white[:, :-1].sum(axis=1, keepdims=True) / max(n - 2, 1), white[:, 1:])
     products = lagged_products(white)
-    total = products[0]
-    bandwidth = 1.3221 * (4.0 * rho**2 * (n - 1) / (1.0 - rho) ** 4) ** 0.2
-    if bandwidth > 0.0:
-        z = 1.2 * math.pi * np.arange(1, n - 1) / bandwidth
-        total += 2.0 * (3.0 * (np.sin(z) / z - np.cos(z)) / z**2 * products[1:]).sum()
-    return float(total / (1.0 - persistence) ** 2 / (n * (n - 1)))
+    with np.errstate(all="ignore"):
+        bandwidths = 1.3221 * (4.0 * rho**2 * (n - 1) / (1.0 - rho) ** 4) ** 0.2
+        steps, lags = 1.2 * math.pi / bandwidths[:, None], np.arange(1.0, n - 1)
+        # The weight of a lag is 3 (sin z / z - cos z) / z^2, at z = step lag. Powers of e^(i step) give every sine.
+        turns = np.cumprod(np.broadcast_to(np.exp(1j * steps), (len(steps), n - 2)), axis=1)
+        weighted = np.vecdot(turns.imag / (steps * lags) - turns.real, products[:, 1:] / lags**2) / steps[:, 0] ** 2
+        totals = products[:, 0] + np.where(bandwidths > 0.0, 6.0 * weighted, 0.0)
+        variances = totals / (1.0 - persistence) ** 2 / (n * (n - 1))
+    return np.where((persistence == 1.0) | (rho == 1.0), math.inf, variances)
 
 
 def lagged_products(terms: Floats) -> Floats:
-    """(n,): the sum over t of terms[t] terms[t - j], for each lag j."""
-    size = 1 << (2 * len(terms) - 1).bit_length()
-    return np.fft.irfft(abs(np.fft.rfft(terms, size)) ** 2, size)[: len(terms)]
+    """(..., n): the sum over t of terms[t] terms[t - j], for each lag j."""
+    n = terms.shape[-1]
+    size = 1 << (2 * n - 1).bit_length()
+    size = min(quick for quick in (size * 5 // 8, size * 3 // 4, size) if quick >= 2 * n - 1)
+    spectrum = np.fft.rfft(terms, size)
+    spectrum *= spectrum.conj()
+    return np.fft.irfft(spectrum, size)[..., :n]
 
 
-def _slope(x: Floats, y: Floats) -> float:
-    squares = (x * x).sum()
-    return float((x * y).sum() / squares) if squares else 0.0
+def _slopes(x: Floats, y: Floats) -> Floats:
+    squares = np.vecdot(x, x)
+    slopes: Floats = np.vecdot(x, y) / np.where(squares > 0.0, squares, math.inf)
+    return slopes

@@ -1,19 +1,13 @@
 """What a page is made of. All text here is plain: it is escaped when the page is written."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-Tone = Literal["good", "neutral", "caution", "bad", "muted", ""]
+from tickcast.replay.verdict.judgement import Judgement, Tone
+
+__all__ = ["Cell", "Chart", "Figure", "Judgement", "Listing", "Notice", "Page", "Section", "Table", "Tone"]
+
 Figure = dict[str, Any]  # for plotly.js: `data` and `layout`, with NumPy arrays among the leaves
-
-
-class Judgement(NamedTuple):
-    """The answer to one of the verdict's questions."""
-
-    question: str
-    tone: Tone
-    headline: str
-    detail: str
 
 
 class Cell(NamedTuple):
@@ -25,13 +19,19 @@ class Cell(NamedTuple):
 
 @dataclass
 class Table:
-    """The first `labels` columns hold words, and the rest numbers. The row whose first cell is `strong` stands out."""
+    """The first `labels` columns hold words, and the rest numbers. The row whose first cell is `strong` stands out.
+
+    The reader can sort a `sortable` table by any column, and search it if it is long.
+    """
 
     headings: list[str]
     rows: list[list[Cell]]
     caption: str = ""
     labels: int = 1
     strong: str | None = None
+    sortable: bool = False
+    half: bool = False
+    title: str = ""
 
 
 @dataclass
@@ -50,9 +50,18 @@ class Listing:
 
 
 @dataclass
+class Notice:
+    """Paragraphs that stand out."""
+
+    title: str
+    paragraphs: list[str]
+    tone: Tone = "caution"
+
+
+@dataclass
 class Section:
     title: str
-    blocks: list["Table | Chart | Listing | Judgement | Section"]
+    blocks: list["Table | Chart | Listing | Notice | Judgement | Section"]
     text: str = ""
     folded: bool = False
 

@@ -1,18 +1,16 @@
-"""The tables of a report."""
+"""The tables of scores and tests. Each takes the rows of one pipeline and horizon."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from tickcast.engine.spec import PUBLISHED
-from tickcast.replay.figures import SIGNIFICANCE, figure, p_value, stars
-from tickcast.replay.outputs import iso_times
+from tickcast.replay.evaluation.contest import level_of
+from tickcast.replay.evaluation.scores import INPUT, reason_for
+from tickcast.replay.figures import SIGNIFICANCE, figure, p_value, percent
 from tickcast.replay.report.blocks import Cell, Table, Tone
-from tickcast.replay.scoreboard import ranked
-
-Row = Mapping[str, Any]
+from tickcast.replay.scoreboard import gap_and_stars, model_label, ranked
+from tickcast.replay.verdict.judgement import Row
 
 SCORE_NAMES = {
     "log_score": "Log score",
@@ -24,87 +22,123 @@ SCORE_NAMES = {
 SET_LEVEL = 0.1
 _ZONES: dict[str, Tone] = {"green": "good", "yellow": "caution", "red": "bad"}
 _TESTS = "A p-value under 0.05 rejects, and is marked; each test does so for one sound model in twenty."
+_VAR_TESTS = {"kupiec": "Rate p", "independence": "Runs p", "es": "Depth p", "acerbi_szekely": "ES p"}
+_LEVELS_A_TABLE = 2
 
 
-def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
-    """From the rows of one pipeline and horizon."""
+def loss_names(labels: Sequence[str]) -> dict[str, str]:
+    return {
+        f"{loss}_{label}": f"{name}, {percent(level_of(label))}"
+        for loss, name in (("quantile_loss", "Quantile loss"), ("fz0", "FZ0 loss"))
+        for label in labels
+    }
+
+
+def scoreboard(scores: Sequence[Row], reference: str = PUBLISHED) -> Table:
+    theirs = _row_of(scores, reference)
     rows = [
         [
-            Cell(row["model"]),
-            Cell(f"{row['n']:,}"),
-            _gap(row),
-            *(
-                Cell(figure(row[score], ".3f" if score == "log_score" else "#.4g"), mark=stars(row[f"dm_p_{score}"]))
-                for score in SCORE_NAMES
-            ),
+            Cell(model_label(row)),
+            _gap(row, theirs),
+            *(_score(row, theirs, score) for score in SCORE_NAMES),
             _membership(row),
+            Cell(f"{row['n']:,}"),
         ]
-        for row in ranked(scores).to_dict("records")
+        for row in ranked(scores)
     ]
     caption = (
-        f"A higher log score is better; for the other scores, lower is. The gap is a model's log score less that of "
-        f"{reference}. Stars mark a difference from {reference} at 10%, 5% and 1% (Diebold-Mariano, two-sided). The "
-        "best set is the 90% model confidence set on log score: the models that cannot be ruled out as the best. "
-        "One with very erratic scores can stay in it despite a poor mean."
+        f"{_common_dates(scores)} A higher log score is better; for the other scores, lower is. The gap is a model's "
+        f"log score less that of {reference}. Stars mark a difference from {reference} at 10%, 5% and 1% "
+        "(Diebold-Mariano, on all the dates that the two share). The best set holds the models that cannot be ruled "
+        "out as the best (the 90% model confidence set on log score); one with erratic scores can stay in it despite "
+        "a poor mean."
     )
-    if scores["n"].nunique() > 1:
-        caption += " The models cover different dates, so compare by gap and stars, which use common dates only."
-    return Table(["Model", "Forecasts", "Gap", *SCORE_NAMES.values(), "In best set"], rows, caption, strong=reference)
-
-
-def var_table(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
-    tests = {"kupiec": "Rate p", "independence": "Runs p", "es": "ES p"}
-    levels = {"01": "1%", "05": "5%"}
-    headings = [name for level in levels.values() for name in (f"{level} hits", *tests.values())]
-    rows = []
-    for row in ranked(scores).to_dict("records"):
-        cells = [Cell(row["model"])]
-        for label in levels:
-            cells += [Cell(f"{row[f'violations_{label}']:.1%}"), *(_test(row, f"{test}_p_{label}") for test in tests)]
-        zone = row["traffic_light"]
-        rows.append([*cells, Cell(f"● {zone}", _ZONES[zone]) if zone in _ZONES else _not_defined(row, "traffic_light")])
-    caption = (
-        "A hit is a loss beyond the VaR. Rate: are there as many as the level says (Kupiec)? Runs: does one hit bring "
-        f"the next (Christoffersen)? ES: are they no deeper than the expected shortfall? {_TESTS}"
-    )
-    return Table(["Model", *headings, "Basel light"], rows, caption + _reasons(rows), strong=reference)
-
-
-def interval_table(scores: pd.DataFrame, reference: str = PUBLISHED) -> Table:
-    rows = [
-        [Cell(row["model"]), Cell(f"{row['coverage_90']:.1%}"), _test(row, "coverage_p_90"), _test(row, "pit_p")]
-        for row in ranked(scores).to_dict("records")
-    ]
-    caption = f"Coverage: does the interval hold 90% (Kupiec)? Shape: is the PIT uniform (Kolmogorov-Smirnov)? {_TESTS}"
-    headings = ["Model", "Inside the 90% interval", "Coverage p", "Shape p"]
+    if any(row["role"] == INPUT for row in scores):
+        caption += f" An input is a model that {reference} is made from; the others are benchmarks."
+    headings = ["Model", "Gap", *SCORE_NAMES.values(), "In best set", "Forecasts made"]
     return Table(headings, rows, caption + _reasons(rows), strong=reference)
 
 
-def latest_table(forecasts: pd.DataFrame, is_return: bool) -> Table:
-    """The newest forecast of each model, from the rows of one pipeline and horizon."""
-    newest = forecasts[forecasts["origin"] == forecasts["origin"].max()]
-    columns = {"mean": "Mean", "sd": "SD", "q05": "5% quantile", "q50": "Median", "q95": "95% quantile"}
-    if is_return:
-        columns |= {"var_05": "5% VaR", "var_01": "1% VaR", "es_05": "5% ES", "es_01": "1% ES"}
-    form = f"z.{max(3 - math.floor(math.log10(newest['sd'].min())), 0)}f"  # the sd gets four digits
+def loss_table(scores: Sequence[Row], labels: Sequence[str], reference: str = PUBLISHED) -> Table:
+    names, theirs = loss_names(labels), _row_of(scores, reference)
+    rows = [[Cell(model_label(row)), *(_score(row, theirs, loss) for loss in names)] for row in _with_densities(scores)]
+    caption = (
+        "Lower is better. The quantile loss charges a VaR for each hit by its depth, and a little on every other day "
+        "for standing too far off. The FZ0 loss does the same for VaR and ES together. Dates and stars are as in the "
+        "first table."
+    )
+    title = "How well VaR and ES tracked the risk"
+    return Table(["Model", *names.values()], rows, caption + _reasons(rows), strong=reference, title=title)
+
+
+def var_tables(scores: Sequence[Row], labels: Sequence[str], reference: str = PUBLISHED) -> list[Table]:
+    """The backtests of each level, two levels to a table."""
+    tables = []
+    for first in range(0, len(labels), _LEVELS_A_TABLE):
+        own, rows = labels[first : first + _LEVELS_A_TABLE], []
+        for row in _with_densities(scores):
+            rows.append([Cell(model_label(row))])
+            for label in own:
+                rows[-1] += [
+                    Cell(f"{row[f'violations_{label}']:.1%}"),
+                    *(_test(row, f"{t}_p_{label}") for t in _VAR_TESTS),
+                ]
+            rows[-1] += [_light(row)] * ("01" in own)
+        headings = [name for label in own for name in (f"{percent(level_of(label))} hits", *_VAR_TESTS.values())]
+        tables.append(Table(["Model", *headings, *["Basel light"] * ("01" in own)], rows, strong=reference))
+    tables[0].title = "Backtests of VaR and ES"
+    tables[-1].caption = (
+        "A hit is a loss beyond the VaR. Rate: are there as many as the level says (Kupiec)? Runs: does one hit bring "
+        "the next (Christoffersen)? Depth: are they no deeper than the ES (McNeil and Frey)? ES: do their number and "
+        f"depth together fit the ES (Acerbi and Székely)? {_TESTS}"
+    ) + _reasons([row for table in tables for row in table.rows])
+    return tables
+
+
+def interval_table(scores: Sequence[Row], reference: str = PUBLISHED) -> Table:
     rows = [
-        [Cell(row["model"]), *(Cell(figure(row[name], form)) for name in columns)] for row in newest.to_dict("records")
+        [Cell(model_label(row)), Cell(f"{row['coverage_90']:.1%}"), _test(row, "coverage_p_90"), _test(row, "pit_p")]
+        for row in _with_densities(scores)
     ]
-    rows.sort(key=lambda row: row[0].text != PUBLISHED)
-    origin, due = (iso_times(newest[name].dropna()[:1]) for name in ("origin", "outcome_time"))
-    caption = f"Made with the data of {origin[0]}" + (f", for {due[0]}." if len(due) else ".")
-    return Table(["Model", *columns.values()], rows, caption, strong=PUBLISHED)
+    caption = f"Coverage: does the interval hold 90% (Kupiec)? Shape: is the PIT uniform (Kolmogorov-Smirnov)? {_TESTS}"
+    headings = ["Model", "Inside the 90% interval", "Coverage p", "Shape p"]
+    return Table(headings, rows, caption + _reasons(rows), strong=reference, half=True)
 
 
-def _gap(row: Row) -> Cell:
-    p, gap = row["dm_p_log_score"], row["gap_log_score"]
-    return Cell(figure(gap, "+.3f", ""), mark=stars(p), hint=f"p-value: {p_value(p)}")
+def _row_of(scores: Sequence[Row], model: str) -> Row | None:
+    return next((row for row in scores if row["model"] == model), None)
+
+
+def _with_densities(scores: Sequence[Row]) -> list[Row]:
+    """Ranked, and without an input of which only the log score is known."""
+    return [row for row in ranked(scores) if not pd.isna(row["coverage_90"])]
+
+
+def _common_dates(scores: Sequence[Row]) -> str:
+    return f"Every score is a mean over the same {max(row['common_n'] for row in scores):,.0f} forecasts."
+
+
+def _score(row: Row, reference: Row | None, score: str) -> Cell:
+    if pd.isna(value := row[f"common_{score}"]):
+        return _not_defined(row, f"common_{score}")
+    form = ".3f" if score.startswith(("log_score", "fz0")) else "#.4g"
+    return Cell(figure(value, form), mark=gap_and_stars(row, reference, score)[1])
+
+
+def _gap(row: Row, reference: Row | None) -> Cell:
+    gap, marks = gap_and_stars(row, reference)
+    return Cell("" if pd.isna(gap) else f"{gap:+.3f}", mark=marks, hint=_p_hint(row, "dm_p_log_score"))
 
 
 def _membership(row: Row) -> Cell:
     if pd.isna(p := row["mcs_p_log_score"]):
         return _not_defined(row, "mcs_p_log_score")
-    return Cell(*(("yes", "good") if p > SET_LEVEL else ("no", "muted")), hint=f"p-value: {p_value(p)}")
+    return Cell(*(("yes", "good") if p > SET_LEVEL else ("no", "muted")), hint=_p_hint(row, "mcs_p_log_score"))
+
+
+def _light(row: Row) -> Cell:
+    zone = row["traffic_light"]
+    return Cell(f"● {zone}", _ZONES[zone]) if zone in _ZONES else _not_defined(row, "traffic_light")
 
 
 def _test(row: Row, column: str) -> Cell:
@@ -113,11 +147,14 @@ def _test(row: Row, column: str) -> Cell:
     return Cell(p_value(p), "bad" if p < SIGNIFICANCE else "")
 
 
+def _p_hint(row: Mapping[str, float], column: str) -> str:
+    return "" if pd.isna(row[column]) else f"p-value: {p_value(row[column])}"
+
+
 def _not_defined(row: Row, column: str) -> Cell:
-    notes = (note.partition(": ") for note in row["not_defined"].split("; "))
-    return Cell("not defined", "muted", hint=next((why for columns, _, why in notes if column in columns.split()), ""))
+    return Cell("n/a", "muted", hint=reason_for(row, column))
 
 
 def _reasons(rows: list[list[Cell]]) -> str:
-    reasons = dict.fromkeys(cell.hint for row in rows for cell in row if cell.hint)
-    return f" Not defined: {'; '.join(reasons)}." if reasons else ""
+    reasons = dict.fromkeys(cell.hint for row in rows for cell in row if cell.hint and cell.text == "n/a")
+    return f" n/a means not defined: {'; '.join(reasons)}." if reasons else ""

@@ -1,6 +1,8 @@
 """Charts of the models' diagnostics: one for each `group/item` family, and one for the names that stand alone."""
 
+import re
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,8 @@ from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.report import plotting as plot
 from tickcast.replay.report.blocks import Chart, Figure, Section
 from tickcast.replay.report.plotting import Detail
+from tickcast.replay.subject import Subject
+from tickcast.replay.tables import UNREPORTED_SCORE
 
 _NEGATIVE = "probability_negative"
 _LABELS = ("best_model",)  # numbers that name something, and have no meaningful mean
@@ -19,6 +23,13 @@ _SHOWN_FIRST = {
     "ess": "effective sample size",
     "news": "news: the change in the mean",
 }
+_CLUSTER_WORDS = {  # by whether the members are Normal, and the number of clusters
+    (True, 2): ("low volatility", "high volatility"),
+    (True, 3): ("low volatility", "middling volatility", "high volatility"),
+    (False, 2): ("fat tails", "thin tails"),
+    (False, 3): ("fat tails", "middling tails", "thin tails"),
+}
+_DRAWN_ELSEWHERE = f"{UNREPORTED_SCORE}|refit|(?:news|revision)/.*"
 _MAX_ITEMS = 24
 _MAX_MODELS = 8
 
@@ -94,10 +105,11 @@ _FAMILIES = {
 }
 
 
-def insides(
-    diagnostics: pd.DataFrame, forecasts: pd.DataFrame, recessions: list[list[str]], detail: Detail
+def diagnostics_sections(
+    diagnostics: pd.DataFrame, forecasts: pd.DataFrame, subject: Subject, detail: Detail
 ) -> list[Section]:
     """From the rows of one pipeline and horizon. The published model comes first, and the others are folded."""
+    diagnostics = diagnostics[~diagnostics["name"].str.fullmatch(_DRAWN_ELSEWHERE)]
     by_model = dict(iter(diagnostics.groupby("model")))
     section = Section("Inside the models", [])
     if len(by_model) > _MAX_MODELS:
@@ -105,13 +117,31 @@ def insides(
     for model in sorted(by_model, key=lambda name: name != PUBLISHED)[:_MAX_MODELS]:
         rows = by_model[model].drop_duplicates(["origin", "name"], keep="last")
         table = rows.pivot(index="origin", columns="name", values="value").replace([np.inf, -np.inf], np.nan)
+        table = table.rename(columns=partial(_plainly, subject=subject))
         charts = _charts(table.drop(columns=[_NEGATIVE, *_LABELS], errors="ignore"), detail)
+        if subject.unit == "quarter" and not subject.by_release:
+            for chart in charts:
+                chart.views = {name: plot.by_quarter(view) for name, view in chart.views.items()}
         if _NEGATIVE in table:
             dated = forecasts[forecasts["model"] == model].join(table[_NEGATIVE], on="origin")
-            charts.insert(0, _negative_chart(dated, recessions, detail))
+            charts.insert(0, _negative_chart(dated, subject, detail))
         if charts:
             section.blocks += charts if model == PUBLISHED else [Section(f"Inside {model}", [*charts], folded=True)]
     return [section] if section.blocks else []
+
+
+def _plainly(name: str, subject: Subject) -> str:
+    """Puts a plain name in place of a cluster's, which is `BANK:NUMBER`."""
+    if not (found := re.fullmatch(r"(\w+)/([\w.-]+):(\d+)", name)):
+        return name
+    family, bank, number = found[1], found[2], int(found[3])
+    count = next((own for key, own in subject.config.items() if key.endswith(f".clusters.{bank}")), None)
+    if count is None:
+        return name
+    # A GARCH bank's clusters start in the order of their variance or, if they have any, their degrees of freedom.
+    words = _CLUSTER_WORDS.get((subject.config.get(f"models.{bank}.distribution") == "normal", count))
+    is_garch = subject.config.get(f"models.{bank}.kind") == "garch"
+    return f"{family}/{bank}: {words[number - 1] if words and is_garch else f'cluster {number} of {count}'}"
 
 
 def _charts(table: pd.DataFrame, detail: Detail) -> list[Chart]:
@@ -127,11 +157,13 @@ def _charts(table: pd.DataFrame, detail: Detail) -> list[Chart]:
         views = draw(items)
         if draw is _one_by_one and len(views) == 1:
             title = f"{title}: {next(iter(views))}"
-        charts.append(Chart(title, caption + note, views, half=draw is not _heat_map))
+        views, cut = plot.with_focus(views) if draw in (_together, _one_by_one) else (views, "")
+        charts.append(Chart(title, caption + note + cut, views, half=draw is not _heat_map))
     return charts
 
 
-def _negative_chart(forecasts: pd.DataFrame, recessions: list[list[str]], detail: Detail) -> Chart:
+def _negative_chart(forecasts: pd.DataFrame, subject: Subject, detail: Detail) -> Chart:
+    recessions = subject.recessions
     last = forecasts.dropna(subset=["outcome_time", _NEGATIVE]).drop_duplicates("outcome_time", keep="last")
     last = last.iloc[plot.evenly(len(last), detail.outcomes)]
     traces = [
@@ -148,8 +180,10 @@ def _negative_chart(forecasts: pd.DataFrame, recessions: list[list[str]], detail
     ]
     caption = "Shown at the period that it is for. For GDP growth, this is the probability of a contraction."
     caption += " NBER recessions are shaded." if recessions else ""
-    return Chart("Probability of a negative outcome", caption, {"": view})
+    return Chart(
+        "Probability of a negative outcome", caption, {"": plot.by_quarter(view) if subject.unit == "quarter" else view}
+    )
 
 
-def _largest(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    return table.loc[:, table.columns.isin(table.abs().mean().fillna(0.0).nlargest(most).index)]
+def _largest(table: pd.DataFrame, limit: int) -> pd.DataFrame:
+    return table.loc[:, table.columns.isin(table.abs().mean().fillna(0.0).nlargest(limit).index)]

@@ -7,40 +7,45 @@ import pandas as pd
 from scipy import special
 
 from tickcast.engine.spec import PUBLISHED
-from tickcast.replay.evaluation.contest import Contest, Entry
+from tickcast.replay.evaluation.contest import Entry
 from tickcast.replay.evaluation.coverage import BASEL_RED, BASEL_WINDOW, BASEL_YELLOW
 from tickcast.replay.report import plotting as plot
 from tickcast.replay.report.blocks import Chart, Figure
-from tickcast.replay.report.boards import SCORE_NAMES
 from tickcast.replay.report.plotting import Detail
-from tickcast.replay.report.subject import Subject
+from tickcast.replay.subject import Subject
 
+WHY_VAR_DIFFERS = (
+    "the published VaR and ES start from the density, and are then corrected for how past losses compared with it "
+    "(calibration)."
+)
 _RECENT = 250
 _MAX_PATHS = 40
 
 
-def fan_chart(entry: Entry, quantity: str, detail: Detail) -> Chart:
+def fan_chart(entry: Entry, subject: Subject, detail: Detail) -> Chart:
     shown = entry.last[plot.evenly(len(entry.last), detail.outcomes)]
-    views = {"Whole period": _fan(entry, shown, quantity)}
+    views = {"Whole period": _fan(entry, shown, subject)}
     if len(entry.last) > 3 * _RECENT:
-        views = {f"Last {_RECENT}": _fan(entry, entry.last[-_RECENT:], quantity), **views}
+        views = {f"Last {_RECENT}": _fan(entry, entry.last[-_RECENT:], subject), **views}
+    views, note = plot.with_focus(views)
     caption = "Nine outcomes in ten should fall in the darker band, and 98 in 100 in the lighter. Drag to zoom."
     if len(entry.last) < len(entry):
         caption += " Each outcome is shown with its last forecast."
-    return Chart("Forecasts and outcomes", caption + _thinned(len(shown), len(entry.last)), views)
+    return Chart("Forecasts and outcomes", caption + _thinned(len(shown), len(entry.last)) + note, views)
 
 
-def _fan(entry: Entry, rows: Any, quantity: str) -> Figure:
+def _fan(entry: Entry, rows: Any, subject: Subject) -> Figure:
     traces = [
         *plot.band("98% interval", entry["q01"][rows], entry["q99"][rows], 0.16),
         *plot.band("90% interval", entry["q05"][rows], entry["q95"][rows], 0.28),
         plot.line("median", entry["q50"][rows], plot.BLUE, 1.2),
         plot.dots("outcome", entry["actual"][rows], plot.INK, _dot_size(len(rows))),
     ]
-    return plot.over_time(_times(entry, rows), traces, title={"text": plot.text(quantity)})
+    view = plot.over_time(_times(entry, rows), traces, title={"text": plot.text(subject.units)})
+    return plot.by_quarter(view) if subject.unit == "quarter" else view
 
 
-def var_chart(entry: Entry, quantity: str, adapted: bool, detail: Detail) -> Chart:
+def var_chart(entry: Entry, subject: Subject, detail: Detail) -> Chart:
     deep, shallow = entry.hits("01"), entry.hits("05")
     hits = np.flatnonzero(deep)
     rows = np.union1d(plot.evenly(len(entry), detail.outcomes), hits[plot.evenly(len(hits), detail.outcomes)])
@@ -54,15 +59,16 @@ def var_chart(entry: Entry, quantity: str, adapted: bool, detail: Detail) -> Cha
         plot.dots("1% hit", np.where(deep[rows], actual, np.nan), plot.RED, _dot_size(8 * len(hits)) + 2.5),
     ]
     caption = "VaR is drawn as the loss it stands for, below zero."
-    if adapted:
+    if not np.allclose(entry["var_01"], -entry["q01"]):
         raw = [np.mean(entry["actual"] < entry[name]) for name in ("q01", "q05")]
         caption += (
-            " Unlike the benchmarks', its level adapts to past hits, which steers their rate. Without that, the "
-            f"density's own 1% and 5% quantiles were passed {raw[0]:.1%} and {raw[1]:.1%} of the time."
+            f" It is not the edge of the bands above: {WHY_VAR_DIFFERS} Uncorrected, the 1% and 5% quantiles were "
+            f"passed {raw[0]:.1%} and {raw[1]:.1%} of the time."
         )
     caption += _thinned(len(rows), len(entry), ", chosen evenly and from the 1% hits")
-    view = plot.over_time(_times(entry, rows), traces, title={"text": plot.text(quantity)})
-    return Chart("VaR and its hits", caption, {"": view})
+    view = plot.over_time(_times(entry, rows), traces, title={"text": plot.text(subject.units)})
+    views, note = plot.with_focus({"": view})
+    return Chart("VaR and its hits", caption + note, views)
 
 
 def traffic_light_chart(entry: Entry, detail: Detail) -> Chart:
@@ -99,31 +105,12 @@ def pit_chart(entry: Entry, overlap: int) -> Chart:
     return Chart("PIT histogram", caption, {"": view}, half=True)
 
 
-def cumulative_chart(contest: Contest, detail: Detail, reference: str = PUBLISHED) -> Chart:
-    views = {}
-    for score, name in SCORE_NAMES.items():
-        gains = contest.cumulative_gains(score, reference)
-        if score == "log_score":
-            closest = list(gains.tail(1).sum().nsmallest(plot.MAX_LINES).index)
-        shown = gains[closest].iloc[plot.evenly(len(gains), detail.paths)]
-        view = plot.over_time(shown.index, plot.lines(shown))
-        view["layout"]["showlegend"] = True
-        views["Squared error" if score == "rmse" else name] = view
-    caption = (
-        f"A line rises while {reference} forecasts better than that model, and falls while it forecasts worse. A "
-        "steady slope is a lasting difference; a step is one event."
-    )
-    if len(closest) < len(contest.entries) - 1:
-        caption += f" The {len(closest)} strongest rivals are shown."
-    return Chart(f"Cumulative gain of {reference}", caption, views)
-
-
 def release_charts(forecasts: pd.DataFrame, subject: Subject) -> list[Chart]:
     """How forecasts move and improve as releases come in, from one pipeline's rows at every horizon."""
-    published = forecasts[forecasts["model"] == PUBLISHED].sort_values("origin")
+    published = forecasts[forecasts["model"] == PUBLISHED].dropna(subset="q50").sort_values("origin")
     periods = list(published.groupby("outcome_time"))[-_MAX_PATHS:]
     periods.sort(key=lambda period: (period[1]["actual"].notna().any(), period[0]), reverse=True)
-    paths = {subject.period_name(time): _path(rows, subject.quantity) for time, rows in periods}
+    paths = {subject.period_name(time): _path(rows, subject.units) for time, rows in periods}
     scored = forecasts.dropna(subset="actual")
     months = [scored[name].to_numpy("datetime64[M]").astype(int) for name in ("origin", "outcome_time")]
     crps = scored.assign(month=months[0] - months[1] + 1).pivot_table("crps", ["month", "origin"], "model").dropna()

@@ -45,7 +45,37 @@
       drawShown();
     });
   }
-  document.addEventListener("change", (event) => draw(event.target.closest("figure").querySelector(".chart")));
+  for (const select of document.querySelectorAll("figure select")) {
+    select.addEventListener("change", () => draw(select.closest("figure").querySelector(".chart")));
+  }
+
+  // Figures sort from the largest, and words from the first. Empty cells come last either way.
+  function sort(heading) {
+    const isLabel = heading.classList.contains("label");
+    const rising = heading.ariaSort ? heading.ariaSort === "descending" : isLabel;
+    for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+    heading.ariaSort = rising ? "ascending" : "descending";
+    const body = heading.closest("table").tBodies[0];
+    const compare = isLabel ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
+    const rows = [...body.rows].map((row) => {
+      const text = row.cells[heading.cellIndex].textContent;
+      return { row, key: isLabel ? text : parseFloat(text.replaceAll(",", "")) };
+    });
+    rows.sort((a, b) => Number.isNaN(a.key) - Number.isNaN(b.key) || (rising ? 1 : -1) * compare(a.key, b.key));
+    body.replaceChildren(); // taking rows out one by one is slow in a long table
+    for (const { row } of rows) body.append(row);
+  }
+  for (const button of document.querySelectorAll("button.sort")) {
+    button.addEventListener("click", () => sort(button.parentElement));
+  }
+  for (const input of document.querySelectorAll(".table input")) {
+    input.addEventListener("input", () => {
+      const wanted = input.value.toLowerCase();
+      for (const row of input.closest(".table").querySelector("tbody").rows) {
+        row.hidden = ![...row.querySelectorAll(".label")].some((cell) => cell.textContent.toLowerCase().includes(wanted));
+      }
+    });
+  }
   document.addEventListener("toggle", drawShown, true);
   // Paper is narrower than the screen, and plotly does not notice.
   matchMedia("print").addEventListener("change", () => {

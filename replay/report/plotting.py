@@ -16,6 +16,8 @@ Trace = dict[str, Any]
 INK, BLUE, RED, AMBER, GREEN, GREY = "#1c2733", "#1f4e79", "#b3261e", "#d99400", "#1b7145", "#8794a1"
 _COLOURS = (BLUE, "#e08a1e", "#2a9d8f", "#c44e52", "#8172b2", "#64a9d9", "#8c6d4f", "#d98cc0", "#8fa83a", GREY)
 MAX_LINES = len(_COLOURS)
+_MAX_STRETCH = 2.5  # how far extremes may stretch an axis beyond what the rest of a chart needs
+_MIN_TO_FOCUS = 20  # points
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,16 @@ def colour(place: int) -> str:
     return _COLOURS[place % len(_COLOURS)]
 
 
-def evenly(count: int, most: int) -> np.ndarray[Any, Any]:
-    """At most `most` of the positions below `count`, the first and the last among them."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+def evenly(count: int, limit: int) -> np.ndarray[Any, Any]:
+    """At most `limit` of the positions below `count`, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, limit)).round().astype(int)
 
 
-def averaged(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """At most `most` rows, each the mean of a run of rows and named by the last of them."""
-    if len(table) <= most:
+def averaged(table: pd.DataFrame, limit: int) -> pd.DataFrame:
+    """At most `limit` rows, each the mean of a run of rows and named by the last of them."""
+    if len(table) <= limit:
         return table
-    runs = np.arange(len(table)) * most // len(table)
+    runs = np.arange(len(table)) * limit // len(table)
     return table.groupby(runs).mean().set_axis(table.index[np.append(runs[1:] != runs[:-1], True)])
 
 
@@ -87,6 +89,62 @@ def over_time(times: Any, traces: Sequence[Trace], **y_axis: Any) -> Figure:
         x_axis["range"] = [str(moments[0] - margin), str(moments[-1] + margin)]
     layout = {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(traces) > 1}
     return {"data": [{"x": labels, **trace} for trace in traces], "layout": layout}
+
+
+def by_quarter(figure: Figure) -> Figure:
+    """For a figure from `over_time` whose times are the starts of quarters."""
+    x_axis = figure["layout"]["xaxis"]
+    x_axis["hoverformat"] = "%YQ%q"
+    x_axis["tickformatstops"] = [{"dtickrange": [None, "M11"], "value": "%YQ%q"}]
+    return figure
+
+
+def focused(figure: Figure) -> Figure | None:
+    """The figure with its axis fitted to all but a few extreme values, or None if none would flatten it.
+
+    Each time at which an outcome or a line leaves the chart is marked at the edge.
+    """
+    traces = [trace for trace in figure["data"] if trace.get("visible", True) is True]
+    table = np.array([trace["y"] for trace in traces], float)
+    table = np.where(np.isfinite(table), table, np.nan)
+    highs, lows = np.fmax.reduce(table), np.fmin.reduce(table)
+    if (count := np.isfinite(highs).sum()) < _MIN_TO_FOCUS:
+        return None
+    share = min(max(0.01, 8 / count), 0.1)  # even a short series may have a crisis of several periods
+    low, high = np.nanquantile(lows, share), np.nanquantile(highs, 1.0 - share)
+    if not 0.0 < (width := high - low) < (np.nanmax(highs) - np.nanmin(lows)) / _MAX_STRETCH:
+        return None
+    low, high = max(low - width / 4, np.nanmin(lows)), min(high + width / 4, np.nanmax(highs))
+    marks = []
+    shown = [own for own, trace in zip(table, traces, strict=True) if trace["mode"] == "markers"] or list(table)
+    for extremes, edge, symbol in ((np.fmin.reduce(shown), low, "down"), (np.fmax.reduce(shown), high, "up")):
+        if (out := extremes < low if symbol == "down" else extremes > high).any():
+            mark = dots("off the scale", np.full(out.sum(), edge), RED, 9, x=traces[0]["x"][out], showlegend=False)
+            mark["marker"]["symbol"] = f"triangle-{symbol}"
+            marks.append(mark | {"text": [f"{value:.4g}" for value in extremes[out]], "hovertemplate": "%{text}"})
+    y_axis = figure["layout"]["yaxis"] | {"range": [float(low - width / 25), float(high + width / 25)]}
+    return {"data": [*figure["data"], *marks], "layout": figure["layout"] | {"yaxis": y_axis}}
+
+
+def with_focus(views: dict[str, Figure]) -> tuple[dict[str, Figure], str]:
+    """Each view that a crisis would flatten is followed by one at full scale. Also gives a sentence for the caption."""
+    every = {}
+    for name, figure in views.items():
+        if (close := focused(figure)) is None:
+            every[name] = figure
+        else:
+            every |= {name or "Usual range": close, f"{name}, full scale" if name else "Full scale": figure}
+    note = " Extreme values are cut off, with a triangle for each; the menu has the full scale."
+    return every, note * (len(every) > len(views))
+
+
+def dwarfing(sizes: pd.Series) -> list[str]:
+    """The names of the lines that are so much larger than the rest that they would flatten them."""
+    ordered = sizes.dropna().sort_values()
+    for place in range((len(ordered) + 1) // 2, len(ordered)):
+        if ordered.iloc[place] > _MAX_STRETCH * ordered.iloc[place - 1] > 0.0:
+            return list(ordered.index[place:])
+    return []
 
 
 def shaded(figure: Figure, low: float, high: float, fill: str) -> None:

@@ -26,8 +26,9 @@ def provenance(record: Record) -> list[Section]:
             )
         )
     section.blocks.append(Section("config.toml, with every default", [Listing(config_text(record))], folded=True))
-    notes = Section("Notes on this run", [Table([], [[Cell(note)] for note in record["notes"]])])
-    return [notes, section] if record["notes"] else [section]
+    warnings = {one["text"] for one in record.get("warnings", ())}  # those stand beside the verdict
+    notes = [[Cell(note)] for note in record["notes"] if note not in warnings]
+    return [Section("Notes on this run", [Table([], notes)]), section] if notes else [section]
 
 
 def config_text(record: Record) -> str:

@@ -1,113 +1,76 @@
-"""report.html: a replay's verdict, evidence and provenance, in one file that opens offline."""
+"""report.html: a replay's latest forecast, verdict, evidence and provenance, in one file that opens offline."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from tickcast.engine.base.times import to_iso
-from tickcast.engine.spec import PUBLISHED
-from tickcast.replay.evaluation.contest import contests
-from tickcast.replay.report import boards, verdict
-from tickcast.replay.report.blocks import Cell, Judgement, Page, Section, Table
-from tickcast.replay.report.cases import Case
+from tickcast.replay.assessment import Assessment
+from tickcast.replay.figures import listed
+from tickcast.replay.report.blocks import Cell, Notice, Page, Section, Table
+from tickcast.replay.report.cases import case_sections
+from tickcast.replay.report.openings import OPENINGS
 from tickcast.replay.report.overview import overview
 from tickcast.replay.report.page import render, write_page
 from tickcast.replay.report.plotting import Detail
 from tickcast.replay.report.provenance import provenance
-from tickcast.replay.report.subject import Subject
+from tickcast.replay.verdict.case import Case
+from tickcast.replay.verdict.overall import case_names, case_noun
 
 _MAX_CHARTED = 30  # cases; a pipeline with more, or with more targets than below, gets an overview
 _MAX_TARGETS = 6
+_MAX_WARNINGS = 5  # further ones are folded
 _MAX_PAGE = 4_000_000  # characters; the charting library adds about 5 MB
 _REDUCTIONS = (1, 3, 10, 30)
 
 
-def write_report(
-    forecasts: pd.DataFrame, scores: pd.DataFrame, diagnostics: pd.DataFrame, record: Mapping[str, Any], path: Path
-) -> None:
-    by_case = dict(iter(scores.groupby(["pipeline", "horizon"])))
-    cases = [
-        Case.of(contest, by_case[contest.pipeline, contest.horizon], Subject.of(contest.pipeline, record))
-        for contest in contests(forecasts)
-        if PUBLISHED in contest.entries
-    ]
-    cases.sort(key=lambda case: (case.subject.output_name, case.horizon != 0))  # a nowcast comes first
-    page = Page(
-        _title(cases, record), _subtitle(cases, record), [_verdict(cases, forecasts, scores)], {}, provenance(record)
-    )
+def write_report(assessment: Assessment, path: Path) -> None:
+    opening = [*(section for sections in OPENINGS for section in sections(assessment)), _verdict(assessment)]
+    page = Page(_title(assessment), _subtitle(assessment), opening, {}, provenance(assessment.record))
     for reduction in _REDUCTIONS:
-        page.tabs = _tabs(cases, forecasts, diagnostics, Detail().reduced(reduction * max(len(cases) / 8, 1) ** 0.5))
+        page.tabs = _tabs(assessment, reduction)
         if len(rendered := render(page)) <= _MAX_PAGE:
             break
     write_page(rendered, path)
 
 
-def _title(cases: Sequence[Case], record: Mapping[str, Any]) -> str:
-    targets = list(dict.fromkeys(case.subject.target for case in cases)) or list(record["pipelines"])
-    return f"Backtest of {verdict.listed(targets) if len(targets) <= _MAX_TARGETS else f'{len(targets):,} targets'}"
+def _title(assessment: Assessment) -> str:
+    subjects = [case.subject for case in assessment.cases] or map(assessment.subject, assessment.latest["pipeline"])
+    targets = list(dict.fromkeys(subject.target for subject in subjects)) or list(assessment.record["pipelines"])
+    return (
+        f"Forecast and backtest of {listed(targets) if len(targets) <= _MAX_TARGETS else f'{len(targets):,} targets'}"
+    )
 
 
-def _subtitle(cases: Sequence[Case], record: Mapping[str, Any]) -> str:
-    parts = [f"tickcast pipeline{'s' * (len(record['pipelines']) > 1)}: {verdict.listed(record['pipelines'])}"]
+def _subtitle(assessment: Assessment) -> str:
+    cases, record = assessment.cases, assessment.record
+    parts = [f"tickcast pipeline{'s' * (len(record['pipelines']) > 1)}: {listed(record['pipelines'])}"]
     if cases:
-        first, last = min(case.span[0] for case in cases), max(case.span[1] for case in cases)
-        quantities = {case.subject.quantity for case in cases}
-        parts += [quantities.pop()] * (len(quantities) == 1)
-        parts += [cases[0].subject.ahead(cases[0].horizon)] * (len({case.horizon for case in cases}) == 1)
-        parts.append(f"outcomes from {to_iso(first)} to {to_iso(last)}")
+        span = min(case.span[0] for case in cases), max(case.span[1] for case in cases)
+        first, last = (cases[0].subject.period_name(pd.Timestamp(time, unit="us")) for time in span)
+        parts.append(f"outcomes from {first} to {last}")
     if any("not_real_time" in own["set_aside"] for own in record["pipelines"].values()):
-        parts.append("some data is NOT REAL-TIME: see the notes")
+        parts.append("some data is NOT REAL-TIME")
     if record["interrupted"]:
         parts.append("INTERRUPTED before the end of the data")
-    return " · ".join(filter(None, parts))
+    return " · ".join(parts)
 
 
-def _names(cases: Sequence[Case]) -> list[str]:
-    """The shortest names that tell the cases apart."""
-    output_names = {case.subject.output_name: case.subject.target for case in cases}
-    by_target = len(set(output_names.values())) == len(output_names)
-    horizons = len({case.horizon for case in cases}) > 1
-    return [
-        " ".join(
-            [case.subject.target if by_target else case.subject.output_name] * (len(output_names) > 1)
-            + [case.subject.ahead(case.horizon)] * (horizons or len(output_names) == 1)
-        )
-        for case in cases
-    ]
-
-
-def _verdict(cases: Sequence[Case], forecasts: pd.DataFrame, scores: pd.DataFrame) -> Section:
-    if not cases:
-        detail = "No combined forecast has met its outcome in the period scored."
-        section = Section("", [Judgement(verdict.ACCURACY, "muted", "Nothing to judge yet", detail)])
-        alone = forecasts.groupby(["pipeline", "horizon"]).ngroups == 1
-        section.blocks += [boards.latest_table(forecasts, is_return=False)] if alone else []
-        return section
-    named = list(zip(_names(cases), cases, strict=True))
-    output_names = len({case.subject.output_name for case in cases})
-    noun = (
-        "horizons"
-        if output_names == 1
-        else "targets"
-        if len({case.subject.target for case in cases}) == len(cases)
-        else "cases"
-    )
-    accuracy = verdict.summarise([(name, case.accuracy) for name, case in named], noun)
-    if len(cases) > 1 and scores["dm_p_log_score"].notna().any():
-        accuracy = accuracy._replace(detail=verdict.record_against_rivals(scores))
-    calibration = verdict.summarise([(name, case.calibration) for name, case in named], noun)
-    section = Section("", [accuracy, calibration])
+def _verdict(assessment: Assessment) -> Section:
+    cases, verdict = assessment.cases, assessment.verdict
+    section = Section("Verdict", [*verdict.judgements])
+    if warnings := verdict.warnings:
+        section.blocks.insert(0, Notice("Warning" + "s" * (len(warnings) > 1), warnings[:_MAX_WARNINGS]))
+    if more := warnings[_MAX_WARNINGS:]:
+        section.blocks.insert(1, Section(f"{len(more):,} more", [Notice("", more)], folded=True))
     if len(cases) > 1 and not _crowded(cases):
+        questions = ["Better than the benchmarks?", "Calibrated?", "A better VaR?"][: len(verdict.judgements)]
         rows = [
-            [Cell(name), *(Cell(one.headline, one.tone) for one in (case.accuracy, case.calibration))]
-            for name, case in named
+            [Cell(name), *(Cell(one.headline, one.tone) for one in case.judgements)]
+            for name, case in zip(case_names(cases), cases, strict=True)
         ]
-        section.blocks.append(
-            Table([noun[:-1].capitalize(), "Better than the benchmarks?", "Calibrated?"], rows, labels=3)
-        )
+        section.blocks.append(Table([case_noun(cases).capitalize(), *questions], rows, labels=4))
     return section
 
 
@@ -118,19 +81,21 @@ def _crowded(cases: Sequence[Case]) -> set[str]:
     return {name for name in counts if targets[name] > _MAX_TARGETS or counts[name] > _MAX_CHARTED}
 
 
-def _tabs(
-    cases: Sequence[Case], forecasts: pd.DataFrame, diagnostics: pd.DataFrame, detail: Detail
-) -> dict[str, list[Section]]:
-    crowded = _crowded(cases)
+def _tabs(assessment: Assessment, reduction: int) -> dict[str, list[Section]]:
+    cases, crowded = assessment.cases, _crowded(assessment.cases)
+    charted = sum(case.subject.config["name"] not in crowded for case in cases)
+    detail = Detail().reduced(reduction * max(charted / 8, 1) ** 0.5)
     tabs: dict[str, list[Section]] = {}
     groups: dict[str, list[Case]] = {}
-    for name, case in zip(_names(cases), cases, strict=True):
+    tables: dict[str, tuple[pd.DataFrame, pd.DataFrame]] = {}  # of one target at a time
+    for name, case in zip(case_names(cases), cases, strict=True):
         output_name, pipeline = case.subject.output_name, case.subject.config["name"]
         if pipeline in crowded:
             groups.setdefault(f"{pipeline}, {case.subject.ahead(case.horizon)}", []).append(case)
             continue
-        own, own_diagnostics = (table[table["pipeline"] == output_name] for table in (forecasts, diagnostics))
-        contest = next(contests(own[own["horizon"] == case.horizon]))
-        answers = [Section("", [case.accuracy, case.calibration])] * (len(cases) > 1)
-        tabs[name] = answers + case.sections(contest, own, own_diagnostics, detail)
-    return tabs | {name: overview(group, detail.outcomes) for name, group in groups.items()}
+        if output_name not in tables:
+            tables = {output_name: (assessment.forecasts(output_name), assessment.diagnostics(output_name))}
+        answers = [Section("", [*case.judgements])] * (len(cases) > 1)
+        tabs[name] = answers + case_sections(case, *tables[output_name], detail)
+    max_rows = max(Detail().reduced(reduction).outcomes // max(len(groups), 1), 10)
+    return tabs | {name: overview(group, assessment.scores, max_rows) for name, group in groups.items()}

@@ -7,24 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import tickcast
-from tests.replay.examples import CONFIG, forecast_table, prices
+from tests.replay.examples import CONFIG, SHOCKS, forecast_table, prices
 from tests.support.browser import open_page  # noqa: F401
 from tickcast.engine.base.times import to_time
 from tickcast.engine.events import Frame, Observation
 from tickcast.replay.comparison import compare
 from tickcast.replay.evaluation import score_table
-from tickcast.replay.evaluation.contest import contests
 from tickcast.replay.recessions import recession_spans
-from tickcast.replay.report import verdict
 from tickcast.replay.report.writer import write_report
+from tickcast.replay.verdict.accuracy import ACCURACY
 
 ODD = "</script><img src=x onerror=alert(1)><b>{{7*7}}"
-# Each run of 250 holds the same evenly spread Normal quantiles, so that a right forecast has the right hit rates.
-SHOCKS = np.random.default_rng(1).permuted([stats.norm.ppf((np.arange(250) + 0.5) / 250)] * 4, axis=1).ravel()
-MOODS = np.repeat([0.5, 2.0] * 10, 50)
 
 
 def small_backtest(data, **options):
@@ -32,7 +27,7 @@ def small_backtest(data, **options):
 
 
 def report_of(backtest, folder):
-    write_report(backtest.forecasts, backtest.scores, backtest.diagnostics, backtest.record, folder / "report.html")
+    write_report(backtest.assessment, folder / "report.html")
     return folder / "report.html"
 
 
@@ -44,41 +39,6 @@ def drawn(visit):
 def show_every_view(page):
     for select in page.locator("select:visible").all():
         select.select_option(index=1)
-
-
-@pytest.mark.parametrize(
-    ("sds", "headline"),
-    [
-        ({"combined": 1.0, "wide": 2.0, "narrow": 0.6}, "Yes: better than every benchmark"),
-        ({"combined": 1.0, "wide": 2.0, "close": 1.01}, "Partly: clearly better than 1 of 2"),
-        ({"combined": 1.0, "close": 1.01}, "Not clearly: no significant difference"),
-        ({"combined": 1.5, "wide": 3.0, "right": 1.0}, "No: worse than right"),
-        ({"combined": 1.0, "same": 1.0}, "Too little evidence to tell"),
-        ({"combined": 1.0}, "There is no benchmark"),
-    ],
-)
-def test_the_verdict_on_accuracy(sds, headline):
-    assert verdict.judge_accuracy(score_table(forecast_table(SHOCKS, **sds))).headline == headline
-
-
-@pytest.mark.parametrize(
-    ("outcomes", "sd", "on_var", "on_intervals"),
-    [
-        (SHOCKS * MOODS, MOODS, "Yes: it passes every backtest", "Yes: they pass every backtest"),
-        (SHOCKS, 0.7, "No: it understates risk", "No: they are too narrow"),
-        (SHOCKS, 1.4, "No: it overstates risk", "No: they are too wide"),
-        (np.where(SHOCKS < -2.33, 2 * SHOCKS, SHOCKS), 1.0, "Partly: expected shortfall is too low", "Yes"),
-        (np.where(abs(SHOCKS) < 1, 0.0, SHOCKS), 1.0, "Yes", "Partly: the shape is off"),
-        (np.sort(SHOCKS[:250]).tolist() * 4, 1.0, "Partly: hits come in runs", "Yes"),
-        (np.sort(SHOCKS[:250])[np.arange(2000) * 19 % 250], 1.0, "Mostly: hits keep oddly apart", "Yes"),
-        (SHOCKS[:20], 1.0, "Too few outcomes to tell", "Too few outcomes to tell"),
-    ],
-)
-def test_the_verdict_on_calibration(outcomes, sd, on_var, on_intervals):
-    table = forecast_table(outcomes, combined=sd)
-    row, entry = score_table(table).iloc[0], next(contests(table)).entries["combined"]
-    assert verdict.judge_var(row, entry, 1).headline.startswith(on_var)
-    assert verdict.judge_intervals(row, entry, 1).headline.startswith(on_intervals)
 
 
 @pytest.mark.parametrize(("transform", "as_returns", "has_var"), [("log", 0, 0), ("none", 0, 0), ("none", 1, 1)])
@@ -97,7 +57,7 @@ def test_the_page_works_offline_and_names_stay_text(open_page, tmp_path):
     visit = open_page(report_of(replace(backtest, diagnostics=diagnostics), tmp_path))
     page = drawn(visit)
     assert ODD in page.inner_text("h1")
-    assert page.locator(".question").first.inner_text() == verdict.ACCURACY
+    assert page.locator(".question").first.inner_text() == ACCURACY
     titles = page.locator("figure:visible:has(.main-svg) h3").all_inner_texts()
     assert {"Forecasts and outcomes", "VaR and its hits", "Basel traffic light", "PIT histogram"} < set(titles)
     assert {"Weights", "Inclusion probabilities", "Region weights", "Probability of a negative outcome"} < set(titles)
@@ -118,9 +78,14 @@ def test_many_targets_get_an_overview(open_page, tmp_path):
     backtest = small_backtest(prices(90, [*"abcdefg", ODD]), target="*", settings={"horizons": [1]})
     visit = open_page(report_of(backtest, tmp_path))
     page = drawn(visit)
-    assert page.inner_text("h1") == "Backtest of 8 targets"
-    assert page.get_by_role("cell", name=ODD, exact=True).count() == 1
-    assert page.locator("figure:has(.main-svg)").count() == 2
+    assert page.inner_text("h1") == "Forecast and backtest of 8 targets"
+    assert page.get_by_role("cell", name=ODD, exact=True).count() == 2
+    assert page.locator("figure:has(.main-svg)").count() == 3
+    latest = page.locator("table").first
+    wanted = backtest.assessment.latest.sort_values("var_01")["pipeline"].str.partition("/")[2].tolist()
+    for order in (wanted[::-1], wanted):
+        latest.get_by_role("button", name="1% VaR").click()
+        assert latest.locator("td:first-child").all_inner_texts() == order
     assert visit.problems == []
 
 
@@ -173,7 +138,7 @@ def test_a_nowcast_report_follows_the_releases(open_page, shared, tmp_path):
     page = drawn(visit)
     assert page.locator("nav button").all_inner_texts() == ["nowcast", "1 quarter ahead"]
     path = page.locator("figure:visible", has_text="One quarter, release by release")
-    assert path.locator("option").first.text_content() == "1992 Q2"
+    assert path.locator("option").first.text_content() == "1992Q2"
     assert page.locator("figure:visible", has_text="NBER recessions").locator(".shapelayer path").count() == 3
     assert visit.problems == []
 

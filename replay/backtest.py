@@ -1,0 +1,117 @@
+"""A replay's results: its tables, made when they are first read, and the folder that they are written to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tickcast.replay import outputs
+from tickcast.replay.assessment import Assessment
+from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Layout, Rows
+from tickcast.replay.storage.spool import Spool, Table
+
+
+class _Lazy:
+    """A field that may be given a spool, or None for the scores, and reads as a DataFrame."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, backtest: "Backtest | None", owner: type | None = None) -> "pd.DataFrame | _Lazy":
+        if backtest is None:
+            return self
+        held = vars(backtest)[self._name]
+        if not isinstance(held, pd.DataFrame):
+            held = vars(backtest)[self._name] = backtest.assessment.scores if held is None else held.frame()
+        return held
+
+    def __set__(self, backtest: "Backtest", table: "Table | None") -> None:
+        vars(backtest)[self._name] = table
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The results of a replay. Each table is made when it is first read; docs/reference/outputs.md explains them.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        A row for each pipeline, model, horizon and origin.
+    scores : DataFrame
+        A row for each pipeline, model and horizon.
+    diagnostics : DataFrame
+        The models' weights, probabilities and other inner figures, a row for each value.
+    record : dict
+        How the results were made: every setting, the data's fingerprints, the versions, the notes and the warnings.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> days = pd.date_range("2024-01-01", periods=100)
+    >>> values = pd.Series(np.random.default_rng(0).normal(size=100), days, name="y")
+    >>> backtest = tickcast.backtest({"models": {"combined": {"kind": "white_noise"}}}, values)
+    >>> backtest.scores[["model", "horizon", "n"]]
+          model  horizon   n
+    0  combined        1  80
+    """
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    diagnostics: pd.DataFrame
+    record: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, forecasts: Sequence[Table], diagnostics: Sequence[Table], record: dict[str, Any]) -> "Backtest":
+        """Joins tables, such as those of several pipelines or shards. Of rows with the same key, the last stays."""
+        lazy: tuple[Any, Any, Any] = Spool.of(FORECASTS, forecasts), None, Spool.of(DIAGNOSTICS, diagnostics)
+        return cls(*lazy, record)
+
+    @property
+    def assessment(self) -> Assessment:
+        """The scores, the verdict and the latest forecasts, worked out once and without loading the tables whole."""
+        if "_assessment" not in vars(self):
+            vars(self)["_assessment"] = Assessment(self._spool(FORECASTS), self._spool(DIAGNOSTICS), self.record)
+        assessment: Assessment = vars(self)["_assessment"]
+        return assessment
+
+    def write(self, folder: str | Path, file_format: str = "csv") -> None:
+        """Writes all that `tickcast replay` does. `file_format` is `csv` or `parquet`."""
+        from tickcast.replay.report.writer import write_report  # a backtest in memory never needs its templates
+
+        self.write_tables(folder, file_format)
+        write_report(self.assessment, Path(folder) / outputs.REPORT)
+
+    def write_tables(self, folder: str | Path, file_format: str = "csv") -> None:
+        """Writes all but the report. The record comes last, so a folder that has one is whole."""
+        folder = outputs.make_folder(folder)
+        forecasts, diagnostics = self._spool(FORECASTS), self._spool(DIAGNOSTICS)
+        with outputs.table_writer(forecasts, folder, "forecasts", file_format) as write:
+            if "_assessment" in vars(self):
+                _each(forecasts, write)
+            else:
+                vars(self)["_assessment"] = Assessment(forecasts, diagnostics, self.record, write)
+        with outputs.table_writer(diagnostics, folder, "diagnostics", file_format) as write:
+            _each(diagnostics, write)
+        outputs.write_table(self.scores, folder, "scores")
+        outputs.write_record(self.record, folder)
+
+    def _spool(self, layout: Layout) -> Spool:
+        return Spool.of(layout, [vars(self)["forecasts" if layout == FORECASTS else "diagnostics"]])
+
+
+def has_scores(backtest: Backtest) -> bool:
+    """Whether any forecast has met its outcome. It runs no test, and mostly reads only the first targets."""
+    parts = backtest._spool(FORECASTS).parts()
+    return any(not np.isnan(part.column("actual") + part.column("q50")).all() for part in parts)
+
+
+def _each(spool: Spool, write: Callable[[Rows], None]) -> None:
+    for part in spool.parts():
+        write(part)
+
+
+for _name in ("forecasts", "scores", "diagnostics"):  # set here, since a dataclass would take them for defaults
+    setattr(Backtest, _name, _Lazy(_name))

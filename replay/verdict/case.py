@@ -1,0 +1,80 @@
+"""A case is one target at one horizon: its scores, and the verdict on them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from tickcast.engine.spec import PUBLISHED
+from tickcast.replay.evaluation.contest import Contest, Entry
+from tickcast.replay.figures import amount, counted
+from tickcast.replay.subject import Subject
+from tickcast.replay.verdict.accuracy import judge_accuracy, judge_var_accuracy
+from tickcast.replay.verdict.calibration import judge_intervals, judge_var
+from tickcast.replay.verdict.judgement import Judgement, Row
+
+
+@dataclass(frozen=True)
+class Case:
+    """`scores` has a row for each model. `span` is the first and the last outcome's time, and `labels` name the VaR
+    levels. `unforecast` is a sentence on the outcomes that had no forecast, if there were any.
+    """
+
+    subject: Subject
+    horizon: int
+    scores: Sequence[Row]
+    is_return: bool
+    labels: list[str]
+    span: tuple[int, int]
+    accuracy: Judgement
+    calibration: Judgement
+    var_accuracy: Judgement | None
+    unforecast: str
+
+    @classmethod
+    def of(cls, contest: Contest, scores: Sequence[Row], subject: Subject, has_warning: bool = False) -> "Case":
+        """`has_warning` says that there is a warning on the target's data."""
+        entry = contest.entries[PUBLISHED]
+        rows = [defaultdict(_unknown, row) for row in scores]
+        published = next(row for row in rows if row["model"] == PUBLISHED)
+        is_return = published["judged_on"] == "var"
+        accuracy = judge_accuracy(rows)
+        calibration = (judge_var if is_return else judge_intervals)(published, entry, contest.overlap)
+        var_accuracy = judge_var_accuracy(rows, entry.labels) if is_return else None
+        unforecast = _unforecast(entry, subject, contest.horizon, is_return)
+        if has_warning or unforecast:
+            cause = "some outcomes had no forecast" if unforecast else "see the warning on the data"
+            accuracy, calibration = accuracy.doubted(cause), calibration.doubted(cause)
+            var_accuracy = var_accuracy and var_accuracy.doubted(cause)
+        span = int(entry.outcome_times[0]), int(entry.outcome_times[-1])
+        answers = accuracy, calibration, var_accuracy
+        return cls(subject, contest.horizon, rows, is_return, entry.labels, span, *answers, unforecast)
+
+    @property
+    def published(self) -> Row:
+        return next(row for row in self.scores if row["model"] == PUBLISHED)
+
+    @property
+    def judgements(self) -> list[Judgement]:
+        return [one for one in (self.accuracy, self.calibration, self.var_accuracy) if one]
+
+
+def _unknown() -> float:
+    return math.nan
+
+
+def _unforecast(entry: Entry, subject: Subject, horizon: int, is_return: bool) -> str:
+    times, actual = entry.missed
+    if not len(times):
+        return ""
+    worst = actual.argmin() if is_return else abs(actual - entry["actual"].mean()).argmax()
+    first, last, then = (subject.period_name(pd.Timestamp(times[place], unit="us")) for place in (0, -1, worst))
+    which = f"{counted(len(times), 'outcome')} of {subject.target} had no forecast ({subject.ahead(horizon)})"
+    if len(times) == 1:
+        return f"{which}: {amount(actual[worst])} on {then}. No test counts it."
+    return (
+        f"{which}, between {first} and {last}. The {'worst' if is_return else 'most extreme'} was "
+        f"{amount(actual[worst])} on {then}. No test counts them."
+    )

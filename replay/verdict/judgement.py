@@ -1,0 +1,74 @@
+"""The answer to one of the verdict's questions, and one answer for many targets or horizons."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from tickcast.replay.figures import counted, listed
+
+Tone = Literal["good", "neutral", "caution", "bad", "muted", ""]
+Row = Mapping[str, Any]  # of scores.csv
+
+WORST_FIRST: tuple[Tone, ...] = ("bad", "caution", "muted", "neutral", "good")
+_MAX_SENTENCES = 6
+_MAX_NAMED = 4
+_MANY = 20  # cases, among which a test at 5% is expected to reject one
+
+
+class Judgement(NamedTuple):
+    """`claim` is the headline as a clause that names no model, such as `its VaR understates risk`."""
+
+    question: str
+    tone: Tone
+    headline: str
+    detail: str
+    claim: str = ""
+
+    def doubted(self, cause: str) -> "Judgement":
+        """A test can pass on data that is wrong, so a warning takes the place of a yes. `cause` is a clause."""
+        if self.tone != "good":
+            return self
+        detail = f"The tests find no fault, but they cannot see what the warning says. {self.detail}"
+        return Judgement(self.question, "caution", f"In doubt: {cause}", detail, "a warning leaves the answer in doubt")
+
+
+def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgement:
+    """One answer for several cases, each with its name. `noun` says what one is: a horizon, say."""
+    if len(judgements) == 1:
+        return judgements[0][1]
+    groups: dict[str, list[str]] = {}
+    examples: dict[str, Judgement] = {}
+    for name, one in judgements:
+        groups.setdefault(one.claim, []).append(name)
+        examples[one.claim] = one
+    severity = {claim: WORST_FIRST.index(one.tone) for claim, one in examples.items()}
+    claims = sorted(groups, key=lambda claim: (-len(groups[claim]), severity[claim]))
+    usual, worst = claims[0], min(claims, key=severity.__getitem__)
+    question = examples[usual].question if len({one.question for _, one in judgements}) == 1 else "Is it calibrated?"
+    total, at = counted(len(judgements), noun), "at" if noun == "horizon" else "for"
+    if len(claims) == 1:
+        everywhere = f"{at} both {noun}s" if len(judgements) == 2 else f"{at} all {total}"
+        return Judgement(
+            question, examples[usual].tone, f"{_opening(usual)}, {everywhere}", "", f"{usual} {everywhere}"
+        )
+    claim, tone = f"{at} {len(groups[usual]):,} of {total} {usual}", examples[worst].tone
+    if worst != usual and tone in ("bad", "caution"):
+        joint = "and" if examples[usual].tone in ("bad", "caution") else "but"
+        claim += f", {joint} {at} {len(groups[worst]):,} {worst}"
+    sentences = [
+        f"{_opening(at)} {counted(len(groups[own]), noun)}"
+        + f" ({listed(groups[own])})" * (len(groups[own]) <= _MAX_NAMED)
+        + f", {own}."
+        for own in claims[:_MAX_SENTENCES]
+    ]
+    if rest := sum(len(groups[own]) for own in claims[_MAX_SENTENCES:]):
+        sentences.append(f"The table gives the answers for the other {rest:,}.")
+    if len(judgements) >= _MANY and tone in ("bad", "caution"):
+        sentences.append("Some failures are chance, as each test rejects one sound forecast in twenty.")
+    failed = sum(one.tone == "bad" for _, one in judgements)
+    if tone == "bad" and 2 * failed < len(judgements):
+        tone = "caution"
+    return Judgement(question, tone, _opening(claim), " ".join(sentences), claim)
+
+
+def _opening(clause: str) -> str:
+    return clause[:1].upper() + clause[1:]
