@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from tickcast.connectors.log import Log
 from tickcast.engine.base.device import CPU, Device
+from tickcast.engine.risk.books.options import BookOptions
 from tickcast.live.monitor import Monitor
 from tickcast.live.settings import LiveSettings
 from tickcast.state.store import CheckpointStore
@@ -36,6 +37,7 @@ class Services:
     monitor: Monitor = field(default_factory=Monitor)
     device: Device = CPU
     host: Host = field(default_factory=Host)
+    books: BookOptions = field(default_factory=BookOptions)
 
 
 class BackgroundTask:

@@ -1,6 +1,7 @@
 """What a worker reports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.results import TickResult
@@ -35,6 +36,9 @@ class Monitor:
 
     def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
         """After each transaction: its ticks, the input messages it accounts for, and the time to encode and commit."""
+
+    def books(self, name: str, summaries: Sequence[Mapping[str, Any]]) -> None:
+        """The `book_risk` messages that were committed; and after a recovery, how every book stands."""
 
     def rejected(self, name: str, cause: str) -> None:
         """A dead letter was committed. `cause` is one of a few fixed words, never text from the message."""

@@ -1,0 +1,1 @@
+"""Positions files and DataFrames, as people keep them."""
