@@ -1,7 +1,7 @@
 """Sets the published forecasts of several replays side by side, on the forecasts that all of them made."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay import outputs
@@ -26,7 +26,32 @@ _FORECAST = [*_CASE, "origin", "outcome_time"]
 
 @dataclass(frozen=True)
 class Comparison:
-    """Tables like a replay's, in which `pipeline` is the target and `model` the run. `reference` is the first run."""
+    """What `compare` and `sweep` return: tables like a replay's, in which `pipeline` is the target and `model` the run.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        The published forecasts that all the runs made.
+    scores : DataFrame
+        A row for each target, run and horizon, with the columns of scores.csv.
+    reference : str
+        The first run, against which the others are tested.
+    subjects : dict
+        By target and run, what was forecast and with which settings.
+    notes : list of str
+        What was left out.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> returns = np.random.default_rng(0).normal(0.0, 0.01, 100)
+    >>> prices = pd.Series(100 * np.exp(returns.cumsum()), pd.bdate_range("2024-01-01", periods=100), name="ACME")
+    >>> config = {"transform": "log_return", "models": {"combined": {"kind": "ewma"}}}
+    >>> tickcast.backtest(config, prices).write("usual")
+    >>> tickcast.backtest(config, prices, settings={"models.combined.decay": 0.97}).write("slow")
+    >>> tickcast.compare(["usual", "slow"]).reference
+    'usual'
+    """
 
     forecasts: pd.DataFrame
     scores: pd.DataFrame
@@ -48,7 +73,33 @@ class Comparison:
 def compare(
     runs: Sequence[Folder] | Mapping[str, Folder], *, start: TimeLike | None = None, until: TimeLike | None = None
 ) -> Comparison:
-    """`runs` are replays' folders, or a mapping from a name to each. `start` and `until` go by outcome date."""
+    """Scores the published forecasts of several replays on those that all of them made, as `tickcast compare` does.
+
+    Parameters
+    ----------
+    runs : list of paths, or dict
+        The folders that the replays wrote, or a name for each folder. Each run is tested against the first.
+    start, until : str, date or datetime, optional
+        The first and the last outcome to score.
+
+    Returns
+    -------
+    Comparison
+        Runs whose outcomes differ are refused.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> returns = np.random.default_rng(0).normal(0.0, 0.01, 100)
+    >>> prices = pd.Series(100 * np.exp(returns.cumsum()), pd.bdate_range("2024-01-01", periods=100), name="ACME")
+    >>> config = {"transform": "log_return", "models": {"combined": {"kind": "ewma"}}}
+    >>> tickcast.backtest(config, prices).write("usual")
+    >>> tickcast.backtest(config, prices, settings={"models.combined.decay": 0.97}).write("slow")
+    >>> tickcast.compare(["usual", "slow"]).scores[["model", "n"]]
+       model   n
+    0   slow  39
+    1  usual  39
+    """
     window = ReplayWindow.between(start, until)
     read = [entry for name, folder in _named(runs).items() for entry in _read(name, Path(folder), window)]
     if len({name for name, _, _ in read}) < 2:
@@ -76,9 +127,12 @@ def _scores(common: pd.DataFrame, reference: str, subjects: dict[tuple[str, str]
 
 
 def _named(runs: Sequence[Folder] | Mapping[str, Folder]) -> dict[str, Folder]:
+    given = runs.values() if isinstance(runs, Mapping) else runs
+    folders = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for folder in folders:
+        require_type(folder, str | os.PathLike, "A run", "the folder of a replay, as a backtest's `write` makes one")
     if isinstance(runs, Mapping):
         return dict(runs)
-    folders = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
     paths = [Path(folder).resolve() for folder in folders]
     if len(set(paths)) < len(paths):
         raise TickcastError("A folder is named twice. Give each run once.")
@@ -96,9 +150,9 @@ def _read(name: str, folder: Path, window: ReplayWindow) -> list[tuple[str, Subj
     rows = rows[rows["actual"].notna() & rows["q50"].notna() & (times >= window.start) & (times < window.end)]
     if rows.empty:
         raise TickcastError(f"{folder} holds no scored forecast{' between those dates' * (window != ReplayWindow())}.")
-    output_names = [(Subject.of(output_name, record), own) for output_name, own in rows.groupby("pipeline")]
-    shared = len({subject.target for subject, _ in output_names}) < len(output_names)
-    return [(f"{name}/{subject.config['name']}" if shared else name, subject, own) for subject, own in output_names]
+    by_subject = [(Subject.of(label, record), own) for label, own in rows.groupby("pipeline")]
+    shared = len({subject.target for subject, _ in by_subject}) < len(by_subject)
+    return [(f"{name}/{subject.config['name']}" if shared else name, subject, own) for subject, own in by_subject]
 
 
 def _in_common(every: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Feeds history to pipelines, exactly as the live worker would."""
 
+import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from tickcast.replay.tables import UNREPORTED_SCORE, WARM_UP, Recorder
 __all__ = ["Backtest", "Driver", "ReplayWindow"]
 
 NO_END = -NEVER
+_MIN_YEAR, _MAX_COMPACT_DATE = 1000, 9999_12_31  # the integers that are meant as a year or as YYYYMMDD
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class ReplayWindow:
     @classmethod
     def between(cls, start: TimeLike | None, until: TimeLike | None) -> "ReplayWindow":
         """Both ends are inclusive: a date as `until` takes in that whole day."""
+        for moment in (start, until):
+            if isinstance(moment, numbers.Integral) and _MIN_YEAR <= int(moment) <= _MAX_COMPACT_DATE:
+                raise TickcastError(f"{moment} would count microseconds since 1970. Write a date as '2019-01-02'.")
         first = NEVER if start is None else to_time(start)
         if until is None:
             return cls(first)
