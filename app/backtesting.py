@@ -1,18 +1,16 @@
 """A whole replay: from a config and data to its results, with checkpoints on the way in and out."""
 
-import os
 import platform
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-import pandas as pd
 from fsspec.implementations.local import LocalFileSystem
 
-from tickcast.connectors.files.fitting import fit_to_data, price_warnings
-from tickcast.connectors.files.options import ReadOptions
-from tickcast.connectors.files.source import DataSource, open_files, open_frame
+from tickcast import data_warnings
+from tickcast.connectors.files.fitting import fit_to_data
+from tickcast.connectors.files.source import DataSource
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import to_iso
@@ -26,8 +24,6 @@ from tickcast.resuming import Resumption
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import config_differences
 from tickcast.state.store import CheckpointStore
-
-DataLike: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _RECORDED_VERSIONS = ("tickcast", "numpy", "numba", "scipy", "pandas")
 _CAUSES = {
@@ -67,6 +63,7 @@ class ReplayJob:
         self.source, self.window, self.store, self.redo = source, window, store, redo
         self._resumptions: list[Resumption] = []
         self.notes: list[str] = []
+        self._warnings: list[data_warnings.DataWarning] = []
         self.interrupted = False
         self.pipelines = [self._start(config, device) for config in configs]
         self._driver = Driver(self.pipelines, window)
@@ -97,8 +94,10 @@ class ReplayJob:
             for series in sorted(required - present, key=lambda name: (name not in config.targets, name)):
                 role = "the target" if series in config.targets else f"which '{config.name}' reads"
                 raise TickcastError(f"The data has no series '{series}', {role}. {suggestion(series, present)}")
-        for warning in price_warnings(pipeline, self.source):
-            self._note(warning)
+        notes, warnings = data_warnings.review(pipeline, self.source, self.window.end)
+        self._warnings += warnings + data_warnings.among(pipeline, self.source.notes)
+        for note in notes:
+            self._note(note)
         optional = pipeline.features.series - pipeline.features.required
         if absent := sorted((optional | required) - present):
             self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
@@ -157,8 +156,14 @@ class ReplayJob:
             return
         if own["ticks"] < pipeline.ticks:
             self._note(f"The results of '{name}' in {folder} lack {pipeline.ticks - own['ticks']:,} earlier ticks.")
+        # The data that they were found in may not be given again.
+        self._warnings += [one for one in record.get("warnings", ()) if one["pipeline"] == name and self._outlives(one)]
         self._earlier_data = [*record.get("earlier_data", ()), record["data"]]
         self._driver.carry_over(pipeline, folder)
+
+    def _outlives(self, warning: data_warnings.DataWarning) -> bool:
+        """Whether an earlier run's warning on the values still holds. A redo may have mended them."""
+        return warning["series"] is not None and not self.redo
 
     def save_state(self) -> None:
         """Comes after the results are written, so that a crash between the two repeats work and loses nothing."""
@@ -179,31 +184,12 @@ class ReplayJob:
     def record(self) -> dict[str, Any]:
         source = self.source
         return run_record(self.pipelines, self.window, source.fingerprints, [*source.notes, *self.notes]) | {
+            "warnings": data_warnings.with_skipped(self.pipelines, self._warnings),
             "interrupted": self.interrupted,
             "earlier_data": [data for data in self._earlier_data if data != source.fingerprints],
             "reading": source.options.model_dump(mode="json", exclude_unset=True),
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }
-
-
-def open_data(data: DataLike, options: ReadOptions) -> DataSource:
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return open_frame(data, options)
-    return open_files(paths_of(data), options)
-
-
-def paths_of(data: object) -> list[str]:
-    """The files that `data` names, when it is no table."""
-    is_list = isinstance(data, Iterable) and not isinstance(data, str | Mapping) and not hasattr(data, "columns")
-    paths: list[Any] = list(data) if is_list else [data]  # type: ignore[call-overload]
-    if not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise TickcastError(
-            f"data must be a pandas DataFrame or Series with times, a path or a list of paths, and is of the type "
-            f"{type(data).__name__}. Events go to a pipeline's `feed`."
-        )
-    if not paths:
-        raise TickcastError("data is an empty list. Name at least one file.")
-    return [os.fspath(path) for path in paths]
 
 
 def run_record(
@@ -227,6 +213,7 @@ def run_record(
         "reading": {},
         "recessions": [],
         "notes": [*notes, *(note for pipeline in pipelines for note in _set_aside(pipeline))],
+        "warnings": data_warnings.with_skipped(pipelines, []),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}},
     }
 

@@ -243,6 +243,6 @@ def _folder_name(name: str, job: ReplayJob, frame_digests: list[str]) -> str:
     """It ends with a digest of all that decides the results, so that no stale run is ever taken for a finished one."""
     record = job.record()
     contents = sorted(record.pop("data").values()) + frame_digests
-    record.pop("warnings", None)  # like the notes, they hold paths
+    del record["warnings"]  # like the notes, they hold paths
     digest = hashlib.sha256(json.dumps([record | {"notes": []}, contents], sort_keys=True).encode()).hexdigest()
     return f"{re.sub(r'[^A-Za-z0-9.=-]+', '_', name)[:80]}-{digest[:10]}"

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from tickcast.connectors.files.meaning import suspicions_of
 from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import SLOW, Spacing
-from tickcast.connectors.files.suspicions import WARNING, sentences
 from tickcast.engine.base.arrays import Ints
 from tickcast.engine.base.errors import TickcastError
-from tickcast.engine.base.times import DAY, HOUR, MINUTE, NEVER, SECOND, Period
+from tickcast.engine.base.times import DAY, HOUR, MINUTE, SECOND, Period
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.pipeline import Pipeline
 
@@ -49,12 +47,6 @@ def look_ahead_warnings(pipeline: Pipeline, source: DataSource) -> list[str]:
         return []
     period = Period.parse(getattr(pipeline.config.resolved_clock.settings, "period", "1d"))
     return source.look_ahead_warnings(filter(pipeline.clock.hears, source.series), _length(period))
-
-
-def price_warnings(pipeline: Pipeline, source: DataSource) -> list[str]:
-    """What looks wrong in all that a pipeline reads. It refuses a target that cannot be forecast as it is."""
-    found = sentences(suspicions_of(pipeline, source, -NEVER))
-    return [*look_ahead_warnings(pipeline, source), *(WARNING + text for text in found)]
 
 
 def _length(period: Period) -> int:
