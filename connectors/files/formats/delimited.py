@@ -21,6 +21,7 @@ from tickcast.connectors.files.table import BATCH_CELLS, MAX_SERIES, Batch, Tabl
 from tickcast.engine.base.errors import TickcastError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie: a comma may be a decimal mark
+_FRACTIONAL_YEAR = re.compile(r"(?:1[6-9]|2[01])\d\d,\d{1,3}")  # split at its comma, it would pass for a year
 _HEAD_SIZE = 1 << 18
 _MAX_TRANSPOSED_CELLS = 10 * BATCH_CELLS
 
@@ -64,7 +65,8 @@ def _find_separator(head: str) -> str:
     sample = [line[:100_000] for line in lines[:: max(len(lines) // 15, 1)]]
 
     def rows_of_data(separator: str) -> int:
-        return sum(grid.is_data(next(_reader([line], separator))) for line in sample if separator in line)
+        rows = (next(_reader([line], separator)) for line in sample if separator in line)
+        return sum(grid.is_data(row) or bool(_FRACTIONAL_YEAR.fullmatch(row[0])) for row in rows)
 
     scores = {separator: rows_of_data(separator) for separator in _SEPARATORS[:-1]}
     if any(scores.values()):

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-_CORNER = re.compile(r'"?[\w,]+\\time(?:_period)?\b', re.IGNORECASE)
+_CORNER = re.compile(r'^"?[\w,]+\\time(?:_period)?\b', re.IGNORECASE | re.MULTILINE)
 _FLAGS = re.compile(r"(?<=[\d:]) +[a-z@|][A-Za-z@|]{0,5} *$")
 
 
-def is_eurostat(first_cell: str) -> bool:
-    return bool(_CORNER.match(first_cell))
+def is_eurostat(head: str) -> bool:
+    return bool(_CORNER.search(head[:2000]))
 
 
 def without_flags(rows: Sequence[Sequence[str]]) -> tuple[list[list[str]], int]:

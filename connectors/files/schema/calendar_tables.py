@@ -35,9 +35,15 @@ def unfolded(columns: Columns, layout: Layout) -> Table | None:
 
     def read() -> Iterator[Batch]:
         for batch in table.batches():
+            # A long table repeats its header now and then.
+            cells = batch.columns[layout.time[0]].cast(pa.string()).fill_null("").to_pylist()
+            batch = batch.filter(np.array([words.key(cell) not in words.TIME for cell in cells]))
             size, cells = batch.rows.size, [column.cast(pa.string()).fill_null("") for column in batch.columns]
             years = pc.utf8_trim_whitespace(cells[layout.time[0]])
-            times = [pc.replace_substring_regex(years, r"^(\d{4})$", rf"\1-{month:02}") for month in periods.values()]
+            times = [
+                pc.replace_substring_regex(years, r"^(\d{4})(?:\.0*)?$", rf"\1-{month:02}")
+                for month in periods.values()
+            ]
             stacked = [times, *([cells[index]] * len(periods) for index in kept), [cells[index] for index in periods]]
             by_row = np.arange(size * len(periods)).reshape(-1, size).T.ravel()
             yield Batch([pa.concat_arrays(one).take(by_row) for one in stacked], batch.rows.repeat(len(periods)))

@@ -183,8 +183,8 @@ def test_json_lists_of_pairs_are_joined_by_time(tmp_path):
     ],
 )
 def test_months_and_quarters_as_one_number(numbers, months, tmp_path):
-    expected, table = [f"{month}-01" for month in months], pd.DataFrame({"Date": numbers, "P": 4500.5})
-    book = workbook(Data=[["Stock prices"], ["Date", "P"], *table.to_numpy().tolist(), ["", "The last is an estimate"]])
+    expected, table = [f"{month}-01" for month in months], pd.DataFrame({"Date": numbers, "P": 45.5, "D": 1.5})
+    book = workbook(Data=[["Stock prices"], list(table), *table.to_numpy().tolist(), ["", "The last is an estimate"]])
     for content in (table.to_csv(index=False), table.to_csv(index=False, sep=";", decimal=","), book):
         assert times(read(tmp_path, content)) == expected
     assert [to_iso(one.time) for one in read_events(table)] == expected
@@ -202,7 +202,8 @@ def test_a_row_for_each_year_is_one_series(headings, step, tmp_path):
     count = len(headings)
     table = pd.DataFrame(pd.Series(range(3 * count)).to_numpy().reshape(3, -1) + 0.5, [2020, 2021, 2022], headings)
     months = pd.date_range("2020", periods=3 * count, freq=f"{step}MS").strftime("%Y-%m-%d")
-    for text in (table.assign(Annual=9.9).to_csv(index_label="Year"), table.T.to_csv(index_label="Month")):
+    in_parts = table[:2].to_csv(index_label="Year") + table[2:].set_axis([2022.0]).to_csv(index_label="Year")
+    for text in (table.assign(Annual=9.9).to_csv(index_label="Year"), table.T.to_csv(index_label="Month"), in_parts):
         source = read(tmp_path, text)
         assert rows(source) == [("value", month, place + 0.5) for place, month in enumerate(months)]
         assert "is read as one series" in said(source)
