@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,13 +17,14 @@ from tickcast.engine.base.errors import TickcastError, require_type, suggestion
 from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.config import DEFAULTS, PipelineConfig, release_named_in
+from tickcast.engine.risk.books.options import BookOptions
 from tickcast.live.settings import LiveSettings
 from tickcast.presets import preset_names, preset_text
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Table: TypeAlias = dict[str, Any]
 
-_OPERATIONAL = ("live", "data")
+_OPERATIONAL = ("live", "data", "books")
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +33,7 @@ class Config:
     pipelines: tuple[PipelineConfig, ...]
     live: LiveSettings
     data: ReadOptions
+    books: BookOptions = field(default_factory=BookOptions)
 
 
 def load_config(
@@ -43,7 +45,7 @@ def load_config(
     for key, value in (overrides or {}).items():
         require_type(key, str, "A key of settings", "text, such as clock.period")
         table = _merged(table, _nested(key, value))
-    live, data = (table.pop(name, {}) for name in _OPERATIONAL)
+    operational = {name: table.pop(name, {}) for name in _OPERATIONAL}
     several = table.pop("pipelines", None)
     if several is None:
         tables = {"": table}
@@ -54,12 +56,15 @@ def load_config(
     pipelines = []
     for where, own in tables.items():
         laid = _on_preset(own, release_named_in(own, where))
-        live, data = (_merged(laid.get(key, {}), given) for key, given in zip(_OPERATIONAL, (live, data), strict=True))
+        operational = {name: _merged(laid.get(name, {}), given) for name, given in operational.items()}
         pipelines.append(_pipeline({**own, "target": target} if target else own, where))
     if len({pipeline.name for pipeline in pipelines}) < len(pipelines):
         raise TickcastError("pipelines: two pipelines have the same name.")
     return Config(
-        tuple(pipelines), parse_settings(LiveSettings, live, "live"), parse_settings(ReadOptions, data, "data")
+        tuple(pipelines),
+        parse_settings(LiveSettings, operational["live"], "live"),
+        parse_settings(ReadOptions, operational["data"], "data"),
+        parse_settings(BookOptions, operational["books"], "books"),
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from tickcast.replay import outputs
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Layout, Rows
 from tickcast.replay.storage.spool import Spool, Table
+
+if TYPE_CHECKING:
+    from tickcast.replay.books.results import BookResults
 
 
 class _Lazy:
@@ -46,6 +49,8 @@ class Backtest:
         The models' weights, probabilities and other inner figures, a row for each value.
     record : dict
         How the results were made: every setting, the data's fingerprints, the versions, the notes and the warnings.
+    books : BookResults or None
+        For books of positions: their `contributions`, `groups` and `stress` tables.
 
     Examples
     --------
@@ -62,12 +67,19 @@ class Backtest:
     scores: pd.DataFrame
     diagnostics: pd.DataFrame
     record: dict[str, Any] = field(default_factory=dict, repr=False)
+    books: "BookResults | None" = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, forecasts: Sequence[Table], diagnostics: Sequence[Table], record: dict[str, Any]) -> "Backtest":
+    def of(
+        cls,
+        forecasts: Sequence[Table],
+        diagnostics: Sequence[Table],
+        record: dict[str, Any],
+        books: "BookResults | None" = None,
+    ) -> "Backtest":
         """Joins tables, such as those of several pipelines or shards. Of rows with the same key, the last stays."""
         lazy: tuple[Any, Any, Any] = Spool.of(FORECASTS, forecasts), None, Spool.of(DIAGNOSTICS, diagnostics)
-        return cls(*lazy, record)
+        return cls(*lazy, record, books)
 
     @property
     def assessment(self) -> Assessment:
@@ -96,6 +108,8 @@ class Backtest:
         with outputs.table_writer(diagnostics, folder, "diagnostics", file_format) as write:
             _each(diagnostics, write)
         outputs.write_table(self.scores, folder, "scores")
+        if self.books:
+            self.books.write(folder)
         outputs.write_record(self.record, folder)
 
     def _spool(self, layout: Layout) -> Spool:

@@ -35,16 +35,22 @@ class Subject:
     output_name: str
     config: Mapping[str, Any]
     recessions: list[list[str]]
+    money: str = ""  # the units of a book's P&L, where they are known
 
     @classmethod
     def of(cls, output_name: str, record: Mapping[str, Any]) -> "Subject":
         name = output_name.partition("/")[0]
         own = record.get("pipelines", {}).get(name, {"config": _UNKNOWN | {"name": name, "target": [name]}})
-        return cls(output_name, own["config"], record.get("recessions", []))
+        money = record.get("books", {}).get(output_name, {}).get("units", "")
+        return cls(output_name, own["config"], record.get("recessions", []), money)
 
     @property
     def target(self) -> str:
-        return self.output_name.partition("/")[2] or str(self.config["target"][0])
+        return self.output_name.partition("/")[2] or ("the book" if self.is_book else str(self.config["target"][0]))
+
+    @property
+    def is_book(self) -> bool:
+        return bool(self.config["clock.kind"] == "book")
 
     @property
     def by_release(self) -> bool:
@@ -83,6 +89,8 @@ class Subject:
     @property
     def units(self) -> str:
         """What the target's figures measure."""
+        if self.is_book:
+            return {"": "P&L", "percent": "P&L, %"}.get(self.money, f"P&L, {self.money}")
         transform = self.config["transform"]
         is_growth = self.by_release or self.unit in _SLOW_UNITS
         words = {
@@ -126,7 +134,7 @@ class Subject:
         last_step = self.config["transform"].rpartition("|")[2].strip()
         if self.by_release or last_step == "log":
             return False
-        if last_step == "log_return" and self.unit not in _SLOW_UNITS:
+        if self.is_book or (last_step == "log_return" and self.unit not in _SLOW_UNITS):
             return True
         # Growth rates of the economy can centre on zero too.
         return (self.is_calibrated or self.unit not in (*_SLOW_UNITS, "month")) and centres_on_zero(medians, sds)

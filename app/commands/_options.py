@@ -27,3 +27,7 @@ SetOption = Annotated[
 ]
 DeviceOption = Annotated[DeviceChoice, Option("--device", help="Where the kernels run.")]
 BrokersOption = Annotated[str, Option("--brokers", metavar="HOST:PORT", help="Kafka brokers, separated by commas.")]
+PositionsOption = Annotated[
+    str | None,
+    Option("--positions", metavar="FILE", help="For the preset `book`: a table with a row for each position."),
+]

@@ -21,8 +21,9 @@ _MAX_ROWS = 6000
 
 
 def sections(assessment: Assessment) -> list[Section]:
-    """A section for each pipeline."""
+    """A section for each pipeline. Books have their own."""
     latest, found = assessment.latest, []
+    latest = latest[~latest["pipeline"].isin(assessment.record.get("books", {}))]
     pipelines = latest.groupby(latest["pipeline"].map(lambda name: name.partition("/")[0]))
     for name, rows in pipelines:
         found.append(_section(assessment, rows))

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from tickcast.replay.assessment import Assessment
-from tickcast.replay.report import latest
+from tickcast.replay.report import books, latest
 from tickcast.replay.report.blocks import Section
 
 # In the order of the page. Each gives its sections, or none where it does not apply.
-OPENINGS: tuple[Callable[[Assessment], list[Section]], ...] = (latest.sections,)
+OPENINGS: tuple[Callable[[Assessment], list[Section]], ...] = (books.sections, latest.sections)
