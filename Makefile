@@ -5,11 +5,14 @@ DEMO_READY := .venv/.demo-ready
 
 .PHONY: setup demo test lint broker chaos bench papers clean-kernels
 
+# The CUDA kernels are tested on Linux, with or without a GPU. For CUDA 13: make setup EXTRAS=test,cuda13
+EXTRAS ?= test$(shell [ `uname` = Linux ] && echo ,cuda12)
+
 setup: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	@echo "Installing tickcast into .venv, with the tools for its tests and benchmarks."
-	@.ci/install --editable '.[test]'
+	@.ci/install --editable '.[$(EXTRAS)]'
 	@touch $@ $(DEMO_READY)
 
 # The demo reads two files of prices out of skfolio and never imports it, so what skfolio depends on is left out.

@@ -17,7 +17,7 @@ ONE_WORKER = pytest.mark.xdist_group("cuda")  # so that each file is compiled on
 
 def require_cupy():
     if find_spec("cupy") is None:
-        unavailable("it needs CuPy, which the test extra brings on Linux")
+        unavailable("it needs CuPy, which the cuda12 or cuda13 extra brings")
 
 
 @contextmanager
