@@ -116,9 +116,9 @@ class Demo(WorkerStatus):
 
     def latest(self) -> Forecast:
         histories = self._status(self.config.pipelines[0].name).histories
-        forecast = histories[min(histories)].latest
-        assert forecast is not None
-        return forecast
+        latest = histories[min(histories)].latest(0)
+        assert latest is not None
+        return latest[0]
 
     def scores(self) -> pd.DataFrame:
         return Backtest.of([self._recorder.forecasts()], [self._recorder.diagnostics()], {}).scores

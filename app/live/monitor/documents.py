@@ -3,20 +3,23 @@
 import json
 import math
 import time
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from tickcast.engine.base.times import NEVER, to_iso
-from tickcast.engine.results import QUANTILE_LEVELS, Forecast, level_label
+from tickcast.engine.columns import level_label, summary_names
+from tickcast.engine.results import Forecast
 from tickcast.engine.spec import PUBLISHED
-from tickcast.live.monitor.history import History
+from tickcast.live.monitor.history import Headline, History
 from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
 Document = dict[str, Any]
 
 _CURVE_POINTS = 161
 _CURVE_TAIL = 0.001
+_iso = lru_cache(maxsize=64)(to_iso)  # thousands of targets share an origin
 
 
 def status_document(worker: WorkerStatus) -> Document:
@@ -28,26 +31,24 @@ def status_document(worker: WorkerStatus) -> Document:
 def forecast_document(worker: WorkerStatus, output_name: str, horizon: int | None) -> Document | None:
     """`output_name` is what a forecast's `pipeline` field says. Without a horizon, the nearest is taken."""
     for status in worker.pipelines():
-        own = {
-            key[1]: history
-            for key, history in status.histories.copy().items()
-            if key[0] == output_name and history.latest
-        }
-        if (
-            own
-            and (history := own.get(min(own, key=abs) if horizon is None else horizon))
-            and (forecast := history.latest)
-        ):
-            return _headline(forecast, status.targets[output_name]) | {
+        if (row := status.rows.get(output_name)) is None:
+            continue
+        own = {ahead: found for ahead, history in status.histories.copy().items() if (found := history.latest(row))}
+        if own and (chosen := min(own, key=abs) if horizon is None else horizon) in own:
+            history, (forecast, headline) = status.histories[chosen], own[chosen]
+            diagnostics = {
+                model: one.row(row) for model, one in history.diagnostics.copy().items() if row < len(one.values)
+            }
+            return _headline(status, output_name, chosen, headline) | {
                 "transform": status.transform,
                 "cumulative": status.cumulative,
                 "horizons": sorted(own),
                 "levels": forecast.levels,
                 "density": forecast.density.to_dict(),
                 "curve": _curve(forecast),
-                "diagnostics": {model: dict(found) for model, found in history.diagnostics.copy().items() if found},
-                "scores": _scores(history),
-                "history": _fan(history),
+                "diagnostics": {model: found for model, found in diagnostics.items() if found},
+                "scores": _scores(history, row),
+                "history": _fan(history, row),
             }
     return None
 
@@ -61,12 +62,9 @@ def to_json(document: Document) -> bytes:
 
 
 def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
-    nearest: dict[str, Forecast] = {}
-    for (output_name, _), history in sorted(
-        status.histories.copy().items(), key=lambda item: (item[0][0], abs(item[0][1]))
-    ):
-        if history.latest:
-            nearest.setdefault(output_name, history.latest)
+    nearest: dict[int, tuple[int, Headline]] = {}
+    for horizon in sorted(status.histories.copy(), key=abs, reverse=True):
+        nearest |= {row: (horizon, headline) for row, headline in status.histories[horizon].headlines().items()}
     quiet = time.time() - status.ticked_at
     return {
         "name": status.name,
@@ -84,20 +82,21 @@ def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
         "forecasts": [
-            _headline(forecast, status.targets[output_name])
-            for output_name, forecast in worker.priority.politely(nearest.items())
+            _headline(status, output_name, *nearest[row])
+            for output_name, row in worker.priority.politely(sorted(status.rows.items()))
+            if row in nearest
         ],
     }
 
 
-def _headline(forecast: Forecast, target: str) -> Document:
+def _headline(status: PipelineStatus, output_name: str, horizon: int, headline: Headline) -> Document:
     return {
-        "pipeline": forecast.pipeline,
-        "target": target,
-        "horizon": forecast.horizon,
-        "origin": to_iso(forecast.origin),
-        "outcome_time": None if forecast.outcome_time is None else to_iso(forecast.outcome_time),
-        **forecast.summary(),
+        "pipeline": output_name,
+        "target": status.targets[output_name],
+        "horizon": horizon,
+        "origin": _iso(headline.origin),
+        "outcome_time": None if headline.outcome_time is None else _iso(headline.outcome_time),
+        **dict(zip(summary_names(status.histories[horizon].levels), headline.summary, strict=True)),
     }
 
 
@@ -109,16 +108,17 @@ def _curve(forecast: Forecast) -> Document:
     return {"x": points, "pdf": [math.exp(density.logpdf(point)) for point in points]}
 
 
-def _scores(history: History) -> list[Document]:
+def _scores(history: History, row: int) -> list[Document]:
     names = ["log_score", "crps", *(f"violations_{level_label(level)}" for level in history.levels)]
+    windows = {model: buffer.rows(row) for model, buffer in history.scores.copy().items()}
     return [
         {"model": model, "n": len(rows), **dict(zip(names, rows.mean(axis=0).tolist(), strict=True))}
-        for model, rows in sorted(history.score_rows().items(), key=lambda item: (item[0] != PUBLISHED, item[0]))
+        for model, rows in sorted(windows.items(), key=lambda item: (item[0] != PUBLISHED, item[0]))
+        if len(rows)
     ]
 
 
-def _fan(history: History) -> Document:
-    times, *columns = history.fan.rows().T.tolist()
-    quantiles = [f"q{level_label(level)}" for level in QUANTILE_LEVELS]
-    names = ["actual", *quantiles, *(f"var_{level_label(level)}" for level in history.levels)]
+def _fan(history: History, row: int) -> Document:
+    times, *columns = history.fan.rows(row).T.tolist()
+    names = ["actual", *history.fan_names]
     return {"outcome_time": [to_iso(int(one)) for one in times], **dict(zip(names, columns, strict=True))}

@@ -1,18 +1,17 @@
 """A worker's status as samples. The config bounds every label: nothing from the feed becomes one."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from importlib.metadata import version
-from statistics import fmean
 
 import numpy as np
 
 from tickcast.connectors.messages.wire import CAUSES
 from tickcast.connectors.prometheus import Metric, Sample
+from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.times import NEVER, SECOND
 from tickcast.engine.spec import EVERY_SERIES, PUBLISHED
 from tickcast.live.monitor.history import History
-from tickcast.live.monitor.priority import Priority
 from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
 MAX_TARGETS = 20  # a pipeline that names more, or forecasts every series, reports them pooled
@@ -32,14 +31,16 @@ def samples(worker: WorkerStatus) -> Iterator[Sample]:
     yield Sample(Metric.STALE_AFTER_SECONDS, (), worker.stale_after)
     for status in worker.pipelines():
         yield from _operations(status)
-        apart = status.named_targets if len(status.named_targets) <= MAX_TARGETS else ()
-        groups = defaultdict(list)
-        for (output_name, horizon), history in status.histories.copy().items():
-            target = status.targets[output_name]
-            groups[status.name, target if target in apart else EVERY_SERIES, horizon].append(history)
-        for labels, histories in groups.items():
-            yield from _scores(labels, histories, worker.priority)
-            yield from _diagnostics(labels, worker.priority.politely(histories))
+        if 0 < len(status.named_targets) <= MAX_TARGETS:
+            groups = {status.targets[name]: slice(row, row + 1) for name, row in status.rows.items()}
+        else:
+            groups = {EVERY_SERIES: slice(None)}
+        for horizon, history in worker.priority.politely(status.histories.copy().items()):
+            buffers = worker.priority.politely(history.scores.copy().items())
+            totals = {model: buffer.totals() for model, buffer in buffers}
+            for target, rows in groups.items():
+                yield from _scores((status.name, target, horizon), history, totals, rows)
+                yield from _diagnostics((status.name, target, horizon), history, rows)
 
 
 def _operations(status: PipelineStatus) -> Iterator[Sample]:
@@ -68,36 +69,31 @@ def _operations(status: PipelineStatus) -> Iterator[Sample]:
         yield from (Sample(metric, (status.name, label), count) for label, count in tally.items())
 
 
-def _scores(labels: tuple[object, ...], histories: Sequence[History], priority: Priority) -> Iterator[Sample]:
-    levels = histories[0].levels
-    yield Sample(Metric.OUTCOMES_TOTAL, labels, sum(history.outcomes for history in histories))
-    for place, level in enumerate(levels):
-        yield Sample(Metric.VAR_HITS_TOTAL, (*labels, level), sum(history.hits[place] for history in histories))
-    by_model = defaultdict(list)
-    for history in priority.politely(histories):
-        for model, rows in history.score_rows().items():
-            by_model[model].append(rows)
-    for model, windows in by_model.items():
-        pooled = np.concatenate(windows)
-        log_score, _, *hit_ratios = pooled.mean(axis=0).tolist()
-        yield Sample(Metric.LOG_SCORE, (*labels, model), log_score)
-        if model == PUBLISHED:
-            yield Sample(Metric.WINDOW_OUTCOMES, labels, len(pooled) / len(windows))
-            for level, ratio in zip(levels, hit_ratios, strict=True):
-                yield Sample(Metric.VAR_HIT_RATIO, (*labels, level), ratio)
+def _scores(
+    labels: tuple[object, ...], history: History, totals: dict[str, tuple[Ints, Floats]], rows: slice
+) -> Iterator[Sample]:
+    """Pooled over the targets in `rows`."""
+    yield Sample(Metric.OUTCOMES_TOTAL, labels, int(history.fan.counts[rows].sum()))
+    for level, hits in zip(history.levels, history.hits[rows].sum(axis=0).tolist(), strict=True):
+        yield Sample(Metric.VAR_HITS_TOTAL, (*labels, level), hits)
+    for model, (counts, sums) in totals.items():
+        if count := int(counts[rows].sum()):
+            log_score, _, *hit_ratios = (sums[rows].sum(axis=0) / count).tolist()
+            yield Sample(Metric.LOG_SCORE, (*labels, model), log_score)
+            if model == PUBLISHED:
+                yield Sample(Metric.WINDOW_OUTCOMES, labels, count / int(np.count_nonzero(counts[rows])))
+                for level, ratio in zip(history.levels, hit_ratios, strict=True):
+                    yield Sample(Metric.VAR_HIT_RATIO, (*labels, level), ratio)
 
 
-def _diagnostics(labels: tuple[object, ...], histories: Iterable[History]) -> Iterator[Sample]:
-    """Means over the targets."""
-    values: dict[tuple[Metric, str], dict[tuple[str, ...], list[float]]] = defaultdict(lambda: defaultdict(list))
-    for history in histories:
-        for model, diagnostics in history.diagnostics.copy().items():
-            for name, value in diagnostics.items():
-                group, _, component = name.partition("/")
-                if name == "ess":
-                    values[Metric.EFFECTIVE_SAMPLE_SIZE, model][()].append(value)
-                elif component and group in _DIAGNOSTIC_GROUPS:
-                    values[_DIAGNOSTIC_GROUPS[group], model][component,].append(value)
-    for (metric, model), components in values.items():
-        for component_label in list(components)[:MAX_COMPONENTS]:
-            yield Sample(metric, (*labels, model, *component_label), fmean(components[component_label]))
+def _diagnostics(labels: tuple[object, ...], history: History, rows: slice) -> Iterator[Sample]:
+    """Means over the targets in `rows`."""
+    for model, diagnostics in history.diagnostics.copy().items():
+        shown: Counter[str] = Counter()
+        for name, column in zip(diagnostics.names, diagnostics.values[rows].T, strict=True):
+            group, _, component = name.partition("/")
+            is_wanted = name == "ess" or (component and group in _DIAGNOSTIC_GROUPS and shown[group] < MAX_COMPONENTS)
+            if is_wanted and (values := column[~np.isnan(column)]).size:
+                shown[group] += 1
+                metric = _DIAGNOSTIC_GROUPS[group] if component else Metric.EFFECTIVE_SAMPLE_SIZE
+                yield Sample(metric, (*labels, model, *filter(None, [component])), float(values.mean()))

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 from tickcast.connectors.prometheus import Exporter, Sample
 from tickcast.engine.base.times import NEVER, SECOND, parse_duration
+from tickcast.engine.columns import ForecastBatch
 from tickcast.engine.features.domain import cures, is_tolerated, skipped_on
 from tickcast.engine.pipeline import STAGES, Pipeline
-from tickcast.engine.results import Forecast, TickResult
+from tickcast.engine.results import TickResult
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.interface import Monitor
 from tickcast.live.monitor.priority import Priority
@@ -46,13 +47,13 @@ class PipelineStatus:
     cumulative: bool = False
     named_targets: tuple[str, ...] = ()
     targets: dict[str, str] = field(default_factory=dict)  # by the name that their forecasts carry
-    histories: dict[tuple[str, int], History] = field(default_factory=dict)  # by that name and the horizon
+    rows: dict[str, int] = field(default_factory=dict)  # in a history, by that name
+    histories: dict[int, History] = field(default_factory=dict)  # by horizon
 
-    def history(self, forecast: Forecast) -> History:
-        key = forecast.pipeline, forecast.horizon
-        if key not in self.histories:
-            self.histories[key] = History(forecast.levels)
-        return self.histories[key]
+    def history(self, batch: ForecastBatch) -> History:
+        if batch.horizon not in self.histories:
+            self.histories[batch.horizon] = History(batch.levels)
+        return self.histories[batch.horizon]
 
     def read(self, pipeline: Pipeline) -> None:
         """Copies what is needed, so that no other thread ever touches the pipeline."""
@@ -61,8 +62,9 @@ class PipelineStatus:
         skipped = pipeline.features.skipped_among(pipeline.targets).values()
         self.target_values_skipped = sum(skipped)
         self.targets_not_prices = sum(not is_tolerated(count, pipeline.ticks) for count in skipped)
-        if len(self.targets) != len(pipeline.targets):
+        if len(self.rows) != len(pipeline.targets):
             self.targets = {own.name: target for target, own in pipeline.targets.items()}
+            self.rows = {own.name: own.row for own in pipeline.targets.values()}
 
 
 class StageClock:
@@ -141,8 +143,8 @@ class WorkerStatus(Monitor):
         status.named_targets, status.transform = pipeline.config.targets, pipeline.config.transform
         status.cumulative = pipeline.config.cumulative
         status.read(pipeline)
-        for forecast in pipeline.waiting():  # so that the page is not empty until the next tick
-            status.history(forecast).add_forecast(forecast)
+        for batch, pending in pipeline.waiting_batches():  # so that the page is not empty until the next tick
+            status.history(batch).add_forecasts(batch, pending & batch.present)
         pipeline.on_stage = StageClock(
             {stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status, self.priority
         )
@@ -172,10 +174,10 @@ class WorkerStatus(Monitor):
         status.read(pipeline)
         status.messages += messages
         for result in results:
-            for score in result.scores:
-                status.history(score.forecast).add_score(score)
-            for forecast in result.forecasts:
-                status.history(forecast).add_forecast(forecast)
+            for scored in result.score_batches:
+                status.history(scored.forecasts).add_scores(scored)
+            for batch in result.forecast_batches:
+                status.history(batch).add_forecasts(batch, batch.present)
         if results:
             status.ticks, status.ticked_at = status.ticks + len(results), time.time()
         self.priority.tick_ended(status.name)

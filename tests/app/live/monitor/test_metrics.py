@@ -10,6 +10,7 @@ from tests.support.monitoring import Scrape, commit, worker_with
 from tests.support.running import daily, pipeline_of, scores_of
 from tickcast.engine.base.times import SECOND
 from tickcast.engine.models.checks import published
+from tickcast.engine.models.diagnostics import Diagnostics
 from tickcast.engine.pipeline import STAGES, Pipeline
 from tickcast.live.monitor.metrics import MAX_COMPONENTS, MAX_TARGETS
 
@@ -93,7 +94,8 @@ def test_many_targets_are_pooled_so_labels_do_not_grow_with_the_feed(named):
 def test_a_models_components_are_capped():
     pipeline = Pipeline(config_of(horizons=[1]))
     worker, results = worker_with(pipeline), pipeline.feed(days(9))
-    published(results)[-1].diagnostics = {f"incompleteness/{n}": 0.5 for n in range(99)} | {"ess": 7.0, "other/x": 1.0}
+    figures = {f"incompleteness/{n}": 0.5 for n in range(99)} | {"ess": 7.0, "other/x": 1.0}
+    results[-1].forecast_batches[-1].diagnostics = Diagnostics.of([figures])
     worker.committed(pipeline, results, 9, 0.0)
     scrape = Scrape.of(worker)
     assert len(scrape.all("incompleteness")) == MAX_COMPONENTS and scrape.value("effective_sample_size") == 7
