@@ -16,6 +16,7 @@ from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.events import Data
 from tickcast.engine.pipeline import Pipeline
+from tickcast.placement import place
 from tickcast.replay.driver import Backtest, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
@@ -118,9 +119,11 @@ def create_pipeline(
     pipelines = load_config(config, target, settings).pipelines
     if len(pipelines) > 1:
         raise TickcastError(f"The config holds {len(pipelines)} pipelines, and create_pipeline makes one.")
-    chosen = choose_device(device, pipelines)
-    checkpoint = None if state is None else _store(state).latest(pipelines[0].name)
-    pipeline = checkpoint.resume(pipelines[0], chosen) if checkpoint else Pipeline(pipelines[0], chosen)
+    store = None if state is None else CheckpointStore(state)
+    checkpoint = store.latest(pipelines[0].name) if store else None
+    running = checkpoint.config_for(pipelines[0]) if checkpoint else pipelines[0]
+    chosen = place(choose_device(device, [running], store), running, checkpoint.series if checkpoint else ())
+    pipeline = checkpoint.resume(running, chosen) if checkpoint else Pipeline(running, chosen)
     for note in earlier_settings_notes(pipelines[0], pipeline.config):
         _log.warning("%s", note)
     watch_targets(pipeline)

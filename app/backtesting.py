@@ -11,12 +11,12 @@ from fsspec.implementations.local import LocalFileSystem
 from tickcast import data_warnings
 from tickcast.connectors.files.fitting import fit_to_data
 from tickcast.connectors.files.source import DataSource
-from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
+from tickcast.placement import Placement, place
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.replay.recessions import RECESSIONS, recession_spans
@@ -56,7 +56,7 @@ class ReplayJob:
         configs: Sequence[PipelineConfig],
         source: DataSource,
         window: ReplayWindow,
-        device: Device,
+        device: Placement,
         store: CheckpointStore | None = None,
         redo: bool = False,
     ) -> None:
@@ -85,8 +85,11 @@ class ReplayJob:
             self._note(note)
         return config
 
-    def _start(self, config: PipelineConfig, device: Device) -> Pipeline:
-        pipeline = self._resume(config, device) or Pipeline(self._fitted(config), device)
+    def _start(self, config: PipelineConfig, device: Placement) -> Pipeline:
+        pipeline = self._resume(config, device)
+        if pipeline is None:
+            config = self._fitted(config)
+            pipeline = Pipeline(config, place(device, config, self.source.series))
         config = pipeline.config
         present, required = set(self.source.series), pipeline.clock.input_series()
         # The data that follows a checkpoint may be one release of one series.
@@ -103,7 +106,7 @@ class ReplayJob:
             self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
         return pipeline
 
-    def _resume(self, config: PipelineConfig, device: Device) -> Pipeline | None:
+    def _resume(self, config: PipelineConfig, device: Placement) -> Pipeline | None:
         if self.store is None:
             return None
         told = len(self.notes)

@@ -1,10 +1,9 @@
 """Turns `--device` into a device. CuPy is slow to import, so that waits until there is a use and a driver for it."""
 
 import ctypes
-import gc
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -12,15 +11,13 @@ from typing import TYPE_CHECKING
 from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.pipeline import Pipeline
+from tickcast.placement import Auto, Placement, is_from_cupy, place
+from tickcast.state.store import CheckpointStore
 
 if TYPE_CHECKING:
     from tickcast.engine.kernels.cuda.device import CudaDevice
 
 _CHOICES = ("auto", "cpu", "cuda")
-# By kind, a setting and the size from which `auto` takes a GPU. There a tick costs the CPU a millisecond or more, which
-# is well above the fixed cost of the launches and waits.
-LARGE = {"dma": ("model_count", 2**16), "clusters": ("draws", 20_000)}
 _INSTALL = "pip install 'tickcast[cuda12]', or 'tickcast[cuda13]' if nvidia-smi shows CUDA 13"
 _log = logging.getLogger(__name__)
 
@@ -29,31 +26,62 @@ class NoGpuError(TickcastError):
     """There is no GPU to use, as against one that fails."""
 
 
-def choose_device(choice: str, pipelines: Sequence[PipelineConfig]) -> Device:
-    """`choice` is `auto`, `cpu` or `cuda`. A GPU has passed its self-check for the models of these pipelines."""
+class GpuFaultError(TickcastError):
+    """The GPU has failed. Only a new process gets a working CUDA context again."""
+
+
+def choose_device(
+    choice: str,
+    pipelines: Sequence[PipelineConfig],
+    store: CheckpointStore | None = None,
+    may_time: bool = True,
+    cores: int = 1,
+) -> Placement:
+    """`choice` is `auto`, `cpu` or `cuda`. `placement.place` then gives each pipeline's device.
+
+    A GPU has passed its self-check for the models that run on it. The other arguments are those of `Auto`.
+    """
     if choice not in _CHOICES:
         raise TickcastError(f"There is no device '{choice}'. {suggestion(choice, _CHOICES)}")
     if choice == "cpu":
         return _cpu("It was asked for.")
-    if choice == "auto" and not any(map(_is_large, pipelines)):
-        return _cpu("The job is too small to gain from a GPU.")
+    if choice == "cuda":
+        gpu = _checked_gpu(*pipelines)
+        _log.info("The device is cuda: %s.", gpu.description)
+        return gpu
     try:
-        gpu = open_gpu()
-        for kind in sorted({model.kind for config in pipelines for model in config.resolved_models.values()}):
-            _check(kind)
-        if choice == "auto":
-            _try_room(pipelines, gpu)
-    except TickcastError as error:
-        if choice == "cuda":
-            raise
-        return _cpu(str(error), logging.INFO if isinstance(error, NoGpuError) else logging.WARNING)
-    _log.info("The device is cuda: %s.", gpu.description)
+        _require_software()
+    except NoGpuError as error:
+        return _cpu(str(error))
+    return Auto(_checked_gpu, store, may_time, cores)
+
+
+def one_device(
+    choice: str, pipelines: Sequence[PipelineConfig], series: Collection[str], store: CheckpointStore | None, cores: int
+) -> str:
+    """`cpu` or `cuda`, for jobs that would run on so many cores at once. Under `auto` the last pipeline decides."""
+    return place(choose_device(choice, pipelines, store, cores=cores), pipelines[-1], series).name
+
+
+def gpu_fault(error: BaseException) -> GpuFaultError | None:
+    """After any error in a pipeline: the fault, if it came from CuPy, or this process's GPU no longer answers."""
+    cause = error if is_from_cupy(error) else None
+    if cause is None and open_gpu.cache_info().currsize:
+        try:
+            open_gpu().download(open_gpu().zeros(1))
+        except Exception as probed:
+            cause = probed if is_from_cupy(probed) else None
+    return None if cause is None else GpuFaultError(f"The GPU has failed ({_brief(cause)}).")
+
+
+def _checked_gpu(*pipelines: PipelineConfig) -> "CudaDevice":
+    gpu = open_gpu()
+    for kind in sorted({model.kind for config in pipelines for model in config.resolved_models.values()}):
+        _check(kind)
     return gpu
 
 
-@cache
-def open_gpu() -> "CudaDevice":
-    """Raises NoGpuError, with the cure, if there is no GPU that CuPy can reach."""
+def _require_software() -> None:
     if find_spec("cupy") is None:
         raise NoGpuError(f"A GPU needs CuPy: {_INSTALL}. Or use --device cpu.")
     if not _has_driver():
@@ -61,6 +89,12 @@ def open_gpu() -> "CudaDevice":
             "A GPU needs NVIDIA's driver, and there is none. Install it, or start the container with --gpus all. "
             "Or use --device cpu."
         )
+
+
+@cache
+def open_gpu() -> "CudaDevice":
+    """Raises NoGpuError, with the cure, if there is no GPU that CuPy can reach."""
+    _require_software()
     try:
         from tickcast.engine.kernels.cuda.device import CudaDevice
 
@@ -72,14 +106,9 @@ def open_gpu() -> "CudaDevice":
         ) from None
 
 
-def _cpu(reason: str, level: int = logging.INFO) -> Device:
-    _log.log(level, "The device is cpu. %s", reason)
+def _cpu(reason: str) -> Device:
+    _log.info("The device is cpu. %s", reason)
     return CPU
-
-
-def _is_large(config: PipelineConfig) -> bool:
-    sized = ((model.settings, *LARGE[model.kind]) for model in config.resolved_models.values() if model.kind in LARGE)
-    return any(getattr(settings, name) >= least for settings, name, least in sized)
 
 
 def _has_driver() -> bool:
@@ -111,21 +140,6 @@ def _check(kind: str) -> None:
         )
 
 
-def _try_room(pipelines: Sequence[PipelineConfig], gpu: Device) -> None:
-    """Builds the pipelines and drops them, while there is still time to take the CPU instead."""
-    from tickcast.engine.kernels.cuda.memory import GpuMemoryError
-
-    built = []
-    for config in pipelines:
-        try:
-            built.append(Pipeline(PipelineConfig.parse(config.model_dump() | {"target": config.targets or "y"}), gpu))
-        except TickcastError as error:
-            if isinstance(error.__context__, GpuMemoryError):  # any other fault shows when the real ones are built
-                raise
-    built.clear()
-    gc.collect()  # a pipeline has cycles
-
-
-def _brief(error: Exception) -> str:
+def _brief(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalnum, line))]
     return lines[0].rstrip(".") if lines else type(error).__name__

@@ -1,4 +1,4 @@
-"""Where the runs of a sweep are done."""
+"""Where the runs of a sweep, or the shards of a replay, are done."""
 
 import logging
 import multiprocessing
@@ -22,7 +22,7 @@ def process_pool(workers: int | None = None) -> Iterator[Executor]:
     """Processes that end with this block, or with this process however it dies. A forked one could inherit a lock."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers or _cores(), context, _follow, (lifeline,))
+    pool = ProcessPoolExecutor(workers or core_count(), context, _follow, (lifeline,))
     with lifeline, pool, held:  # `held` closes first, so the pool does not wait for a run that nobody wants
         yield pool
 
@@ -48,7 +48,7 @@ def dask_pool(scheduler: str, workers: int | None = None) -> Iterator[Executor]:
         if scheduler == LOCAL:
             local = LocalCluster(
                 host=_LOOPBACK,
-                n_workers=workers or _cores(),
+                n_workers=workers or core_count(),
                 threads_per_worker=1,
                 dashboard_address=None,
                 # Without a dashboard Dask still serves its health routes, by default on a fixed port.
@@ -63,5 +63,10 @@ def dask_pool(scheduler: str, workers: int | None = None) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def _cores() -> int:
+def default_workers(device: str) -> int:
+    """One on a GPU, where each process would open a CUDA context of some hundred megabytes, and they take turns."""
+    return 1 if device == "cuda" else core_count()
+
+
+def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import SLOW
-from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, arrival
 from tickcast.engine.pipeline import Pipeline
+from tickcast.placement import Placement, place
 from tickcast.replay.ledger import Change, Comparison, Ledger
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
@@ -35,20 +35,20 @@ class Resumption:
         self._superseded: list[str] = []
 
     def start(
-        self, config: PipelineConfig, fit: Callable[[PipelineConfig], PipelineConfig], device: Device
+        self, config: PipelineConfig, fit: Callable[[PipelineConfig], PipelineConfig], placement: Placement
     ) -> Pipeline:
         """From the newest checkpoint, if there is one. `fit` completes a config from the data."""
         self.name = config.name
         checkpoint = self.store.latest(self.name)
         if checkpoint is None:
-            return Pipeline(fit(config), device)
+            config = fit(config)
+            return Pipeline(config, place(placement, config, self.source.series))
         if checkpoint.journal_offset != NO_JOURNAL:
             raise TickcastError(
                 f"The state of '{self.name}' belongs to a live run, and a replay would fork it. Use another --state."
             )
-        pipeline = checkpoint.resume(
-            checkpoint.config_for(config, lambda one: fit(self._clocked(one, checkpoint))), device
-        )
+        running = checkpoint.config_for(config, lambda one: self._clocked(fit(one), checkpoint))
+        pipeline = checkpoint.resume(running, place(placement, running, {*checkpoint.series, *self.source.series}))
         self.notes += earlier_settings_notes(config, pipeline.config)
         if pipeline.last_arrival >= self.end:
             raise TickcastError(

@@ -21,14 +21,16 @@ from tickcast.connectors.files.data import DataLike, Inputs, inputs_of, open_dat
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.source import DataSource
 from tickcast.data_warnings import warn_caller
-from tickcast.devices import choose_device
+from tickcast.devices import choose_device, one_device
+from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.config import PipelineConfig
-from tickcast.executors import process_pool
+from tickcast.executors import core_count, default_workers, process_pool
 from tickcast.replay import outputs
 from tickcast.replay.comparison import Comparison, compare
 from tickcast.replay.driver import ReplayWindow
+from tickcast.state.store import CheckpointStore
 
 MAX_RUNS = 1000
 _WORKER_DIED = (
@@ -66,7 +68,10 @@ class _Run:
 
 
 class Sweep:
-    """Checks every point of the grid when it is built. `pending` are the runs that `out` does not hold yet."""
+    """Checks every point of the grid when it is built. `pending` are the runs that `out` does not hold yet.
+
+    All run on the one `device`, so that no comparison rests on the rounding of two.
+    """
 
     def __init__(
         self,
@@ -82,19 +87,25 @@ class Sweep:
         self.out, self.runs, self.notes = Path(out), list[_Run](), list[str]()
         sources: dict[str, DataSource] = {}
         inputs = _rereadable(data)
-        digests = inputs.digests()
+        digests, checked = inputs.digests(), []
         for name, point in _points(grid).items():
             try:
                 loaded = load_config(config, target, {**settings, **point})
                 if (reading := loaded.data.model_dump_json()) not in sources:
                     sources[reading] = open_data(inputs, loaded.data)
-                job = ReplayJob(loaded.pipelines, sources[reading], window, choose_device(device, loaded.pipelines))
+                job = ReplayJob(loaded.pipelines, sources[reading], window, CPU)
             except TickcastError as error:
                 raise TickcastError(f"With {name}: {error}") from None
-            configs = [pipeline.config.model_dump(exclude_unset=True) for pipeline in job.pipelines]
-            task = _Task(configs, inputs, loaded.data, window, device)
-            self.runs.append(_Run(name, point, self.out / "runs" / _folder_name(name, job, digests), task))
+            configs = [pipeline.config for pipeline in job.pipelines]
+            checked.append((name, point, _folder_name(name, job, digests), configs, loaded.data))
             self.notes += [note for note in (*job.source.notes, *job.notes) if note not in self.notes]
+        every = [config for *_, configs, _ in checked for config in configs]
+        store = CheckpointStore(self.out / "runs")
+        self.device = one_device(device, every, job.source.series, store, min(core_count(), len(checked)))
+        for name, point, folder, configs, options in checked:
+            tables = [config.model_dump(exclude_unset=True) for config in configs]
+            path = self.out / "runs" / (folder if self.device == CPU.name else f"{folder}-{self.device}")
+            self.runs.append(_Run(name, point, path, _Task(tables, inputs, options, window, self.device)))
         outputs.make_folder(self.out)
         self.pending = [run for run in self.runs if not (run.folder / outputs.RUN_RECORD).is_file()]
 
@@ -201,7 +212,7 @@ def sweep(
         start, until = times_of_rows(open_data(data, load_config(config, target, settings).data), start, until)
     plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device)
     warn_caller(plan.notes)
-    with nullcontext(executor) if executor else process_pool() as pool:
+    with nullcontext(executor) if executor else process_pool(default_workers(plan.device)) as pool:
         plan.run(pool)
     return plan.summarise()
 

@@ -34,15 +34,15 @@ def combiner_tick(draws: int, device: Device) -> float:
     return bench_clusters.combiner_seconds(2 * bench_clusters.SERIES, draws, device=device)
 
 
-_MODELS, _DRAWS = (devices.LARGE[kind][1] for kind in ("dma", "clusters"))
+_MODELS, _DRAWS = 2**16, 20_000
 WORK: list[tuple[str, Callable[[int, Device], float], int]] = [
     ("DMA's update alone, {:,} models", dma_update, 2**12),
     ("A whole DMA tick, {:,} models", dma_tick, 2**12),
-    ("The same, {:,} models, where `auto` takes a GPU", dma_tick, _MODELS),
+    ("The same, {:,} models", dma_tick, _MODELS),
     ("The same, {:,} models", dma_tick, 2**20),
     ("A tick of {:,} GARCH-t models, with refits", garch_tick, bench_clusters.SERIES),
     ("A whole index tick, {:,} series, with refits", index_tick, bench_clusters.SERIES),
-    ("The combiner alone, {:,} draws, where `auto` takes a GPU", combiner_tick, _DRAWS),
+    ("The combiner alone, {:,} draws", combiner_tick, _DRAWS),
     ("The same, {:,} draws", combiner_tick, 10 * _DRAWS),
 ]
 

@@ -1,7 +1,7 @@
 # From the repository's root:
 #   docker build -f deploy/Dockerfile -t tickcast .
-#   docker build -f deploy/Dockerfile -t tickcast:cuda --build-arg EXTRAS=s3,cuda12 .
-# The cuda12 and cuda13 extras bring CUDA's libraries with them. The driver comes from the host: docker run --gpus all.
+#   docker build -f deploy/Dockerfile -t tickcast:cuda12 --build-arg EXTRAS=s3,cuda12 .
+# The cuda12 and cuda13 extras bring CUDA's runtime and compiler. The driver comes from the host: docker run --gpus all.
 FROM python:3.11-slim-bookworm AS build
 ARG EXTRAS=s3
 WORKDIR /source

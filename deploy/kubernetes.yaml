@@ -74,7 +74,7 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: "1", memory: 1Gi}
-            limits: {memory: 2Gi}  # for the CUDA image, add nvidia.com/gpu: 1
+            limits: {memory: 2Gi}  # kubernetes.gpu.yaml adds a GPU
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -37,6 +37,11 @@ class Checkpoint:
     def ticks(self) -> int:
         return int(self.state["ticks"])
 
+    @property
+    def series(self) -> list[str]:
+        """The targets and the panel, which say how wide the pipeline is; none if it has had no tick."""
+        return sorted({*self.state["lanes"], *self.state["features"]["everything"]}) if self.ticks else []
+
     def config_for(
         self, config: PipelineConfig, fit: Callable[[PipelineConfig], PipelineConfig] = lambda config: config
     ) -> PipelineConfig:

@@ -2,12 +2,14 @@
 
 import contextlib
 import itertools
+import json
 import logging
 import os
 import re
 import time
 import uuid
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -48,11 +50,25 @@ class CheckpointStore:
 
     def save(self, checkpoint: Checkpoint) -> str:
         """Returns the file's path."""
-        folder, data = f"{self.root}/{checkpoint.pipeline}", encode(checkpoint)
-        path = f"{folder}/{checkpoint.journal_offset + 1:020d}-{checkpoint.ticks:012d}.ckpt"
+        name = f"{checkpoint.journal_offset + 1:020d}-{checkpoint.ticks:012d}.ckpt"
+        return self._write(checkpoint.pipeline, name, encode(checkpoint))
+
+    def write_note(self, pipeline: str, name: str, note: dict[str, Any]) -> None:
+        """A small JSON file beside a pipeline's checkpoints, on which no forecast depends."""
+        self._write(pipeline, name, json.dumps(note).encode())
+
+    def read_note(self, pipeline: str, name: str) -> dict[str, Any]:
+        """Empty if it is absent or damaged."""
+        try:
+            return dict(json.loads(self._read(f"{self.root}/{pipeline}/{name}")))
+        except (FileNotFoundError, NotADirectoryError, TypeError, ValueError):
+            return {}
+
+    def _write(self, pipeline: str, name: str, data: bytes) -> str:
+        path = f"{self.root}/{pipeline}/{name}"
         with _as_os_error():
             if self._is_local:
-                os.makedirs(folder, exist_ok=True)
+                os.makedirs(os.path.dirname(path), exist_ok=True)
                 _write_atomically(path, data)
             else:
                 self.filesystem.pipe_file(path, data)  # an object store shows an object only when it is whole

@@ -9,9 +9,9 @@ from typer import Option
 if TYPE_CHECKING:
     from tickcast.config import Config
     from tickcast.connectors.log import Log
-    from tickcast.engine.base.device import Device
     from tickcast.live.audit import JournalReplay
     from tickcast.live.settings import LiveSettings
+    from tickcast.placement import Placement
     from tickcast.replay.driver import ReplayWindow
 
 JOURNAL_SCHEME = "kafka://"
@@ -38,7 +38,7 @@ def connect(brokers: str, settings: "LiveSettings") -> "Log":
 
 @contextmanager
 def journal_replay(
-    url: str, config: "Config", state: str | None, window: "ReplayWindow", device: "Device"
+    url: str, config: "Config", state: str | None, window: "ReplayWindow", device: "Placement"
 ) -> Iterator["JournalReplay"]:
     """From `kafka://HOST:PORT`. `state` is only read, and is needed only if the run was warm-started or pruned."""
     from tickcast.live.audit import JournalReplay

@@ -64,9 +64,9 @@ def command(
         raise TickcastError("--redo and --fail-if-stale compare data files with a checkpoint: give files and --state.")
     loaded = load_config(config, target, parse_overrides(assignments or ()))
     window = ReplayWindow.between(start, until)
-    chosen = choose_device(device, loaded.pipelines)
+    store = CheckpointStore(state) if state else None
+    chosen = choose_device(device, loaded.pipelines, store, may_time=not is_journal)
     if not is_journal:
-        store = CheckpointStore(state) if state else None
         job = ReplayJob(loaded.pipelines, open_files(data, loaded.data), window, chosen, store, redo)
         is_stale = job.is_stale
         backtest = _replay_files(job, out, file_format, must_score=start is not None)

@@ -1,6 +1,7 @@
+import logging
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from tickcast.commands._live import connect
 from tickcast.commands._options import (
@@ -13,6 +14,8 @@ from tickcast.commands._options import (
 )
 from tickcast.commands._results import on_interrupt
 
+GPU_FAULT = 4
+
 
 def command(
     config: ConfigArgument,
@@ -24,10 +27,10 @@ def command(
 ) -> None:
     """Forecast live from Kafka, exactly once, until stopped. Start several to share the pipelines."""
     from tickcast.config import load_config, parse_overrides
-    from tickcast.devices import choose_device
+    from tickcast.devices import GpuFaultError, choose_device
     from tickcast.live.monitor import open_monitor
     from tickcast.live.services import Services
-    from tickcast.live.warm_up import stored_config, tune_gc, warm_up
+    from tickcast.live.warm_up import prepare, tune_gc
     from tickcast.live.worker import Worker
     from tickcast.state.store import CheckpointStore
 
@@ -35,10 +38,14 @@ def command(
     store = CheckpointStore(state)
     store.prepare()
     with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
-        chosen = choose_device(device, loaded.pipelines)
+        chosen = choose_device(device, loaded.pipelines, store)
         worker = Worker(Services(log, store, loaded.live, monitor, chosen), loaded.pipelines)
         with on_interrupt(worker.stop):
             for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
-                warm_up(stored_config(store, pipeline), chosen, lambda: worker.stop_wanted)
+                prepare(pipeline, store, chosen, lambda: worker.stop_wanted)
             tune_gc()
-            worker.run()
+            try:
+                worker.run()
+            except GpuFaultError as error:
+                logging.getLogger(__name__).error("%s The worker exits, so that another takes over.", error)
+                raise Exit(GPU_FAULT) from None

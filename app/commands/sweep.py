@@ -28,7 +28,9 @@ def command(
     start: FromOption = None,
     until: UntilOption = None,
     assignments: SetOption = None,
-    workers: Annotated[int | None, Option(min=1, metavar="N", help="Runs at once. By default, one a core.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Runs at once. By default, one a core, or one on a GPU.")
+    ] = None,
     dask: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler; 'local' starts one.")
     ] = None,
@@ -37,7 +39,7 @@ def command(
 ) -> None:
     """Replay a grid of settings in parallel, and compare them. Run it again to go on after an interruption."""
     from tickcast.config import parse_overrides
-    from tickcast.executors import dask_pool, process_pool
+    from tickcast.executors import dask_pool, default_workers, process_pool
     from tickcast.replay.driver import ReplayWindow
     from tickcast.replay.scoreboard import print_scoreboard
     from tickcast.sweeping import Sweep
@@ -46,6 +48,7 @@ def command(
     plan = Sweep(config, data, parse_grid(grid), out, target, ReplayWindow.between(start, until), settings, str(device))
     for note in (*plan.notes, f"{len(plan.pending):,} of {len(plan.runs):,} runs are still to do."):
         print(note, file=sys.stderr)
+    workers = workers or default_workers(plan.device)
     try:
         if plan.pending:
             with on_interrupt(_as_ctrl_c), dask_pool(dask, workers) if dask else process_pool(workers) as executor:

@@ -1,6 +1,6 @@
 """Rebuilds a pipeline from a snapshot and the journal after it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.journal import Cursor, Entry, Journal
 from tickcast.live.services import Services
+from tickcast.placement import place
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 from tickcast.state.continuation import OtherConfigError, continued
 
@@ -25,13 +26,20 @@ class Recovery:
     Feed it with `events()`. `cursor` and `offset` follow, and at the end are those of the last record.
     """
 
-    def __init__(self, services: Services, config: PipelineConfig, candidates: Iterable[Checkpoint | None]) -> None:
+    def __init__(
+        self,
+        services: Services,
+        config: PipelineConfig,
+        candidates: Iterable[Checkpoint | None],
+        proceed: Callable[[], None] = lambda: None,
+    ) -> None:
         self.config = config
         self.journal = Journal(services, config.name)
         with self.journal.while_unchanged():
             self.checkpoint = checkpoint = self._choose(candidates)
-        device = services.device
-        self.pipeline = checkpoint.resume(config, device) if checkpoint else Pipeline(self._opening_config(), device)
+        config = checkpoint.config_for(config) if checkpoint else self._opening_config()
+        device = place(services.device, config, checkpoint.series if checkpoint else (), proceed)
+        self.pipeline = checkpoint.resume(config, device) if checkpoint else Pipeline(config, device)
         self.offset = checkpoint.journal_offset if checkpoint else NO_JOURNAL
         self.notes: dict[str, Any] = checkpoint.notes if checkpoint and self.offset != NO_JOURNAL else {}
         if self.notes:

@@ -4,10 +4,12 @@ import logging
 import threading
 from contextlib import ExitStack
 
+from tickcast.devices import gpu_fault
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
 from tickcast.live.services import Services
 from tickcast.live.session import Session
+from tickcast.placement import Auto
 from tickcast.state.continuation import earlier_settings_notes
 
 _POLL_SECONDS = 0.1
@@ -30,6 +32,7 @@ class Runner:
         self.failure: Exception | None = None
         self._clients = ExitStack()
         self._delay = _FIRST_DELAY
+        self._may_choose = True
         self._extra = {"pipeline": config.name}
 
     def run(self) -> None:
@@ -47,6 +50,7 @@ class Runner:
             else:
                 self.session.step(wait)
                 self._delay = _FIRST_DELAY
+                self._choose_device_again()
         except _StoppedError:
             self._drop()
         except OSError as error:
@@ -78,12 +82,22 @@ class Runner:
         self.config = session.pipeline.config  # so that the next recovery has nothing to say
         self.services.monitor.running(session.pipeline)
 
+    def _choose_device_again(self) -> None:
+        """A pipeline that began with no data shows its width at its first tick. A recovery then times the devices."""
+        placement, session = self.services.device, self.session
+        if isinstance(placement, Auto) and self.config.name in placement.unsure and session and self._may_choose:
+            self._may_choose = not session.pipeline.ticks  # once, or a store that fails would make it a loop
+            if session.pipeline.ticks:
+                session.finish()
+                self._drop()
+
     def _proceed(self) -> None:
         self.services.monitor.beat(self.config.name)
         if self.stopping.is_set():
             raise _StoppedError
 
     def _fail(self, error: Exception) -> None:
+        error = gpu_fault(error) or error
         plain = isinstance(error, TickcastError)
         reason = str(error) if plain else f"{type(error).__name__}: {error}"
         _log.error("The pipeline has stopped. %s", reason, exc_info=None if plain else error, extra=self._extra)

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tickcast.connectors.log import Log
-from tickcast.engine.base.device import CPU, Device
+from tickcast.engine.base.device import CPU
 from tickcast.engine.risk.books.options import BookOptions
 from tickcast.live.monitor import Monitor
 from tickcast.live.settings import LiveSettings
+from tickcast.placement import Placement
 from tickcast.state.store import CheckpointStore
 
 
@@ -35,7 +36,7 @@ class Services:
     store: CheckpointStore
     settings: LiveSettings = field(default_factory=LiveSettings)
     monitor: Monitor = field(default_factory=Monitor)
-    device: Device = CPU
+    device: Placement = CPU
     host: Host = field(default_factory=Host)
     books: BookOptions = field(default_factory=BookOptions)
 

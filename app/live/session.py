@@ -86,7 +86,9 @@ class Session:
             self._commit()
 
     def _recover(self, config: PipelineConfig, proceed: Callable[[], None]) -> Cursor:
-        recovery = Recovery(self.services, config, itertools.chain(self.services.store.valid(config.name), [None]))
+        recovery = Recovery(
+            self.services, config, itertools.chain(self.services.store.valid(config.name), [None]), proceed
+        )
         self.pipeline, self._journal = recovery.pipeline, recovery.journal
         self._snapshots = Snapshots(self.services, recovery)
         started = self._elapsed()

@@ -2,31 +2,23 @@
 
 import contextlib
 import gc
-import itertools
 import logging
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
 
 from tickcast.connectors.kafka.topics import Topics
 from tickcast.connectors.messages.outputs import Outputs
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
-from tickcast.engine.base.times import Period, to_time
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.densities.fitting import density_from_spec
-from tickcast.engine.events import Data, Frame, OutsideForecast
 from tickcast.engine.pipeline import Pipeline
+from tickcast.placement import Placement, place
+from tickcast.rehearsal import made_up
 from tickcast.state.store import CheckpointStore
 
-_PANEL = 16  # made-up series, for a model that reads every series
-_PRINTS = 12  # frames in a period, since a bar is made of several
-_START = to_time("2001-01-01")
 # Once every model has met an outcome, it goes on for a while, to reach refits and the like.
 _ENOUGH_TICKS, _ENOUGH_SECONDS = 400, 0.5
-_MAX_PERIODS, _MAX_SECONDS = 5000, 10.0
+_MAX_SECONDS = 10.0
 _MAX_TICK_SECONDS = 0.1  # what a step takes beyond this is compilation, and counts against no limit
 _GC_THRESHOLD = 50_000  # more than a poll makes
 _log = logging.getLogger(__name__)
@@ -42,12 +34,30 @@ def warm_up(config: PipelineConfig, device: Device, is_cancelled: Callable[[], b
         _log.warning("The warm-up failed, so early ticks may be slow.", exc_info=True, extra={"pipeline": config.name})
 
 
-def stored_config(store: CheckpointStore, config: PipelineConfig) -> PipelineConfig:
-    """The settings that a pipeline will go on under, as far as its newest snapshot tells."""
+def prepare(
+    config: PipelineConfig, store: CheckpointStore, placement: Placement, is_cancelled: Callable[[], bool]
+) -> None:
+    """Chooses a pipeline's device and warms it up, under the settings that its newest snapshot will give it."""
+    config, series = stored_config(store, config)
+    with contextlib.suppress(OSError, _CancelledError):  # a store that is away is tried again in the recovery
+        warm_up(config, place(placement, config, series, lambda: _raise_if(is_cancelled())), is_cancelled)
+
+
+def stored_config(store: CheckpointStore, config: PipelineConfig) -> tuple[PipelineConfig, list[str]]:
+    """The settings that a pipeline will go on under, and the series that it has had, by its newest snapshot."""
     with contextlib.suppress(OSError, TickcastError):  # its recovery will meet the same, and deal with it
         if checkpoint := store.latest(config.name):
-            return checkpoint.config_for(config)
-    return config
+            return checkpoint.config_for(config), checkpoint.series
+    return config, []
+
+
+class _CancelledError(Exception):
+    pass
+
+
+def _raise_if(is_cancelled: bool) -> None:
+    if is_cancelled:
+        raise _CancelledError
 
 
 def tune_gc() -> None:
@@ -61,7 +71,7 @@ def _dry_run(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
     outputs = Outputs(Topics("", ()), "msgpack")
     unscored = {name for name, model in pipeline.config.resolved_models.items() if model.reported}
     spent, limit, enough = 0.0, _MAX_SECONDS, None
-    for events in _made_up(pipeline):
+    for events in made_up(pipeline):
         started = time.thread_time()
         for result in pipeline.feed(events):
             list(outputs.of_tick(result))
@@ -72,25 +82,3 @@ def _dry_run(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
         if is_cancelled() or spent > limit or (enough is not None and pipeline.ticks >= enough):
             break
     pipeline.state()
-
-
-def _made_up(pipeline: Pipeline) -> Iterator[list[Data]]:
-    """Each period's events. The values are positive, fat-tailed and persistent, and pass for prices or variances."""
-    config, clock = pipeline.config, pipeline.clock
-    panel = [f"made_up_{number}" for number in range(2 if config.targets_everything else _PANEL)]
-    series = tuple(sorted({*pipeline.features.series, *clock.input_series(), *filter(clock.hears, panel)}))
-    period = Period.parse(getattr(config.resolved_clock.settings, "period", "1d"))
-    period, prints = (Period(months=1), 1) if period.months else (period, _PRINTS)
-    random, logs = np.random.default_rng(0), np.zeros(len(series))
-    forms: list[dict[str, Any]] = [{"draws": random.normal(size=50)}, {"levels": [0.1, 0.9], "quantiles": [-1, 1]}]
-    specs = itertools.cycle(forms)
-    for number in range(period.number(_START), period.number(_START) + _MAX_PERIODS):
-        start, step = period.start(number), period.length // prints
-        events: list[Data] = [
-            OutsideForecast(expert, target, start, horizon, density_from_spec(next(specs)))
-            for expert, target, horizon in itertools.product(clock.outside_experts, pipeline.targets, config.horizons)
-        ]
-        for index in range(prints):
-            logs = 0.999 * logs + 0.003 * (random.standard_t(5) + random.standard_t(5, len(series)))
-            events.append(Frame(series, start + index * step, 100 * np.exp(logs)))
-        yield events

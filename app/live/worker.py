@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Collection, Sequence
 
+from tickcast.devices import GpuFaultError
 from tickcast.engine.config import PipelineConfig
 from tickcast.live.runner import Runner
 from tickcast.live.services import Services
@@ -29,7 +30,10 @@ class Worker:
         self.stop_wanted = True
 
     def run(self) -> None:
-        """Makes the topics that are absent, and works until `stop`. If every pipeline has failed, it raises."""
+        """Makes the topics that are absent, and works until `stop`. It raises if every pipeline has failed.
+
+        It also raises GpuFaultError at once, having left the group, so that another worker takes over.
+        """
         log, topics = self.services.log, self.services.settings.topics
         log.create(topics.to_create(config.name for config in self._configs.values()))
         with log.join(topics.worker_group, self._configs) as membership:
@@ -37,8 +41,8 @@ class Worker:
                 while not self.stop_wanted:
                     assigned = membership.assigned()
                     self.services.monitor.joined(assigned is not None)
+                    self._raise_if_beyond_repair()
                     self._follow([self._configs[topic] for topic in sorted(assigned or ())])
-                    self._raise_if_all_failed()
                     self.services.monitor.beat()
                     time.sleep(_TURN_SECONDS)
             finally:
@@ -59,8 +63,11 @@ class Worker:
                 self._threads[config.name] = threading.Thread(target=runner.run, name=config.name, daemon=True)
                 self._threads[config.name].start()
 
-    def _raise_if_all_failed(self) -> None:
+    def _raise_if_beyond_repair(self) -> None:
         failures = [runner.failure for runner in self.runners.values() if runner.failure]
+        for failure in failures:
+            if isinstance(failure, GpuFaultError):
+                raise failure
         if len(failures) == len(self._configs):
             raise failures[0]
 

@@ -1,15 +1,20 @@
+import json
 import logging
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tickcast
 from tests.conftest import ROOT
 from tests.cuda_host.fixtures import ONE_WORKER, PROGRAMS, cuda, on_host, require_cupy  # noqa: F401
-from tickcast import devices
+from tests.support.live import Rig, config_of, days, expected, values_in
+from tickcast import devices, placement
+from tickcast.connectors.memory_log import MemoryLog
 from tickcast.devices import choose_device
 from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError
@@ -17,6 +22,15 @@ from tickcast.engine.config import PipelineConfig
 from tickcast.engine.kernels.cuda.self_check import SAMPLES, TICKS, TOLERANCE, gap_from_cpu, largest_gap
 from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
+from tickcast.executors import default_workers
+from tickcast.live.runner import Runner
+from tickcast.live.services import Services
+from tickcast.live.streams import Feeder
+from tickcast.live.worker import Worker
+from tickcast.placement import place
+from tickcast.replay.driver import ReplayWindow
+from tickcast.state.store import CheckpointStore
+from tickcast.sweeping import Sweep
 
 pytestmark = ONE_WORKER
 
@@ -26,7 +40,7 @@ def dma(optional, **config):
     return PipelineConfig.parse({"models": {"combined": model}, **config})
 
 
-SMALL, LARGE = dma(15), dma(16)
+SMALL, LARGE = dma(2, target="y"), dma(16, target="y")
 
 
 @pytest.fixture
@@ -40,25 +54,107 @@ def test_an_unknown_device_is_refused():
         choose_device("cdua", [SMALL])
 
 
-def test_auto_takes_a_gpu_only_for_a_large_job(cuda, caplog):  # noqa: F811
-    caplog.set_level(logging.INFO)
-    models = {"a": {"kind": "white_noise"}, "combined": {"kind": "clusters", "inputs": ["a"]}}
-    many_draws = PipelineConfig.parse({"models": models | {"combined": models["combined"] | {"draws": 20_000}}})
-    assert choose_device("auto", [SMALL, PipelineConfig.parse({"models": models})]) is CPU
+@pytest.fixture
+def timings(monkeypatch):
+    """The seconds that a tick is said to take on each device. `widths` gets the targets of each pipeline timed."""
+    seconds = {"cpu": 0.01, "cuda": 0.001, "widths": []}
+
+    def timed(pipeline, *_):
+        seconds["widths"].append(len(pipeline.targets))
+        return seconds[pipeline.device.name]
+
+    monkeypatch.setattr(placement, "_timed", timed)
+    return seconds
+
+
+def auto(config, series=(), store=None, **options):
+    return place(choose_device("auto", [config], store, **options), config, series)
+
+
+@pytest.mark.parametrize(
+    ("cpu", "gpu", "cores", "chosen"),
+    [(0.01, 0.001, 1, "cuda"), (0.01, 0.009, 1, "cpu"), (0.0005, 0.0001, 1, "cpu"), (0.01, 0.004, 4, "cpu")],
+)
+def test_auto_takes_a_gpu_only_if_it_is_clearly_faster(cuda, timings, cpu, gpu, cores, chosen):  # noqa: F811
+    timings.update(cpu=cpu, cuda=gpu)
+    assert auto(SMALL, cores=cores).name == chosen
     assert choose_device("cpu", [LARGE]) is CPU
-    assert choose_device("auto", [SMALL, LARGE]) is choose_device("auto", [many_draws]) is cuda
     assert choose_device("cuda", [SMALL]) is cuda
-    assert "cpu. The job is too small" in caplog.text
-    assert f"The device is cuda: {cuda.description}" in caplog.text
+
+
+def test_auto_really_times_both_devices(cuda, monkeypatch, tmp_path, caplog):  # noqa: F811
+    caplog.set_level(logging.INFO)
+    monkeypatch.setattr(placement, "MIN_CPU_TICK", 0.0)
+    device = auto(SMALL, store=CheckpointStore(tmp_path))
+    record = json.loads((tmp_path / "pipeline/device.json").read_text())
+    assert record["device"] == device.name
+    assert min(record["tick_seconds"]["cpu"], record["tick_seconds"]["cuda"]) > 0
+    assert "ms on cuda" in caplog.text
+
+
+def test_auto_times_the_real_width_and_keeps_its_choice(cuda, timings, tmp_path):  # noqa: F811
+    config, store = dma(1, target="*"), CheckpointStore(tmp_path)
+    assert auto(config, store=store) is auto(config, ["a"], store, may_time=False) is CPU
+    assert timings["widths"] == []
+    assert auto(config, ["a", "b", "c", "x0"], store) is cuda
+    timings["cuda"] = 1.0
+    assert auto(config, store=store) is auto(config, store=store, may_time=False) is cuda
+    assert timings["widths"] == [4, 4]
+
+
+def test_a_worker_chooses_when_its_first_tick_shows_the_width(cuda, timings, tmp_path):  # noqa: F811
+    rig, events = Rig(tmp_path, config_of(target="*", horizons=[1])), days(9, "xyz")
+    rig.runner = Runner(replace(rig.services, device=choose_device("auto", [], rig.store)), rig.config)
+    for part in (events[:4], events[4:]):
+        rig.send(part)
+        rig.run()
+    assert rig.runner.session.pipeline.device is cuda
+    assert timings["widths"] == [3, 3]
+    assert len(values_in(rig.log, rig.topics.risk)) == len(expected(rig.config, events)[rig.topics.risk])
+
+
+@pytest.mark.parametrize("shows", ["in the error", "only in a probe"])
+def test_a_worker_whose_gpu_fails_exits_though_other_pipelines_run(host, monkeypatch, tmp_path, shows):
+    from cupy_backends.cuda.api.runtime import CUDARuntimeError
+
+    def fault(*_):
+        raise CUDARuntimeError(700)
+
+    feed, log = Pipeline.feed, MemoryLog()
+    broken = fault if shows == "in the error" else lambda: float("nonsense from the GPU")
+    monkeypatch.setattr(Pipeline, "feed", lambda own, events: broken() if own.config.name == "a" else feed(own, events))
+    monkeypatch.setattr(devices.open_gpu(), "zeros", fault)
+    services = Services(log, CheckpointStore(tmp_path))
+    log.create(services.settings.topics.to_create())
+    Feeder(log, services.settings).publish(days(5))
+    with pytest.raises(devices.GpuFaultError, match=r"The GPU has failed \(cudaErrorIllegalAddress"):
+        Worker(services, [config_of("a"), config_of("b")]).run()
+
+
+def test_a_sweep_takes_one_device_for_all_points_and_one_process_on_a_gpu(cuda, timings, tmp_path):  # noqa: F811
+    def plan():
+        data = pd.DataFrame(sample_data(50)[:, :3], pd.date_range("2020-01-01", periods=50), ["y", "x0", "x1"])
+        return Sweep(SMALL.model_dump(), data, {"seed": [1, 2, 3]}, tmp_path, None, ReplayWindow(), {}, "auto")
+
+    first, timings["cuda"] = plan(), 1.0
+    assert {run.task.device for run in (*first.runs, *plan().runs)} == {"cuda"}
+    assert len(timings["widths"]) == 2
+    assert default_workers(first.device) == 1
+
+
+def test_an_error_in_a_model_is_not_blamed_on_the_gpu(host):
+    devices.open_gpu()
+    assert devices.gpu_fault(ValueError()) is None
 
 
 def test_auto_imports_no_cupy_without_a_driver_or_a_use():
     script = """
 import sys
-from tests.app.test_devices import CPU, LARGE, SMALL, choose_device, devices
-assert choose_device("auto", [SMALL]) is CPU
+from tests.app.test_devices import CPU, LARGE, SMALL, auto, devices, placement
+devices._has_driver, placement._timed = lambda: True, lambda *_: 1e-4
+assert auto(SMALL) is CPU
 devices._has_driver = lambda: False
-assert choose_device("auto", [LARGE]) is CPU
+assert auto(LARGE) is CPU
 assert "cupy" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=False)
@@ -90,20 +186,21 @@ def test_the_command_exits_2_without_a_gpu(cli, tmp_path):
     assert message.count("\n") == 1
 
 
-def test_too_little_memory_stops_cuda_and_sends_auto_to_the_cpu(caplog):
+def test_too_little_memory_stops_cuda_and_sends_auto_to_the_cpu(caplog, timings):
     with on_host(capacity=10_000_000):
         with pytest.raises(TickcastError, match=r"models.combined: The GPU is out of memory: .* MB.*fewer models"):
             tickcast.create_pipeline(LARGE.model_dump(), target="y", device="cuda")
-        assert choose_device("auto", [LARGE]) is CPU
+        assert auto(LARGE) is CPU
         assert "out of memory" in caplog.text
 
 
-def test_a_fault_in_the_config_is_not_blamed_on_the_gpu(host):
-    assert choose_device("auto", [dma(16, horizons=[0])]).name == "cuda"
+def test_a_fault_in_the_config_is_not_blamed_on_the_gpu(host, caplog):
+    assert auto(dma(2, target="y", horizons=[0])) is CPU
+    assert "GPU" not in caplog.text
 
 
 @pytest.mark.parametrize("fault", ["wrong", "not a number", "no compiler"])
-def test_a_gpu_that_fails_its_self_check_is_not_used(host, monkeypatch, caplog, fault):
+def test_a_gpu_that_fails_its_self_check_is_not_used(host, monkeypatch, caplog, timings, fault):
     def no_compiler(**_):
         raise RuntimeError("\n=====\nCuPy failed to load libnvrtc.so.12\nmore")
 
@@ -118,7 +215,7 @@ def test_a_gpu_that_fails_its_self_check_is_not_used(host, monkeypatch, caplog, 
     told = r"\(CuPy failed to load libnvrtc.so.12\)" if fault == "no compiler" else "standard deviations"
     with pytest.raises(TickcastError, match=f"failed its self-check of dma.*{told}"):
         choose_device("cuda", [SMALL])
-    assert choose_device("auto", [LARGE]) is CPU
+    assert auto(SMALL) is CPU
     assert [record.levelname for record in caplog.records] == ["WARNING"]
 
 

@@ -49,6 +49,18 @@ def kubernetes_worker():
     return container["args"], objects["ConfigMap"]["data"]["worker.toml"], container["ports"][0]["containerPort"]
 
 
+def test_the_gpu_variants_reserve_a_gpu_and_use_it():
+    service = read_yaml("compose.gpu.yaml")["services"]["worker"]
+    (container,) = read_yaml("kubernetes.gpu.yaml")["spec"]["template"]["spec"]["containers"]
+    assert service["command"] == [*compose_worker()[0], "--device", "cuda"]
+    assert container["args"] == [*kubernetes_worker()[0], "--device", "cuda"]
+    assert service["deploy"]["resources"]["reservations"]["devices"][0]["capabilities"] == ["gpu"]
+    assert container["resources"]["limits"]["nvidia.com/gpu"] == 1
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert container["image"] == f"tickcast:{project['version']}-cuda12"
+    assert f"image: tickcast:{project['version']}\n" in (DEPLOY / "kubernetes.yaml").read_text()
+
+
 @pytest.mark.parametrize("worker", [compose_worker, kubernetes_worker])
 def test_the_workers_command_parses_and_its_config_serves_the_published_port(worker):
     (name, *arguments), config_text, port = worker()
@@ -64,5 +76,6 @@ def test_compose_publishes_only_on_loopback_and_mounts_files_that_exist():
 
 
 def test_the_images_context_holds_every_folder_of_the_package():
-    folders = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"].values()
+    build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    folders = build["targets"]["wheel"]["only-include"]
     assert {f"!{folder}" for folder in folders} <= set((DEPLOY / "Dockerfile.dockerignore").read_text().split())

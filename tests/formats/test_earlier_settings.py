@@ -164,7 +164,7 @@ def test_a_worker_and_an_audit_go_on(has_snapshots, tmp_path, caplog):
         if not has_snapshots:
             shutil.rmtree(state)
     assert published(rig.log, rig.settings) == expected(old, EVENTS)
-    assert stored_config(rig.store, rig.config).defaults == ("0.2" if has_snapshots else RELEASES[-1])
+    assert stored_config(rig.store, rig.config)[0].defaults == ("0.2" if has_snapshots else RELEASES[-1])
     record = JournalReplay(rig.services, [rig.config], ReplayWindow()).run().record
     assert record["pipelines"]["p"]["config"] == old.identity()
     assert sum(NOTE in note for note in record["notes"]) == 1
