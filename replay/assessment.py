@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tickcast.engine.spec import PUBLISHED
-from tickcast.replay.evaluation.contest import Contest, Entry, contests
+from tickcast.replay.evaluation.contest import Contest, contests
 from tickcast.replay.evaluation.scores import Row, as_table, score_rows
 from tickcast.replay.latest import latest_table, newest_rows
 from tickcast.replay.storage.rows import Rows
@@ -66,7 +65,7 @@ class Assessment:
             model: found
             for (_, model, horizon, _), span in own.spans()
             if published and horizon == contest.horizon and model in inputs and model not in contest.entries
-            if (found := _beside(published, own, span))
+            if (found := published.beside(own.times[span, 0], own.values[span, 0]))
         }
         rows = score_rows(contest, PUBLISHED, is_return, inputs, unreported)
         self._rows += rows
@@ -108,14 +107,3 @@ class Assessment:
     def diagnostics(self, output_name: str) -> pd.DataFrame:
         """One target's rows, for every model and horizon."""
         return self._diagnostics.between(output_name, output_name).frame()
-
-
-def _beside(published: Entry, scores: Rows, span: slice) -> Entry | None:
-    """An input that is not reported, with its log scores on the published model's outcomes."""
-    origins, values = scores.times[span, 0], scores.values[span, 0]
-    places = np.minimum(np.searchsorted(origins, published.origins), len(origins) - 1)
-    both = origins[places] == published.origins
-    columns = {"log_score": values[places[both]]}
-    return (
-        Entry(columns, published.origins[both], published.outcome_times[both], published.missed) if both.any() else None
-    )

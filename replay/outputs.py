@@ -16,7 +16,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tickcast.engine.base.errors import TickcastError
-from tickcast.replay.storage.csv_text import cell, csv_lines, inert, iso_texts, time_precision
+from tickcast.replay.storage.csv_text import cell, csv_pieces, inert, iso_texts, time_precision
 from tickcast.replay.storage.rows import FORECASTS, Rows
 from tickcast.replay.storage.spool import Spool
 
@@ -29,7 +29,7 @@ _COLUMN_TYPES = {
     "horizon": pa.int64(),
 }
 _ROWS_READ_AT_ONCE = 200_000
-_MAX_QUEUED = 8  # pieces of text that wait for the disk
+_MAX_QUEUED = 48  # pieces of text that wait for the disk
 
 Filters = Sequence[tuple[str, str, Any]]
 
@@ -149,12 +149,12 @@ def _open_csv(path: Path) -> csv.CSVStreamingReader:
 
 @contextmanager
 def _csv_writer(table: Spool, file: BinaryIO) -> Iterator[Callable[[Rows], None]]:
-    """A thread hands the text to the system, while the next is being made."""
+    """A thread puts the lines together and writes them, while the caller goes on."""
     queued: deque[Future[int]] = deque()
 
     def write(rows: Rows) -> None:
-        for text in csv_lines(rows, table.precisions):
-            queued.append(disk.submit(file.write, text))
+        for piece in csv_pieces(rows, table.precisions):
+            queued.append(disk.submit(lambda own: file.write(own.text()), piece))
             if len(queued) > _MAX_QUEUED:
                 queued.popleft().result()
 

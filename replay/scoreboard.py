@@ -118,6 +118,8 @@ def print_scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED, noun: str
     if (scores["judged_on"] == "var").any():
         notes.append(f"Hits count all of a {noun}'s forecasts. 1% loss: the quantile loss of its 1% VaR.")
     own = scores[scores["model"] == reference]
+    if zeros := int(own["zeros_left_out"].sum()):
+        notes.append(f"The log scores leave out {zeros:,} outcomes of exactly zero.")
     if own["pipeline"].nunique() == 1 and (own["n"] != own["common_n"]).any():
         figures = (f"{row.log_score:.3f}" + f" (h={row.horizon})" * (len(own) > 1) for row in own.itertuples())
         notes.append(f"Over all its own forecasts, the log score of {reference} is {listed(figures)}.")

@@ -12,7 +12,7 @@ from scipy import special
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.finding import Finding, as_series, check_overlap
-from tickcast.replay.evaluation.variance import lagged_products, robust_variances
+from tickcast.replay.evaluation.variance import lagged_products, means_and_variances
 
 _MIN_OUTCOMES = 12
 MIN_HORIZONS = 4
@@ -54,21 +54,20 @@ def diebold_mariano(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
     >>> finding.statistic < 0 and finding.p_value < 0.01
     True
     """
-    return diebold_mariano_by_row(*_checked(losses, other), overlap)[0]
+    return diebold_mariano_by_row(*_checked(losses, other, overlap), overlap)[0]
 
 
-def diebold_mariano_by_row(losses: Floats, other: Floats, overlap: int) -> list[Finding]:
-    """`diebold_mariano` for each row of `losses` and `other` (series, n), all at once."""
-    gaps, reasons = _gaps(losses, other, overlap)
+def diebold_mariano_by_row(gaps: Floats, reasons: list[str], overlap: int) -> list[Finding]:
+    """`diebold_mariano` for each row of what `differences` gave, all at once."""
     if all(reasons):
         return list(map(Finding.not_defined, reasons))
-    gaps = gaps[[not reason for reason in reasons]]
-    n, means = gaps.shape[1], gaps.mean(axis=1)
-    gaps -= means[:, None]
+    if any(reasons):
+        gaps = gaps[[not reason for reason in reasons]]
+    n, (means, variances) = gaps.shape[1], means_and_variances(gaps)
     # Prewhitening drops the first term, so one wild first forecast would move the mean and leave the variance alone.
-    variances = np.maximum(robust_variances(gaps), (gaps[:, 0] / n) ** 2)
+    variances = np.maximum(variances, ((gaps[:, 0] - means) / n) ** 2)
     if overlap > 1:
-        products = lagged_products(gaps)
+        products = lagged_products(gaps - means[:, None])
         plain = (2.0 * products[:, :overlap].sum(axis=1) - products[:, 0]) / ((n - overlap) * (n - overlap + 1))
         variances = np.maximum(variances, plain)
     statistics = means / np.sqrt(variances)
@@ -107,14 +106,14 @@ def giacomini_white(losses: ArrayLike, other: ArrayLike, overlap: int = 1) -> Fi
     >>> evaluation.giacomini_white(good, biased).p_value < 0.01
     True
     """
-    return giacomini_white_by_row(*_checked(losses, other), overlap)[0]
+    return giacomini_white_by_row(*_checked(losses, other, overlap), overlap)[0]
 
 
-def giacomini_white_by_row(losses: Floats, other: Floats, overlap: int) -> list[Finding]:
-    """`giacomini_white` for each row of `losses` and `other` (series, n)."""
+def giacomini_white_by_row(gaps: Floats, reasons: list[str], overlap: int) -> list[Finding]:
+    """`giacomini_white` for each row of what `differences` gave."""
     return [
-        Finding.not_defined(reason) if reason else _conditional_test(gaps / abs(gaps).max(), overlap)
-        for gaps, reason in zip(*_gaps(losses, other, overlap), strict=True)
+        Finding.not_defined(reason) if reason else _conditional_test(own / abs(own).max(), overlap)
+        for own, reason in zip(gaps, reasons, strict=True)
     ]
 
 
@@ -127,7 +126,7 @@ def _conditional_test(gaps: Floats, overlap: int) -> Finding:
     if (determinant := xx * yy - xy**2) <= ROUNDING * xx * yy:
         return Finding.not_defined("the losses differ too seldom")
     statistic = width * (x * x * yy - 2.0 * x * y * xy + y * y * xx) / determinant
-    return Finding(statistic, float(special.chdtrc(2, statistic)))
+    return Finding(statistic, math.exp(-statistic / 2.0))
 
 
 def too_few(n: int, overlap: int) -> str:
@@ -137,19 +136,19 @@ def too_few(n: int, overlap: int) -> str:
     return f"fewer than {fewest} outcomes in common" if n < fewest else ""
 
 
-def _checked(losses: ArrayLike, other: ArrayLike) -> tuple[Floats, Floats]:
+def _checked(losses: ArrayLike, other: ArrayLike, overlap: int) -> tuple[Floats, list[str]]:
     first, second = as_series(losses, "The losses"), as_series(other, "The losses")
     if first.shape != second.shape:
         raise TickcastError("The two losses must be flat lists of one length.")
-    return first[None], second[None]
+    return differences(first[None], second[None], overlap)
 
 
-def _gaps(losses: Floats, other: Floats, overlap: int) -> tuple[Floats, list[str]]:
+def differences(losses: Floats, other: Floats, overlap: int) -> tuple[Floats, list[str]]:
     """The differences in loss (series, n), and for each series the reason if it cannot be tested."""
-    if reason := too_few(losses.shape[1], overlap):
-        return losses, [reason] * len(losses)
     with np.errstate(invalid="ignore"):
         gaps = losses - other
+        if reason := too_few(losses.shape[1], overlap):
+            return gaps, [reason] * len(losses)
         ranges, roundings = gaps.max(axis=1) - gaps.min(axis=1), abs(losses).sum(axis=1) * (ROUNDING / gaps.shape[1])
     return gaps, list(map(_reason, ranges.tolist(), gaps[:, 0].tolist(), roundings.tolist()))
 

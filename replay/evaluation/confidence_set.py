@@ -11,6 +11,7 @@ from tickcast.engine.base.arrays import Floats, Ints, as_floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.accuracy import MIN_HORIZONS, NOT_FINITE, ROUNDING, too_few
 from tickcast.replay.evaluation.finding import Finding
+from tickcast.replay.evaluation.kernels import exceedances, resample
 
 
 def model_confidence_set(losses: ArrayLike, overlap: int = 1, draws: int = 1000, seed: int = 0) -> list[Finding]:
@@ -60,17 +61,10 @@ def model_confidence_set(losses: ArrayLike, overlap: int = 1, draws: int = 1000,
     means = table.mean(axis=0)
     block = min(max(math.isqrt(n), 3 * overlap), n // MIN_HORIZONS)
     starts, scales = _draws(n, block, draws, seed)
-    errors = _resampled_means(table.T - means[:, None], block, starts)
-    spreads = np.sqrt(np.array([np.vecdot(errors - own, errors - own) for own in errors]) / draws)
+    errors, spreads = resample(np.ascontiguousarray(table.T - means[:, None]), int(block), starts)
     spreads = np.maximum(spreads, ROUNDING * abs(table).mean() or 1.0)
-    errors /= scales
     order, statistics = _elimination((means[:, None] - means) / spreads)
-    # The sets are nested, so going from the last survivor back, each adds only its own pairs to the range.
-    ranges, p_values = np.zeros(draws), np.ones(models)
-    for place in range(models - 2, -1, -1):
-        own, rest = order[place], order[place + 1 :]
-        ranges = np.maximum(ranges, (abs(errors[rest] - errors[own]) / spreads[own, rest, None]).max(axis=0))
-        p_values[place] = (ranges >= statistics[place]).mean() if statistics[place] > 1e-3 else 1.0
+    p_values = exceedances(errors / scales, spreads, np.array(order), np.array(statistics))
     by_model = sorted(zip(order, statistics, np.maximum.accumulate(p_values).tolist(), strict=True))
     return [Finding(statistic, p_value) for _, statistic, p_value in by_model]
 
@@ -88,20 +82,11 @@ def _elimination(ratios: Floats) -> tuple[list[int], list[float]]:
 
 @lru_cache(maxsize=4)  # the targets of a panel mostly share their length
 def _draws(n: int, block: int, draws: int, seed: int) -> tuple[Ints, Floats]:
-    """The blocks' starts (blocks, draws), and a scale for each draw.
+    """The blocks' starts (draws, blocks), and a scale for each draw.
 
     The spreads are themselves estimated from few blocks. Without the scales, which allow for that, a quarter of true
     nulls are rejected at a horizon of 60.
     """
     generator, freedom = np.random.default_rng(seed), n / block - 1.0
-    starts = generator.integers(n, size=(draws, n // block)).T.copy()
+    starts = generator.integers(n, size=(draws, n // block))
     return starts, np.sqrt(generator.chisquare(freedom, draws) / freedom)
-
-
-def _resampled_means(centred: Floats, block: int, starts: Ints) -> Floats:
-    """(models, draws), from `centred` (models, n). Running sums make a draw cost one term for each block."""
-    running = np.cumsum(np.concatenate([centred, centred[:, :block]], axis=1), axis=1)
-    sums = (running[:, block:] - running[:, :-block]).T.copy()
-    totals: Floats = sums.take(starts, axis=0).sum(axis=0).T.copy()
-    # Centring takes block / n of the variance out of a block's sum, which matters when the blocks are few.
-    return totals / math.sqrt(len(starts) * block * (centred.shape[1] - block))

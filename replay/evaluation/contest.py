@@ -14,12 +14,13 @@ from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.coverage import Hits
-from tickcast.replay.evaluation.risk_losses import fz0_loss, quantile_loss
+from tickcast.replay.evaluation.risk_losses import fz0_losses, quantile_losses
 from tickcast.replay.storage.rows import FORECASTS, Rows
 
 LOSSES = ("log_score", "crps", "rmse", "qs_tails", "qs_left")
 _NEEDED = ("pipeline", "model", "horizon", "origin", "outcome_time", "actual")
 _MAX_OFF_CENTRE = 0.3  # in standard deviations
+_MAX_UNMOVED = 0.02  # the share of outcomes that may be exactly zero before they are set aside
 
 
 def var_labels(columns: Iterable[str]) -> list[str]:
@@ -49,12 +50,17 @@ class Missed(NamedTuple):
 
 
 class Entry:
-    """One model's scored forecasts as arrays, by outcome time and then origin."""
+    """One model's scored forecasts as arrays, by outcome time and then origin.
+
+    Where a price often does not move, a density earns any log score it likes by a spike at zero. If `skips_zeros`, the
+    outcomes of exactly zero therefore have no loss in log score, and do not count in a comparison by it.
+    """
 
     def __init__(self, columns: dict[str, Floats], origins: Ints, outcome_times: Ints, missed: Missed) -> None:
         self.columns, self.origins, self.outcome_times, self.missed = columns, origins, outcome_times, missed
         # Where each outcome's last forecast is. Tests of calibration count an outcome once.
         self.last = np.flatnonzero(np.append(outcome_times[1:] != outcome_times[:-1], True))
+        self.skips_zeros = False
         self._losses: dict[str, Floats] = {}
 
     @classmethod
@@ -69,9 +75,19 @@ class Entry:
             blank = blank[~np.isin(times[blank], times[scored])]  # a later release may have brought a forecast
         if not len(kept := np.flatnonzero(scored)):
             return None
-        kept = kept[np.argsort(times[kept], kind="stable")]
+        kept = kept[times[kept].argsort(kind="stable")]
         columns = dict(zip(rows.names, rows.values[span].take(kept, 0).T.copy(), strict=True))
         return cls(columns, origins[kept], times[kept], Missed(times[blank], actual[blank]))
+
+    def beside(self, origins: Ints, log_scores: Floats) -> "Entry | None":
+        """Another model on these outcomes, of which only the log scores at some rising origins are known."""
+        places = np.minimum(np.searchsorted(origins, self.origins), len(origins) - 1)
+        if not (both := origins[places] == self.origins).any():
+            return None
+        columns = {"log_score": log_scores[places[both]], "actual": self["actual"][both]}
+        other = Entry(columns, self.origins[both], self.outcome_times[both], self.missed)
+        other.skips_zeros = self.skips_zeros
+        return other
 
     def __getitem__(self, column: str) -> Floats:
         if column not in self.columns:
@@ -95,12 +111,23 @@ class Entry:
     def _loss(self, score: str) -> Floats:
         kind, _, label = score.rpartition("_")
         if kind == "quantile_loss":
-            return quantile_loss(self["actual"], self[f"var_{label}"], level_of(label))
+            return quantile_losses(self["actual"], self[f"var_{label}"], level_of(label))
         if kind == "fz0":
-            return fz0_loss(self["actual"], self[f"var_{label}"], self[f"es_{label}"], level_of(label))
+            return fz0_losses(self["actual"], self[f"var_{label}"], self[f"es_{label}"], level_of(label))
         if score == "rmse":
             return (self["actual"] - self["mean"]) ** 2
-        return -self[score] if score == "log_score" else self[score]
+        if score == "log_score":
+            return np.where(self["actual"] == 0.0, 0.0, -self[score]) if self.skips_zeros else -self[score]
+        return self[score]
+
+    @cached_property
+    def zeros(self) -> int:
+        """How many outcomes are exactly zero."""
+        return len(self) - int(np.count_nonzero(self["actual"]))
+
+    def counted(self, score: str, rows: Ints) -> int:
+        """How many of the rows count in a mean of the loss."""
+        return int(np.count_nonzero(self["actual"][rows])) if self.skips_zeros and score == "log_score" else len(rows)
 
     def hits(self, label: str) -> Hits:
         return self["actual"] < -self[f"var_{label}"]
@@ -180,6 +207,9 @@ def contests(forecasts: pd.DataFrame | Rows) -> Iterator[Contest]:
         if entries := {model: entry for *_, model, span in own if (entry := Entry.of(forecasts, span))}:
             # Where an outcome is forecast at many releases, the horizon counts from a period that is itself unknown.
             by_release = any(len(entry.last) < len(entry) for entry in entries.values())
+            skips_zeros = any(entry.zeros > _MAX_UNMOVED * len(entry) for entry in entries.values())
+            for entry in entries.values():
+                entry.skips_zeros = skips_zeros
             yield Contest(pipeline, int(horizon), max(int(horizon) + by_release, 1), entries)
 
 

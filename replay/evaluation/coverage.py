@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_level, check_overlap
+from tickcast.replay.evaluation.tallies import HitTally
 
 BASEL_WINDOW = 250
 BASEL_LEVEL = 0.01
@@ -61,20 +63,8 @@ def kupiec(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
     >>> round(evaluation.kupiec([True] * 7 + [False] * 243, level=0.01).p_value, 3)
     0.019
     """
-    flags = _checked_hits(hits)
     check_level(level)
-
-    def test(strand: slice) -> Finding:
-        own = _known(flags[strand])
-        n, count = len(own), _count(own)
-        if not n:
-            return Finding.not_defined("no outcomes")
-        ratio = _coverage_ratio(count, n, level)
-        if overlap == 1:
-            return Finding(ratio, special.chdtrc(1, ratio))
-        return Finding(ratio, 2.0 * min(special.bdtr(count, n, level), special.bdtr(n - count, n, 1.0 - level)))
-
-    return across_strands(test, overlap)
+    return across_strands([one.kupiec(level, overlap > 1) for one in _tallies(hits, overlap)])
 
 
 def independence(hits: ArrayLike, overlap: int = 1) -> Finding:
@@ -104,18 +94,7 @@ def independence(hits: ArrayLike, overlap: int = 1) -> Finding:
     >>> evaluation.independence([False] * 100 + [True] * 3 + [False] * 147).p_value < 0.001
     True
     """
-    flags = _checked_hits(hits)
-
-    def test(strand: slice) -> Finding:
-        before, after = _transitions(flags[strand])
-        if not before.any():
-            return Finding.not_defined("no outcome follows a hit")
-        if before.all():
-            return Finding.not_defined("every outcome follows a hit")
-        ratio = _dependence_ratio(before, after)
-        return Finding(ratio, special.chdtrc(1, ratio))
-
-    return across_strands(test, overlap)
+    return across_strands([one.independence() for one in _tallies(hits, overlap)])
 
 
 def christoffersen(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
@@ -147,17 +126,8 @@ def christoffersen(hits: ArrayLike, level: float, overlap: int = 1) -> Finding:
     >>> round(evaluation.christoffersen([False] * 250, level=0.01).p_value, 3)
     0.081
     """
-    flags = _checked_hits(hits)
     check_level(level)
-
-    def test(strand: slice) -> Finding:
-        own = _known(flags[strand])
-        if len(own) < 2:
-            return Finding.not_defined("fewer than 2 outcomes")
-        ratio = _coverage_ratio(_count(own), len(own), level) + _dependence_ratio(*_transitions(flags[strand]))
-        return Finding(ratio, special.chdtrc(2, ratio))
-
-    return across_strands(test, overlap)
+    return across_strands([one.christoffersen(level) for one in _tallies(hits, overlap)])
 
 
 def traffic_light(hits: ArrayLike, overlap: int = 1) -> Light:
@@ -188,7 +158,7 @@ def traffic_light(hits: ArrayLike, overlap: int = 1) -> Light:
     """
     flags = _known(_checked_hits(hits))
     check_overlap(overlap)
-    count = int(flags[-BASEL_WINDOW:].sum())
+    count = int(np.count_nonzero(flags[-BASEL_WINDOW:]))
     if overlap > 1:
         return Light(None, count, "the Basel zones are for forecasts that do not overlap")
     if len(flags) < BASEL_WINDOW:
@@ -227,16 +197,22 @@ def pit_uniformity(pits: ArrayLike, overlap: int = 1) -> Finding:
     values = as_series(pits, "The PITs")
     if (abs(values - 0.5) > 0.5 + _ROUNDING).any():
         raise TickcastError("A PIT is a probability, from 0 to 1: the forecast's CDF at the outcome.")
+    check_overlap(overlap)
+    return across_strands([_uniformity(_known(values[first::overlap])) for first in range(overlap)])
 
-    def test(strand: slice) -> Finding:
-        own = _known(values[strand])
-        n = len(own)
-        if n < _MIN_PITS:
-            return Finding.not_defined(f"fewer than {_MIN_PITS} outcomes")
-        distance = abs(np.sort(own) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
-        return Finding(distance, special.kolmogorov((math.sqrt(n) + 0.12 + 0.11 / math.sqrt(n)) * distance))
 
-    return across_strands(test, overlap)
+def _uniformity(pits: Floats) -> Finding:
+    if (n := len(pits)) < _MIN_PITS:
+        return Finding.not_defined(f"fewer than {_MIN_PITS} outcomes")
+    pits.sort()
+    distance = float(abs(n * pits - np.arange(0.5, n)).max() + 0.5) / n
+    return Finding(distance, float(special.kolmogorov((math.sqrt(n) + 0.12 + 0.11 / math.sqrt(n)) * distance)))
+
+
+def _tallies(hits: ArrayLike, overlap: int) -> list[HitTally]:
+    flags = _checked_hits(hits)
+    check_overlap(overlap)
+    return HitTally.by_strand(flags, overlap)
 
 
 def _checked_hits(hits: ArrayLike) -> NDArray[Any]:
@@ -251,31 +227,3 @@ def _checked_hits(hits: ArrayLike) -> NDArray[Any]:
 
 def _known(values: NDArray[Any]) -> NDArray[Any]:
     return values if values.dtype == bool else values[~np.isnan(values)]
-
-
-def _transitions(flags: NDArray[Any]) -> tuple[Hits, Hits]:
-    """The first and the second of each pair of neighbours that are both known."""
-    if flags.dtype == bool:
-        return flags[:-1], flags[1:]
-    both = ~np.isnan(flags[:-1] + flags[1:])
-    return flags[:-1][both] == 1.0, flags[1:][both] == 1.0
-
-
-def _count(flags: NDArray[Any]) -> int:
-    return int(np.count_nonzero(flags))
-
-
-def _log_likelihood(count: int, n: int, share: float | None = None) -> float:
-    """Of `count` hits in `n`, at a given share or else at the best one."""
-    share = count / max(n, 1) if share is None else share
-    return (count * math.log(share) if count else 0.0) + ((n - count) * math.log1p(-share) if n > count else 0.0)
-
-
-def _coverage_ratio(count: int, n: int, level: float) -> float:
-    return max(2.0 * (_log_likelihood(count, n) - _log_likelihood(count, n, level)), 0.0)
-
-
-def _dependence_ratio(before: Hits, after: Hits) -> float:
-    n, first, second, both = len(before), _count(before), _count(after), _count(before & after)
-    apart = _log_likelihood(both, first) + _log_likelihood(second - both, n - first)
-    return max(2.0 * (apart - _log_likelihood(second, n)), 0.0)

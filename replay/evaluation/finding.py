@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,15 +67,15 @@ def check_overlap(overlap: int) -> None:
         raise TickcastError("overlap is the number of forecasts that are open at once: a whole number, at least 1.")
 
 
-def across_strands(test: Callable[[slice], Finding], overlap: int) -> Finding:
-    """Runs a test that needs independent outcomes on each strand of forecasts that are `overlap` apart.
+def across_strands(findings: Sequence[Finding]) -> Finding:
+    """One finding from those on each strand of forecasts that are `overlap` apart, and so independent.
 
-    The strongest finding is kept, with Bonferroni's bound on its p-value (Diebold, Gunther and Tay, 1998).
+    The strongest is kept, with Bonferroni's bound on its p-value (Diebold, Gunther and Tay, 1998).
     """
-    check_overlap(overlap)
-    findings = [test(slice(first, None, overlap)) for first in range(overlap)]
+    if (overlap := len(findings)) == 1:
+        return findings[0]
     defined = [finding for finding in findings if not finding.reason]
     if not defined:
-        return Finding.not_defined(findings[0].reason + " among forecasts that do not overlap" * (overlap > 1))
+        return Finding.not_defined(f"{findings[0].reason} among forecasts that do not overlap")
     strongest = min(defined, key=lambda finding: finding.p_value)
-    return Finding(float(strongest.statistic), min(float(strongest.p_value) * overlap, 1.0))
+    return Finding(strongest.statistic, min(strongest.p_value * overlap, 1.0))

@@ -11,12 +11,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
-from tickcast.engine.kernels.cpu.runtime.jit import summing_kernel
+from tickcast.engine.base.arrays import Floats, Ints
+from tickcast.engine.kernels.cpu.runtime.jit import kernel
 
 KNOTS = (0.01, 0.02, 0.05, 0.1, 0.18, 0.28, 0.39, 0.5, 0.61, 0.72, 0.82, 0.9, 0.95, 0.98, 0.99)
-_KNOT_COUNT = len(KNOTS)  # a constant, so that the kernel's loop over the knots is unrolled
-_LEVELS = np.arange(1, 100) / 100
+_LEVELS = 99
+_BLOCK = 64  # rows that go through the vector lanes together
 
 
 def weighted_quantile_scores(quantiles: Floats, actual: Floats) -> tuple[Floats, Floats]:
@@ -24,36 +24,41 @@ def weighted_quantile_scores(quantiles: Floats, actual: Floats) -> tuple[Floats,
 
     A matrix product would round a row by its place in the table, and a resumed replay must match to the bit.
     """
-    errors, scores = np.ascontiguousarray(quantiles.T - actual[:, None]), np.empty((2, len(actual)))
-    _weigh(errors, _interpolations(), _LEVELS, scores)
+    scores = np.empty((2, len(actual)))
+    _weigh(np.ascontiguousarray(quantiles.T - actual[:, None]), *_interpolation(), scores)
     return scores[0], scores[1]
 
 
-@summing_kernel
-def _weigh(errors: Floats, interpolations: Floats, levels: Floats, scores: Floats) -> None:
-    """Fills `scores` (2, n) from each quantile less its outcome: `errors` (n, KNOTS)."""
-    between = np.empty(levels.size)
-    for row in range(errors.shape[0]):
-        for i in range(levels.size):
-            error = 0.0
-            for knot in range(_KNOT_COUNT):
-                error += interpolations[knot, i] * errors[row, knot]
-            between[i] = error
-        tails = left = 0.0
-        for i in range(levels.size):
-            score = (1.0 - levels[i] if between[i] > 0.0 else -levels[i]) * between[i]
-            tails += (2.0 * levels[i] - 1.0) ** 2 * score
-            left += (1.0 - levels[i]) ** 2 * score
-        scores[0, row], scores[1, row] = tails / levels.size, left / levels.size
+@kernel
+def _weigh(errors: Floats, firsts: Ints, weights: Floats, scores: Floats) -> None:
+    """Fills `scores` (2, n) from each quantile less its outcome: `errors` (n, KNOTS). Rows go in whole blocks."""
+    block, sums = np.zeros((errors.shape[1], _BLOCK)), np.empty((2, _BLOCK))
+    for start in range(0, len(errors), _BLOCK):
+        count = min(_BLOCK, len(errors) - start)
+        for row in range(count):
+            for knot in range(errors.shape[1]):
+                block[knot, row] = errors[start + row, knot]
+        for row in range(_BLOCK):
+            sums[0, row] = sums[1, row] = 0.0
+        for place in range(_LEVELS):
+            level, first = (place + 1) / (_LEVELS + 1), firsts[place]
+            e0, e1, e2, e3 = block[first], block[first + 1], block[first + 2], block[first + 3]
+            w0, w1, w2, w3 = weights[place, 0], weights[place, 1], weights[place, 2], weights[place, 3]
+            for row in range(_BLOCK):
+                error = w0 * e0[row] + w1 * e1[row] + w2 * e2[row] + w3 * e3[row]
+                score = (1.0 - level if error > 0.0 else -level) * error
+                sums[0, row] += (2.0 * level - 1.0) ** 2 * score
+                sums[1, row] += (1.0 - level) ** 2 * score
+        for row in range(count):
+            scores[0, start + row], scores[1, start + row] = sums[0, row] / _LEVELS, sums[1, row] / _LEVELS
 
 
 @cache
-def _interpolations() -> Floats:
-    """(KNOTS, levels): Lagrange's weights on the four knots around each level."""
-    knots, weights = [NormalDist().inv_cdf(knot) for knot in KNOTS], np.zeros((len(KNOTS), len(_LEVELS)))
-    for place, level in enumerate(_LEVELS.tolist()):
-        z, first = NormalDist().inv_cdf(level), min(max(bisect_left(KNOTS, level) - 2, 0), len(KNOTS) - 4)
-        near = range(first, first + 4)
-        for i in near:
-            weights[i, place] = math.prod((z - knots[j]) / (knots[i] - knots[j]) for j in near if j != i)
-    return weights
+def _interpolation() -> tuple[Ints, Floats]:
+    """For each level, the first of the four knots around it, and Lagrange's weights (levels, 4) on them."""
+    knots, firsts, weights = [NormalDist().inv_cdf(knot) for knot in KNOTS], [], []
+    for level in (step / (_LEVELS + 1) for step in range(1, _LEVELS + 1)):
+        firsts.append(min(max(bisect_left(KNOTS, level) - 2, 0), len(KNOTS) - 4))
+        z, near = NormalDist().inv_cdf(level), knots[firsts[-1] : firsts[-1] + 4]
+        weights.append([math.prod((z - other) / (own - other) for other in near if other != own) for own in near])
+    return np.array(firsts), np.array(weights)

@@ -34,7 +34,12 @@ def quantile_loss(actual: ArrayLike, var: ArrayLike, level: float) -> Floats:
     """
     check_level(level)
     outcomes = as_series(actual, "The outcomes")
-    margin = outcomes + for_each(outcomes, var, "The VaRs")
+    return quantile_losses(outcomes, for_each(outcomes, var, "The VaRs"), level)
+
+
+def quantile_losses(actual: Floats, var: Floats, level: float) -> Floats:
+    """`quantile_loss` of arrays that need no checks."""
+    margin = actual + var
     losses: Floats = np.maximum(level * margin, (level - 1.0) * margin)
     return losses
 
@@ -72,7 +77,11 @@ def fz0_loss(actual: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) -> 
     """
     check_level(level)
     outcomes = as_series(actual, "The outcomes")
-    limit, shortfall = for_each(outcomes, var, "The VaRs"), for_each(outcomes, es, "The ESs")
-    shortfall = np.where(shortfall > 0.0, shortfall, np.nan)
-    losses: Floats = (np.maximum(-outcomes - limit, 0.0) / level + limit) / shortfall + np.log(shortfall) - 1.0
+    return fz0_losses(outcomes, for_each(outcomes, var, "The VaRs"), for_each(outcomes, es, "The ESs"), level)
+
+
+def fz0_losses(actual: Floats, var: Floats, es: Floats, level: float) -> Floats:
+    """`fz0_loss` of arrays that need no checks."""
+    positive = np.where(es > 0.0, es, np.nan)
+    losses: Floats = (var - np.minimum(actual + var, 0.0) / level) / positive + np.log(positive) - 1.0
     return losses

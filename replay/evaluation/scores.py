@@ -9,7 +9,7 @@ import pandas as pd
 
 from tickcast.engine.results import level_label
 from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
-from tickcast.replay.evaluation import accuracy, coverage, shortfall
+from tickcast.replay.evaluation import accuracy, coverage
 from tickcast.replay.evaluation.confidence_set import model_confidence_set
 from tickcast.replay.evaluation.contest import (
     LOSSES,
@@ -23,7 +23,8 @@ from tickcast.replay.evaluation.contest import (
     risk_losses,
     var_labels,
 )
-from tickcast.replay.evaluation.finding import Finding
+from tickcast.replay.evaluation.finding import Finding, across_strands
+from tickcast.replay.evaluation.tallies import HitTally, TailTally
 
 INPUT, BENCHMARK = "input", "benchmark"
 _KEY = ["pipeline", "model", "horizon"]
@@ -87,7 +88,7 @@ def _columns(labels: list[str]) -> list[str]:
         *(f"dm_p_{score}" for score in LOSSES),
         *(f"{test}_p_{score}" for test in ("gw", "mcs") for score in _MAIN_SCORES),
         *(f"{test}_{label}" for label in labels for test in _VAR_TESTS),
-        *("not_defined", "role", "judged_on", "no_forecast"),
+        *("not_defined", "role", "judged_on", "no_forecast", "zeros_left_out"),
         *(f"{prefix}{score}" for prefix in ("", "gap_", "dm_p_") for score in risk),
         *(f"acerbi_szekely_{figure}_{label}" for label in labels for figure in "zp"),
         *(f"common_{score}" for score in ("n", *LOSSES, *risk)),
@@ -130,7 +131,10 @@ def score_rows(
 
 def _own_figures(entry: Entry, overlap: int) -> Row:
     row: Row = {"n": len(entry), "no_forecast": len(entry.missed.times)}
+    row["zeros_left_out"] = entry.zeros * entry.skips_zeros
     row |= {score: _mean(score, entry.loss(score).sum(), len(entry)) for score in (*LOSSES, *risk_losses(entry.labels))}
+    if entry.skips_zeros:  # the column's plain mean, though comparisons leave them out
+        row["log_score"] = float(entry["log_score"].mean())
     outside = (entry["actual"] < entry["q05"]) | (entry["actual"] > entry["q95"])
     zone, _, reason = coverage.traffic_light(entry.hits(level_label(coverage.BASEL_LEVEL))[entry.last], overlap)
     row |= {
@@ -155,14 +159,15 @@ def _mean(score: str, total_loss: float, count: int) -> float | Finding:
 
 def _var_tests(entry: Entry, label: str, overlap: int) -> Row:
     level, every = level_of(label), entry.hits(label)
-    hits, figures = every[entry.last], [entry[name][entry.last] for name in ("actual", f"var_{label}", f"es_{label}")]
-    z2 = shortfall.acerbi_szekely(figures[0], figures[1], figures[2], level, overlap)
+    actual, var, es = (entry[name].take(entry.last) for name in ("actual", f"var_{label}", f"es_{label}"))
+    hits, tails = HitTally.by_strand(every[entry.last], overlap), TailTally.by_strand(actual, var, es, overlap)
+    z2 = across_strands([one.acerbi_szekely(level) for one in tails])
     return {
         f"violations_{label}": np.count_nonzero(every) / len(every),
-        f"kupiec_p_{label}": coverage.kupiec(hits, level, overlap),
-        f"independence_p_{label}": coverage.independence(hits, overlap),
-        f"christoffersen_p_{label}": coverage.christoffersen(hits, level, overlap),
-        f"es_p_{label}": shortfall.shortfall_test(figures[0], figures[1], figures[2], overlap),
+        f"kupiec_p_{label}": across_strands([one.kupiec(level, overlap > 1) for one in hits]),
+        f"independence_p_{label}": across_strands([one.independence() for one in hits]),
+        f"christoffersen_p_{label}": across_strands([one.christoffersen(level) for one in hits]),
+        f"es_p_{label}": across_strands([one.mcneil_frey() for one in tails]),
         f"acerbi_szekely_z_{label}": z2 if z2.reason else z2.statistic,
         f"acerbi_szekely_p_{label}": z2,
     }
@@ -174,15 +179,16 @@ def _against(contest: Contest, entry: Entry, reference: str, scores: Sequence[st
         return {f"dm_p_{score}": Finding.not_defined("the reference has no scored forecast") for score in scores}
     shared = Shared.of([entry, contest.entries[reference]])
     own, theirs = shared.losses(scores)
+    gaps, reasons = accuracy.differences(own, theirs, contest.overlap)
     with np.errstate(invalid="ignore"):
-        totals = (own.sum(axis=1) - theirs.sum(axis=1)).tolist()
+        totals = gaps.sum(axis=1).tolist()
     row: Row = {}
-    tests = accuracy.diebold_mariano_by_row(own, theirs, contest.overlap)
+    tests = accuracy.diebold_mariano_by_row(gaps, reasons, contest.overlap)
     for score, total, finding in zip(scores, totals, tests, strict=True):
         row[f"dm_p_{score}"] = finding
         if score in _MAIN_SCORES or score not in LOSSES:
-            row[f"gap_{score}"] = _mean(score, total, len(shared))
-    conditional = accuracy.giacomini_white_by_row(own[:2], theirs[:2], contest.overlap)
+            row[f"gap_{score}"] = _mean(score, total, entry.counted(score, shared.rows[0]))
+    conditional = accuracy.giacomini_white_by_row(gaps[:2], reasons[:2], contest.overlap)
     return row | {f"gw_p_{score}": finding for score, finding in zip(_MAIN_SCORES, conditional, strict=False)}
 
 
@@ -194,8 +200,9 @@ def _best_unreported(
     for model, entry in unreported.items():
         shared = Shared.of([entry, contest.entries[reference]])
         own, theirs = shared.losses(["log_score"])[:, 0]
+        gap = float((theirs - own).sum()) / max(entry.counted("log_score", shared.rows[0]), 1)
         # The reference may only pass an input on, as an outlook does, and is then not set against it.
-        if not np.allclose(own, theirs, 1e-9, 1e-9) and (gap := float((theirs - own).sum()) / len(shared)) > lead:
+        if gap > lead and not np.allclose(own, theirs, 1e-9, 1e-9):
             best, lead = model, gap
     if best is None:
         return None
@@ -204,6 +211,7 @@ def _best_unreported(
     row: Row = dict.fromkeys(others, unknown) | {
         "n": len(entry),
         "no_forecast": 0,
+        "zeros_left_out": entry.zeros * entry.skips_zeros,
         "log_score": entry["log_score"].mean(),
     }
     return best, row | _against(contest, entry, reference, ["log_score"])
@@ -217,7 +225,7 @@ def _add_common_means(rows: dict[str, Row], entries: dict[str, Entry], contest: 
     for (model, entry), own in zip(joined.items(), shared.rows, strict=True):
         rows[model]["common_n"] = len(own)
         for score in scores if model in contest.entries else ["log_score"]:
-            rows[model][f"common_{score}"] = _mean(score, entry.loss(score).take(own).sum(), len(own))
+            rows[model][f"common_{score}"] = _mean(score, entry.loss(score).take(own).sum(), entry.counted(score, own))
     short = Finding.not_defined("it has too few forecasts to share the others' dates")
     for model in entries.keys() - joined.keys():
         rows[model] |= {f"common_{score}": short for score in scores} | {"common_n": 0}

@@ -1,18 +1,10 @@
 """Tests of expected shortfall. Inputs are in time order, and `overlap` is the number of forecasts open at once."""
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
-from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_level, for_each
-
-_MIN_HITS = 5
-# The second and third moments of a generalised Pareto excess with mean 1 and shape 1/4: the tail of Student's t(4).
-_EXCESS_MOMENTS = (3.0, 27.0)
+from tickcast.replay.evaluation.finding import Finding, across_strands, as_series, check_level, check_overlap, for_each
+from tickcast.replay.evaluation.tallies import TailTally
 
 
 def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: int = 1) -> Finding:
@@ -46,23 +38,7 @@ def shortfall_test(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: in
     >>> evaluation.shortfall_test([-4.0, 0.3, -5.0, -3.5, 1.2, -4.5, -6.0], var=2.3, es=2.7).p_value < 0.05
     True
     """
-    loss, var, es = _checked(actual, var, es)
-
-    def test(strand: slice) -> Finding:
-        hit = (loss[strand] > var[strand]) & (es[strand] > var[strand])
-        deep, limit, shortfall = loss[strand][hit], var[strand][hit], es[strand][hit]
-        with np.errstate(invalid="ignore"):
-            residuals = (deep - shortfall) / (shortfall - limit)
-        if len(residuals) < _MIN_HITS:
-            return Finding.not_defined(f"fewer than {_MIN_HITS} hits")
-        if not np.isfinite(residuals).all():
-            return Finding.not_defined("a loss or an ES is not finite")
-        if not np.ptp(residuals):
-            return Finding.not_defined("all hits are of one size")
-        statistic = _skew_corrected_ratio(residuals)
-        return Finding(statistic, special.stdtr(len(residuals) - 1, -statistic))
-
-    return across_strands(test, overlap)
+    return across_strands([one.mcneil_frey() for one in _tallies(actual, var, es, overlap)])
 
 
 def acerbi_szekely(actual: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, overlap: int = 1) -> Finding:
@@ -100,40 +76,13 @@ def acerbi_szekely(actual: ArrayLike, var: ArrayLike, es: ArrayLike, level: floa
     (-1.0, True)
     """
     check_level(level)
-    loss, var, es = _checked(actual, var, es)
-    fewest = math.ceil(1.0 / level)
-
-    def test(strand: slice) -> Finding:
-        known = ~np.isnan(loss[strand] + var[strand] + es[strand])
-        own, limit, shortfall = loss[strand][known], var[strand][known], es[strand][known]
-        if (n := len(own)) < fewest:
-            return Finding.not_defined(f"fewer than {fewest} outcomes")
-        if not (0.0 < shortfall.min() <= shortfall.max() < math.inf):
-            return Finding.not_defined("an ES is not a positive number")
-        statistic = 1.0 - float((own / shortfall)[own > limit].sum()) / (level * n)
-        # A hit's loss over its ES is 1 + depth (excess - 1), where the excess has mean 1.
-        depth, (second, third) = 1.0 - limit / shortfall, _EXCESS_MOMENTS
-        squares = 1.0 + (second - 1.0) * float(depth @ depth) / n
-        cubes = 3.0 * squares - 2.0 + (third - 3.0 * second + 2.0) * float(depth**2 @ depth) / n
-        variance = squares / level - 1.0
-        skew = (cubes / level**2 - 3.0 * squares / level + 2.0) / (variance**1.5 * math.sqrt(n))
-        shape = 4.0 / max(skew, 1e-3) ** 2
-        return Finding(statistic, special.gammaincc(shape, max(shape - statistic * math.sqrt(shape * n / variance), 0)))
-
-    return across_strands(test, overlap)
+    return across_strands([one.acerbi_szekely(level) for one in _tallies(actual, var, es, overlap)])
 
 
-def _checked(actual: ArrayLike, var: ArrayLike, es: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    loss = -as_series(actual, "The outcomes")
-    var, es = for_each(loss, var, "The VaRs"), for_each(loss, es, "The ESs")
+def _tallies(actual: ArrayLike, var: ArrayLike, es: ArrayLike, overlap: int) -> list[TailTally]:
+    outcomes = as_series(actual, "The outcomes")
+    var, es = for_each(outcomes, var, "The VaRs"), for_each(outcomes, es, "The ESs")
     if (es < var).any() and not (es > var).any():
         raise TickcastError("es is below var. Both are positive for a loss, and var comes first.")
-    return loss, var, es
-
-
-def _skew_corrected_ratio(values: Floats) -> float:
-    n, mean = len(values), float(values.sum()) / len(values)
-    centred = values - mean
-    sd = math.sqrt(centred @ centred / (n - 1))
-    ratio, skew = mean / sd, float((centred / sd) ** 2 @ centred) / (n * sd)
-    return math.sqrt(n) * (ratio + skew * ratio**2 / 3.0 + skew**2 * ratio**3 / 27.0 + skew / (6.0 * n))
+    check_overlap(overlap)
+    return TailTally.by_strand(outcomes, var, es, overlap)

@@ -115,7 +115,13 @@ def _with_densities(scores: Sequence[Row]) -> list[Row]:
 
 
 def _common_dates(scores: Sequence[Row]) -> str:
-    return f"Every score is a mean over the same {max(row['common_n'] for row in scores):,.0f} forecasts."
+    text = f"Every score is a mean over the same {max(row['common_n'] for row in scores):,.0f} forecasts."
+    if zeros := max(row["zeros_left_out"] for row in scores):
+        text += (
+            f" The log score leaves out the outcomes of exactly zero ({zeros:,.0f} in all), on which a spike at zero "
+            "would earn any score."
+        )
+    return text
 
 
 def _score(row: Row, reference: Row | None, score: str) -> Cell:

@@ -1,11 +1,12 @@
 """Rows as CSV text, with every bit of each number.
 
-Printing floats is most of the work of a large replay. orjson prints an array about nine times as fast as Arrow's CSV
-writer does, so its JSON is turned into a template for the lines, which Python's `%` fills with the labels and times.
+Printing floats is most of the work of writing a large table. orjson prints an array about nine times as fast as Arrow's
+CSV writer does, and a kernel, which can run on another thread, then makes lines of its JSON.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -13,13 +14,36 @@ import pandas as pd
 
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.times import DAY, SECOND
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel
 from tickcast.replay.storage.rows import NO_TIME, Rows
 
 _PRECISIONS: tuple[tuple[Any, int], ...] = (("D", DAY), ("s", SECOND), ("ms", 1000), ("us", 1))
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NOT_FINITE = np.array([b"", b"inf", b"-inf"], object)
+_MAX_FIGURES = 32_768  # in a piece, whose text then fits the processor's cache
+_CLOSE, _NULL, _MINUS, _I, _F, _NEWLINE = b"]n-if\n"
 
-Texts = np.ndarray[Any, np.dtype[np.object_]]  # of bytes
+Letters = np.ndarray[Any, np.dtype[np.uint8]]
+
+
+class Piece(NamedTuple):
+    """Some lines, all but put together.
+
+    Row i opens with the texts numbered `heads[i]`, where text k is `letters[bounds[k] : bounds[k + 1]]`. `figures` is
+    the JSON of `values`.
+    """
+
+    letters: Letters
+    bounds: Ints
+    heads: Ints
+    figures: bytes
+    values: Floats
+
+    def text(self) -> memoryview:
+        """It leaves the interpreter's lock to other threads."""
+        longest = self.heads.shape[1] * int(np.diff(self.bounds).max())
+        lines = np.empty(len(self.figures) + len(self.heads) * longest, np.uint8)
+        size = _join(self.letters, self.bounds, self.heads, np.frombuffer(self.figures, np.uint8), self.values, lines)
+        return lines[:size].data
 
 
 def time_precision(times: Ints) -> int:
@@ -45,49 +69,63 @@ def cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
 
 
-def csv_lines(rows: Rows, precisions: Sequence[int], max_lines: int = 8192) -> Iterator[bytearray]:
-    """The text of the rows, in pieces of at most `max_lines` lines, which fit the processor's cache."""
-    counts = np.diff(rows.bounds)
-    heads = _texts(["".join(f"{cell(one)}," for one in label[:3]) for label in rows.labels]).repeat(counts)
-    heads += _time_cells(rows.times, precisions)
+def csv_pieces(rows: Rows, precisions: Sequence[int]) -> Iterator[Piece]:
+    """Many rows share a label or a time, so each of those is printed once."""
+    texts = ["".join(f"{cell(one)}," for one in label[:3]) for label in rows.labels]
+    numbers = np.arange(len(texts)).repeat(np.diff(rows.bounds))
+    columns = [numbers]
+    for times, precision in zip(rows.times.T, precisions, strict=True):
+        codes, distinct = pd.factorize(times)
+        columns.append(codes + len(texts))
+        texts += (f"{text}," for text in iso_texts(distinct, precision))
     if len(rows.layout.labels) > 3:
-        heads += _texts(["".join(f"{cell(one)}," for one in label[3:]) for label in rows.labels]).repeat(counts)
-    for first in range(0, len(rows), max_lines):
-        yield _lines(heads[first : first + max_lines], rows.values[first : first + max_lines])
+        columns.append(numbers + len(texts))
+        texts += ("".join(f"{cell(one)}," for one in label[3:]) for label in rows.labels)
+    encoded, heads = [text.encode(errors="replace") for text in texts], np.column_stack(columns)
+    letters, bounds = np.frombuffer(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)])
+    step = max(_MAX_FIGURES // len(rows.names), 1)
+    for first in range(0, len(rows), step):
+        values = np.ascontiguousarray(rows.values[first : first + step])
+        figures = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield Piece(letters, bounds, heads[first : first + step], figures, values)
 
 
-def _texts(texts: list[str]) -> Texts:
-    return np.array([text.encode(errors="replace") for text in texts], object)
+@kernel
+def _join(letters: Letters, bounds: Ints, heads: Ints, figures: Letters, values: Floats, lines: Letters) -> int:
+    """Fills `lines`, and returns their length. `figures` is like `[[1.5,null],[2.0,3.0]]`, with `null` for NaN and
+    for the infinities.
+    """
+    read, size = 2, 0
+    for row in range(len(heads)):
+        for place in range(heads.shape[1]):
+            number = heads[row, place]
+            size = _copy(letters, bounds[number], bounds[number + 1], lines, size)
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            if not math.isfinite(value):
+                end = _find(figures, read, _NULL)
+                size, read = _copy(figures, read, end, lines, size), end + 4
+                lines[size] = _MINUS
+                size += value < 0.0
+                lines[size], lines[size + 1], lines[size + 2] = _I, _NULL, _F
+                size += 3 * math.isinf(value)
+        end = _find(figures, read, _CLOSE)
+        size, read = _copy(figures, read, end, lines, size), end + 3
+        lines[size] = _NEWLINE
+        size += 1
+    return size
 
 
-def _time_cells(times: Ints, precisions: Sequence[int]) -> Texts:
-    """Many rows share their times, so each combination is printed once."""
-    keys = np.zeros(len(times), np.int64)
-    for column in times.T:
-        codes, distinct = pd.factorize(column)
-        keys = keys * len(distinct) + codes
-    codes, distinct = pd.factorize(keys)
-    examples = np.empty(len(distinct), np.int64)
-    examples[codes] = np.arange(len(codes))
-    columns = [iso_texts(column[examples], precision) for column, precision in zip(times.T, precisions, strict=True)]
-    cells: Texts = _texts([",".join(own) + "," for own in zip(*columns, strict=True)])[codes]
-    return cells
+@inlined
+def _find(letters: Letters, start: int, wanted: int) -> int:
+    while letters[np.uint64(start)] != wanted:
+        start += 1
+    return start
 
 
-def _lines(heads: Texts, values: Floats) -> bytearray:
-    """`[[1.5,null],[2.0,3.0]]` becomes `%b1.5,%00b\\n%b2.0,3.0\\n`: each mark is as long as what it replaces."""
-    text = bytearray(orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY))
-    letters = np.frombuffer(text, np.uint8)
-    _overwrite(letters, np.flatnonzero(letters == ord("]"))[:-2], b"\n%b")
-    if not (finite := np.isfinite(values)).all():
-        _overwrite(letters, np.flatnonzero(letters == ord("n")), b"%00b")
-        odd = values[~finite]
-        heads = np.insert(heads, np.nonzero(~finite)[0] + 1, _NOT_FINITE[(odd > 0) + 2 * (odd < 0)])
-    del letters  # a view would stop the text from getting shorter
-    text[:2], text[-2:] = b"%b", b"\n"
-    return text % tuple(heads.tolist())
-
-
-def _overwrite(letters: np.ndarray[Any, Any], starts: Ints, mark: bytes) -> None:
-    for place, letter in enumerate(mark):
-        letters[starts + place] = letter
+@inlined
+def _copy(source: Letters, start: int, end: int, lines: Letters, size: int) -> int:
+    """Returns the new size. Unsigned indices spare the check for a negative one, so that the loop vectorises."""
+    for i in range(end - start):
+        lines[np.uint64(size + i)] = source[np.uint64(start + i)]
+    return size + end - start

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from tickcast.engine.spec import PUBLISHED
@@ -15,11 +16,14 @@ from tickcast.replay.verdict.accuracy import judge_accuracy, judge_var_accuracy
 from tickcast.replay.verdict.calibration import judge_intervals, judge_var
 from tickcast.replay.verdict.judgement import Judgement, Row
 
+_LONG_STANDSTILL = 20  # outcomes
+_MAX_STILL_SHARE = 1 / 3
+
 
 @dataclass(frozen=True)
 class Case:
     """`scores` has a row for each model. `span` is the first and the last outcome's time, and `labels` name the VaR
-    levels. `unforecast` is a sentence on the outcomes that had no forecast, if there were any.
+    levels. `warnings` are sentences on outcomes that had no forecast, and on a price that stood still.
     """
 
     subject: Subject
@@ -31,7 +35,7 @@ class Case:
     accuracy: Judgement
     calibration: Judgement
     var_accuracy: Judgement | None
-    unforecast: str
+    warnings: list[str]
 
     @classmethod
     def of(cls, contest: Contest, scores: Sequence[Row], subject: Subject, has_warning: bool = False) -> "Case":
@@ -44,13 +48,14 @@ class Case:
         calibration = (judge_var if is_return else judge_intervals)(published, entry, contest.overlap)
         var_accuracy = judge_var_accuracy(rows, entry.labels) if is_return else None
         unforecast = _unforecast(entry, subject, contest.horizon, is_return)
-        if has_warning or unforecast:
+        warnings = [own for own in (unforecast, _stale(entry, subject, contest.horizon) if is_return else "") if own]
+        if has_warning or warnings:
             cause = "some outcomes had no forecast" if unforecast else "see the warning on the data"
             accuracy, calibration = accuracy.doubted(cause), calibration.doubted(cause)
             var_accuracy = var_accuracy and var_accuracy.doubted(cause)
         span = int(entry.outcome_times[0]), int(entry.outcome_times[-1])
         answers = accuracy, calibration, var_accuracy
-        return cls(subject, contest.horizon, rows, is_return, entry.labels, span, *answers, unforecast)
+        return cls(subject, contest.horizon, rows, is_return, entry.labels, span, *answers, warnings)
 
     @property
     def published(self) -> Row:
@@ -63,6 +68,19 @@ class Case:
 
 def _unknown() -> float:
     return math.nan
+
+
+def _stale(entry: Entry, subject: Subject, horizon: int) -> str:
+    """A VaR that has learnt from a peg passes its tests until the day that the peg breaks."""
+    if entry.zeros < _LONG_STANDSTILL:
+        return ""
+    longest = int(np.diff(np.flatnonzero(np.concatenate([[1.0], entry["actual"], [1.0]]))).max()) - 1
+    if longest < _LONG_STANDSTILL and entry.zeros < _MAX_STILL_SHARE * len(entry):
+        return ""
+    return (
+        f"{subject.target} did not move in {entry.zeros:,} of {len(entry):,} outcomes ({subject.ahead(horizon)}), up "
+        f"to {longest:,} in a row. A price that is stale or pegged hides its risk, and no backtest can show that."
+    )
 
 
 def _unforecast(entry: Entry, subject: Subject, horizon: int, is_return: bool) -> str:

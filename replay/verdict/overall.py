@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tickcast.replay.figures import counted
 from tickcast.replay.verdict.accuracy import ACCURACY, record_against_rivals, side
 from tickcast.replay.verdict.case import Case
 from tickcast.replay.verdict.judgement import Judgement, summarise
-
-_MAX_UNFORECAST = 3  # cases whose sentences are given
 
 
 @dataclass(frozen=True)
@@ -27,10 +24,8 @@ class Verdict:
     @classmethod
     def of(cls, cases: Sequence[Case], data_warnings: Sequence[str]) -> "Verdict":
         """For any cases: all of a replay's, or those of one target."""
-        gaps = [case.unforecast for case in cases if case.unforecast]
-        warnings = [*data_warnings, *gaps[:_MAX_UNFORECAST]]
-        if (more := len(gaps) - _MAX_UNFORECAST) > 0:
-            warnings.append(f"So it is in {counted(more, 'more case')}: see the column no_forecast of scores.csv.")
+        found = list(dict.fromkeys(warning for case in cases for warning in case.warnings))
+        warnings = [*data_warnings, *found]
         caveat = f" Read the {'warning' if len(warnings) == 1 else 'warnings'} first." * bool(warnings)
         if not cases:
             detail = "No combined forecast has met its outcome in the period scored."

@@ -67,7 +67,7 @@ def test_the_verdict_on_accuracy(sds, headline):
         (SHOCKS, 0.7, "No: it understates risk", "No: they are too narrow"),
         (SHOCKS, 1.4, "No: it overstates risk", "No: they are too wide"),
         (np.where(SHOCKS < -2.33, 2 * SHOCKS, SHOCKS), 1.0, "Partly: expected shortfall is too low", "Yes"),
-        (np.where(abs(SHOCKS) < 1, 0.0, SHOCKS), 1.0, "Yes", "Partly: the shape is off"),
+        (np.where(abs(SHOCKS) < 1, 0.01, SHOCKS), 1.0, "Yes", "Partly: the shape is off"),
         (np.sort(SHOCKS[:250]).tolist() * 4, 1.0, "Partly: hits come in runs", "Yes"),
         (np.sort(SHOCKS[:250])[np.arange(2000) * 19 % 250], 1.0, "Mostly: hits keep oddly apart", "Yes"),
         (SHOCKS[:20], 1.0, "Too few outcomes to tell", "Too few outcomes to tell"),
@@ -156,6 +156,17 @@ def test_a_broken_peg_gets_a_row_and_a_warning_also_across_a_resume(run, monkeyp
     for stop in ("--until 2020-06-01", ""):
         run(f"replay small.toml prices.csv {options} --out out --state state {stop}")
     assert Path("out/forecasts.csv").read_bytes() == Path("whole/forecasts.csv").read_bytes()
+
+
+def test_a_price_that_stands_still_earns_no_log_score_and_gets_a_warning():
+    outcomes = np.where(np.arange(1000) % 100 < 60, 0.0, SHOCKS)
+    case = case_of(forecast_table(outcomes, combined=1.0, spiky=0.6))
+    ours, spiky = case.scores
+    assert spiky["log_score"] > ours["log_score"] and spiky["common_log_score"] < ours["common_log_score"]
+    moved = tickcast.evaluation.score_table(forecast_table(outcomes[outcomes != 0], combined=1.0, spiky=0.6))
+    assert spiky["gap_log_score"] == pytest.approx(moved["gap_log_score"][1])
+    assert spiky["zeros_left_out"] == 600 and "up to 60 in a row" in case.warnings[0]
+    assert case.accuracy.headline.startswith(("In doubt", "No"))
 
 
 def test_the_scoreboard_ranks_on_common_dates(capsys):
