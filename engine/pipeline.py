@@ -30,7 +30,8 @@ def _unobserved(_stage: str | None) -> None:
 def _require_vintage_readers(config: PipelineConfig) -> None:
     for name, model in config.resolved_models.items():
         if not model.inputs and not getattr(model.build, "reads_releases", False):
-            raise TickcastError(f"models.{name}: kind '{model.kind}' cannot read vintages. On this clock use 'midas'.")
+            kinds = "'midas', 'dynamic_factor' or 'bridge_dma'"
+            raise TickcastError(f"models.{name}: kind '{model.kind}' cannot read vintages. On this clock use {kinds}.")
 
 
 class Pipeline(Stateful):

@@ -1,9 +1,11 @@
 """What a macro forecaster reads off a density: how far the last tick moved it, and the chance of a fall."""
 
+import math
 from collections.abc import Sequence
 
 from tickcast.engine.base.stateful import State
 from tickcast.engine.clocks.release.clock import ReleaseClock
+from tickcast.engine.clocks.release.news import REFIT, effects_in
 from tickcast.engine.models.context import Context
 from tickcast.engine.models.protocols import Combiner, CombinerSettings, Prediction
 
@@ -12,6 +14,7 @@ class Outlook(Combiner):
     """Passes on the first of its inputs that has a forecast, with two more diagnostics.
 
     `news` is the mean less that of the previous forecast of the same period, and is absent for the first.
+    On the release clock the input's effects of each series add up to it, once `refit` has taken the rest.
     `probability_negative` is the mass below zero.
     """
 
@@ -28,11 +31,15 @@ class Outlook(Combiner):
         chosen = next((prediction for prediction in inputs if prediction is not None), None)
         if chosen is None:
             return None
-        mean, diagnostics = chosen.density.mean, {"probability_negative": chosen.density.cdf(0.0)}
+        mean, effects, clock = chosen.density.mean, effects_in(chosen.diagnostics), self.context.clock
+        diagnostics = {name: value for name, value in chosen.diagnostics.items() if name not in effects}
+        diagnostics["probability_negative"] = chosen.density.cdf(0.0)
         if now + horizon in self.means and not self.context.config.cumulative:
-            diagnostics["news"] = mean - self.means[now + horizon]
+            diagnostics["news"] = change = mean - self.means[now + horizon]
+            if isinstance(clock, ReleaseClock) and clock.explains(horizon):
+                diagnostics |= effects | {REFIT: change - math.fsum(effects.values())}
         self.means[now + horizon] = mean
-        return Prediction(chosen.density, {**chosen.diagnostics, **diagnostics})
+        return Prediction(chosen.density, diagnostics)
 
     def update(self, horizon: int, memo: State, outcome: float) -> None:
         """It learns nothing."""

@@ -15,12 +15,15 @@ ENTRY_POINT_GROUP = "tickcast.models"
 # Kind to class, under `tickcast.engine`. Nothing is imported until it is asked for, which keeps start-up short.
 BUILT_IN_MODELS = {
     "bayesian_ar": "experts.bayesian_ar.expert:BayesianAr",
+    "bridge_dma": "experts.bridge.expert:BridgeDma",
     "clusters": "combiners.clusters.combiner:Clusters",
     "dma": "experts.dma.expert:Dma",
+    "dynamic_factor": "experts.dynamic_factor.expert:DynamicFactor",
     "ewma": "experts.ewma:Ewma",
     "garch": "experts.garch.expert:Garch",
     "generalised_pool": "combiners.generalised_pool.combiner:GeneralisedPool",
     "historical": "experts.historical:Historical",
+    "local_level": "experts.local_level:LocalLevel",
     "midas": "experts.midas.expert:Midas",
     "outlook": "combiners.outlook:Outlook",
     "outside": "experts.outside:Outside",

@@ -5,32 +5,27 @@ from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 
 import numpy as np
-from pydantic import Field
 
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.errors import TickcastError, suggestion
-from tickcast.engine.base.settings import Duration, PeriodText, Settings
+from tickcast.engine.base.stateful import State
 from tickcast.engine.base.times import NEVER, Period, parse_duration
 from tickcast.engine.clocks.period import MAX_VALUE
 from tickcast.engine.clocks.protocol import Clock, Outcomes, Slot, Tick
 from tickcast.engine.clocks.release.history import MAX_VALUES, History
-from tickcast.engine.clocks.release.view import View, period_numbers, period_starts
+from tickcast.engine.clocks.release.indicators import Indicators
+from tickcast.engine.clocks.release.lags import cautious_lag, flat_lag
+from tickcast.engine.clocks.release.news import MAX_NEWS_HORIZON
+from tickcast.engine.clocks.release.settings import ReleaseSettings
+from tickcast.engine.clocks.release.view import STALE_AFTER, Snapshot, View, period_numbers, period_starts
 from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage, arrival
 from tickcast.engine.features.expressions import parse_expression
 from tickcast.engine.features.series import Features
+from tickcast.engine.features.transforms import split_steps
 from tickcast.engine.spec import PipelineSpec
 
-STALE_AFTER = 4  # periods of the target without a new value, after which a series is taken to have ended
-
-
-class ReleaseSettings(Settings):
-    period: PeriodText = "1q"
-    """The target's period, such as `1q` or `1mo`."""
-    outcome: int = Field(2, ge=1, le=100)
-    """Which release of the target gives the outcome, counted from the first that holds the period."""
-    lags: dict[str, Duration] = Field(default_factory=dict)
-    """For each series without vintages, the time from the end of a value's period to its publication."""
+HINDSIGHT = "USREC"  # the NBER dates recessions a year or so later, so no such series becomes an indicator unasked
 
 
 class ReleaseClock(Clock):
@@ -48,6 +43,7 @@ class ReleaseClock(Clock):
         super().__init__(settings, config, features, counts)
         if config.targets_everything or config.cumulative:
             raise TickcastError("clock: the release clock needs named targets, and makes no cumulative forecasts.")
+        self.settings = settings
         self.period = Period.parse(settings.period)
         self.outcome_number = settings.outcome
         self.lags = {series: parse_duration(lag) for series, lag in settings.lags.items()}
@@ -58,6 +54,9 @@ class ReleaseClock(Clock):
         self.histories: dict[str, History] = {}
         # target -> period forecast -> the count of releases that makes its outcome, or None while it is unpublished
         self.outcome_release: dict[str, dict[int, int | None]] = {target: {} for target in config.targets}
+        self.lagged: list[str] = []  # the series that have come without vintages
+        self.indicators: Indicators | None = None
+        self.named_steps: dict[str, tuple[str, ...]] = {}  # by series: those of the first view that was asked for
         self._views: dict[tuple[str, tuple[str, ...], bool], View] = {}
         self.targets = {target: self._view(target, features.transform, False) for target in config.targets}
 
@@ -72,6 +71,17 @@ class ReleaseClock(Clock):
         self.features.of_source(source, ())  # so that a replay checks that the data holds it
         return self._view(series, steps, averaged)
 
+    def every_series(self) -> Indicators:
+        """For an expert's constructor. Asking makes the clock listen to all series."""
+        if self.indicators is None:
+            given = {series: split_steps(steps) for series, steps in self.settings.transforms.items()}
+            self.indicators = Indicators(self.histories, given, self.named_steps, next(iter(self.targets.values())))
+        return self.indicators
+
+    def explains(self, horizon: int) -> bool:
+        """Whether forecasts at this horizon come with the effect of each release."""
+        return self.settings.news and horizon <= MAX_NEWS_HORIZON
+
     def accept(self, event: Event) -> Iterator[Tick]:
         if isinstance(event, Idle):
             after_open = NEVER if self.open is None else self.open + 1
@@ -79,7 +89,7 @@ class ReleaseClock(Clock):
         elif isinstance(event, OutsideForecast):
             self.counts.add("unknown_expert", event.expert)
         elif isinstance(event, Vintage):
-            if event.series in self.histories:
+            if self._admits(event.series):
                 yield from self._close_before(event.known_at)
                 self._take_vintage(event)
         elif values := self._usable(event):
@@ -126,21 +136,60 @@ class ReleaseClock(Clock):
         return self.open is not None or any(history.held for history in self.histories.values())
 
     def hears(self, series: str) -> bool:
-        return series in self.histories
+        if series in self.histories or self.indicators is None:
+            return series in self.histories
+        return series not in self.config.ignore and not series.upper().startswith(HINDSIGHT)
 
     def input_series(self) -> set[str]:
         # A lag may be left over from a model that was removed, so only one that looks misspelt is refused.
-        for series in sorted(self.lags.keys() - self.histories.keys()):
+        for series in sorted(self.lags.keys() - self.histories.keys()) if self.indicators is None else ():
             if near := get_close_matches(
                 series.casefold(), map(str.casefold, self.histories.keys() - self.lags), 1, 0.8
             ):
                 raise TickcastError(f"clock.lags: no model reads '{series}'. {suggestion(near[0], self.histories)}")
         return super().input_series()
 
+    def state(self) -> State:
+        state = super().state()
+        if self.settings.news or self.indicators:  # the next release is set against these
+            state["views"] = {view.key: view.now.state() for view in self._all_views()}
+            state["lagged"] = list(self.lagged)
+        return state | ({"indicators": self.indicators.state()} if self.indicators else {})
+
+    def restore(self, state: State) -> None:
+        for series in state["histories"]:
+            self._history(series)
+        super().restore(state)
+        if self.indicators:
+            self.indicators.restore(state["indicators"])
+        self.lagged = list(state.get("lagged", self.counts.by_cause.get("not_real_time", ())))
+        for view in self._all_views() if "views" in state else ():
+            view.now = Snapshot.restored(state["views"][view.key])
+
+    def _all_views(self) -> list[View]:
+        return [*self._views.values(), *(self.indicators.views() if self.indicators else ())]
+
     def _view(self, series: str, steps: tuple[str, ...], averaged: bool) -> View:
+        self.named_steps.setdefault(series, steps)
+        return self._views.setdefault((series, steps, averaged), View(self._history(series), steps, averaged))
+
+    def _history(self, series: str) -> History:
         if series not in self.histories:
-            self.histories[series] = History(self.period, self.lags.get(series), self.is_target(series))
-        return self._views.setdefault((series, steps, averaged), View(self.histories[series], steps, averaged))
+            self.histories[series] = History(series, self.period, self._lag_of, self.is_target(series))
+        return self.histories[series]
+
+    def _admits(self, series: str) -> bool:
+        if series not in self.histories and self.hears(series):
+            if len(self.histories) < self.config.max_series:
+                self._history(series)
+            else:
+                self.counts.add("too_many_series", series)
+        return series in self.histories
+
+    def _lag_of(self, series: str, frequency: Period) -> int:
+        if series in self.lags:
+            return self.lags[series]
+        return cautious_lag(series, frequency) if self.settings.default_lags == "cautious" else flat_lag(frequency)
 
     def _end_of_period(self, time: int) -> int:
         return self.period.end(self.period.number(time))
@@ -155,9 +204,11 @@ class ReleaseClock(Clock):
             pairs = [(event.series, event.value)]
         values = {}
         for series, value in pairs:
-            if series in self.histories and abs(value) < MAX_VALUE:
+            if math.isnan(value) or not self._admits(series):
+                continue
+            if abs(value) < MAX_VALUE:
                 values[series] = value
-            elif series in self.histories and not math.isnan(value):
+            else:
                 self.counts.add("out_of_range", series)
         return values
 
@@ -198,6 +249,8 @@ class ReleaseClock(Clock):
             self.counts.add("not_real_time", series)
             if before is not None and history.is_target:
                 self.counts.add("shared_period", series)
+            if not history.held and series not in self.lagged:
+                self.lagged.append(series)
             history.hold(time, value)
 
     def _join_tick(self, series: str, known_at: int, lagged: bool) -> None:
@@ -229,10 +282,15 @@ class ReleaseClock(Clock):
 
     def _close(self) -> Tick:
         assert self.open is not None
-        for view in self._views.values():
+        refused = set()
+        for view in self._all_views():
             view.refresh()
+            if view.newest_refused and not view.averaged:
+                refused.add(view.history.name)
+        if self.indicators:
+            self.indicators.review(self.open, self.touched)
         for series, lagged in sorted(self.touched.items()):
-            if any(view.newest_refused for key, view in self._views.items() if key[0] == series and not view.averaged):
+            if series in refused:
                 self.counts.add("not_positive", series)
             if series in self.targets:
                 self._note_first_releases(series, 1 if lagged else self.outcome_number)
@@ -244,3 +302,12 @@ class ReleaseClock(Clock):
         for due, release in awaited.items():
             if release is None and history.value_at(self.period.start(due)) is not None:
                 awaited[due] = history.releases + outcome_number - 1
+
+
+def monthly_clock(clock: Clock, kind: str) -> ReleaseClock:
+    """The clock, for an expert that reads monthly indicators and a monthly or quarterly target."""
+    if not isinstance(clock, ReleaseClock):
+        raise TickcastError(f'{kind} needs the release clock. Set clock.kind = "release".')
+    if clock.period.months not in (1, 3):
+        raise TickcastError(f"{kind} needs a target that is monthly or quarterly, and clock.period is not 1mo or 1q.")
+    return clock

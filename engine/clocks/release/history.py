@@ -1,5 +1,6 @@
 """One series as it is known now: its latest vintage, and the values that still wait for their publication lag."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from statistics import median_low
 
@@ -10,7 +11,6 @@ from tickcast.engine.base.stateful import Stateful
 from tickcast.engine.base.times import DAY, NEVER, Period
 
 MAX_VALUES = 50_000
-_USUAL_LAG = 30 * DAY
 _MIN_MONTH = 28 * DAY
 _MEAN_MONTH = 30.44 * DAY
 _GAPS_READ = 12
@@ -24,8 +24,8 @@ class History(Stateful):
 
     state_fields = ("times", "values", "known_at", "releases", "held", "next_due")
 
-    def __init__(self, period: Period, lag: int | None, is_target: bool) -> None:
-        self.period, self.lag, self.is_target = period, lag, is_target
+    def __init__(self, name: str, period: Period, lag_of: Callable[[str, Period], int], is_target: bool) -> None:
+        self.name, self.period, self.lag_of, self.is_target = name, period, lag_of, is_target
         self.times: Ints = np.empty(0, np.int64)
         self.values: Floats = np.empty(0)
         self.known_at = NEVER
@@ -33,6 +33,7 @@ class History(Stateful):
         self.held: dict[int, float] = {}
         self.next_due: int | None = None
         self.changes = self.rewrites = 0
+        self._frequency: Period | None = None
 
     def replace(self, times: Ints, values: Floats, known_at: int) -> bool:
         """Takes a whole vintage. False if it repeats the last one."""
@@ -51,7 +52,8 @@ class History(Stateful):
                 return False
             self.values[place] = value
         else:
-            self.times, self.values = np.insert(self.times, place, time), np.insert(self.values, place, value)
+            self.times = np.concatenate((self.times[:place], (time,), self.times[place:]))
+            self.values = np.concatenate((self.values[:place], (value,), self.values[place:]))
         if self.times.size > MAX_VALUES:
             self.times, self.values, rewritten = self.times[-MAX_VALUES // 2 :], self.values[-MAX_VALUES // 2 :], True
         self._changed(known_at, rewritten)
@@ -62,18 +64,24 @@ class History(Stateful):
         return float(self.values[place]) if place < self.times.size and self.times[place] == time else None
 
     def hold(self, time: int, value: float) -> None:
-        self.held[time] = value
+        self.held[time], self._frequency = value, None
         self._schedule()
 
     def release_held(self) -> None:
         """Publishes the oldest value that waits."""
         assert self.next_due is not None
-        time = min(self.held)
+        time, frequency = min(self.held), self._frequency
         self.put(time, self.held.pop(time), self.next_due)
+        self._frequency = frequency if self.times[-1] == time else None  # the latest stamps are the same ones
         self._schedule()
 
     def frequency(self) -> Period:
         """From the usual gap between the latest values. Until there are two it is the target's, the slowest in use."""
+        if self._frequency is None:
+            self._frequency = self._usual_gap()
+        return self._frequency
+
+    def _usual_gap(self) -> Period:
         times = sorted({*self.times[-_GAPS_READ - 1 :].tolist(), *self.held})[-_GAPS_READ - 1 :]
         if self.is_target or len(times) < 2:
             return self.period
@@ -88,12 +96,10 @@ class History(Stateful):
     def _schedule(self) -> None:
         self.next_due = None
         if self.held:
-            time = min(self.held)
-            usual = min(self.frequency().length or _USUAL_LAG, _USUAL_LAG)
-            self.next_due = self.end_of(time) + (usual if self.lag is None else self.lag)
+            self.next_due = self.end_of(min(self.held)) + self.lag_of(self.name, self.frequency())
 
     def _changed(self, known_at: int, rewritten: bool) -> None:
         if known_at > self.known_at:
             self.known_at, self.releases = known_at, self.releases + 1
-        self.changes += 1
+        self.changes, self._frequency = self.changes + 1, None
         self.rewrites += rewritten

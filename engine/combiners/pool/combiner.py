@@ -6,6 +6,7 @@ import numpy as np
 
 from tickcast.engine.base.arrays import Bools, Floats
 from tickcast.engine.base.stateful import State
+from tickcast.engine.clocks.release.news import weighted_effects
 from tickcast.engine.combiners.pool.mixing import REDUCE_ABOVE, linear_pool
 from tickcast.engine.combiners.pool.settings import PoolSettings
 from tickcast.engine.combiners.pool.weights import OptimalWeights, Probabilities
@@ -48,6 +49,8 @@ class Pool(BatchModel):
         diagnostics = Diagnostics(self.names, shares, device)
         if pool.width > REDUCE_ABOVE or any(densities.regional for densities in each):
             pool = _finished_on_host(pool, each, diagnostics.on_host())
+        if self.context.clock.gives_vintages:
+            diagnostics = _with_effects(diagnostics, inputs)
         return Predictions(pool, diagnostics, each if self.learns else None)
 
     def learn(self, horizon: int, memo: Sequence[Densities], outcomes: Floats) -> None:
@@ -73,6 +76,15 @@ class Pool(BatchModel):
     def restore_states(self, states: Sequence[State]) -> None:
         for horizon, learner in self.learners.items():
             learner.restore_states([state["learners"][horizon] for state in states])
+
+
+def _with_effects(weights: Diagnostics, inputs: Sequence[Predictions]) -> Diagnostics:
+    """Adds the effect of each series' release on the pool's mean."""
+    rows = []
+    for row, shares in enumerate(weights.on_host().tolist()):
+        members = zip(shares, (source.diagnostics.row(row) for source in inputs), strict=True)
+        rows.append(weights.row(row) | weighted_effects(members))
+    return Diagnostics.of(rows)
 
 
 def _finished_on_host(pool: Densities, inputs: Sequence[Densities], shares: Floats) -> Densities:

@@ -24,6 +24,8 @@ class BayesianArSettings(Settings):
     """How a bank's member forecasts the target: rescaled to its past mean and sd, or by a regression on the series."""
     factors: int = Field(0, ge=0, le=20)
     """With `series = "target"`: how many principal components of the panel join the regression."""
+    variance_memory: float = Field(1.0, ge=0.5, le=1.0)
+    """The decay of the moving average of squared errors that gives the variance. 1 keeps the variance constant."""
 
     @model_validator(mode="after")
     def _fits_its_series(self) -> "BayesianArSettings":
@@ -44,7 +46,7 @@ class BayesianAr(Expert):
         horizons, features = context.config.horizons, context.features
         if context.config.cumulative or horizons[0] < 1:
             raise TickcastError("bayesian_ar forecasts single periods, at horizons of 1 or more.")
-        self.is_bank = settings.series == "panel"
+        self.is_bank, self.memory = settings.series == "panel", settings.variance_memory
         scope = "factors" if settings.factors else settings.series
         panel = features.targets if scope == "target" else features.everything()
         depth = 1 + horizons[-1] + (FACTOR_WINDOW if settings.factors else 0)
@@ -54,17 +56,19 @@ class BayesianAr(Expert):
         if settings.factors:
             self.factors = context.shared(f"bayesian_ar/{settings.factors}", lambda: Factors(data, settings.factors))
             return
-        self.own = context.shared(f"bayesian_ar/{scope}/own", lambda: DirectRegressions(data, (1, *horizons)))
+        memory = self.memory
+        prefix = f"bayesian_ar/{scope}" + f"/{memory}" * (memory < 1.0)
+        self.own = context.shared(f"{prefix}/own", lambda: DirectRegressions(data, (1, *horizons), None, memory))
         self.regressions = self.own
         if settings.mapping == "regression":
-            key = f"bayesian_ar/{scope}/for/{context.target}"
-            self.regressions = context.shared(key, lambda: DirectRegressions(data, horizons, context.target))
+            key = f"{prefix}/for/{context.target}"
+            self.regressions = context.shared(key, lambda: DirectRegressions(data, horizons, context.target, memory))
 
     def predict(self, horizon: int) -> Prediction | None:
         if (place := self.data.place_of(self.context.target)) is None:
             return None
         if self.factors:
-            density = self.factors.forecast(place, horizon)
+            density = self.factors.forecast(place, horizon, self.memory)
             return None if density is None else Prediction(density)
         ready, mean, sd, dof, *_ = self.regressions.posterior(horizon)
         centre, scale = self.data.origin[place] + self.data.mean[place], self.data.sd[place]

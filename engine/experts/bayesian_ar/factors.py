@@ -8,7 +8,8 @@ from tickcast.engine.base.arrays import Floats
 from tickcast.engine.clocks.protocol import Tick
 from tickcast.engine.densities.density import Density
 from tickcast.engine.experts.bayesian_ar.panel import WARM_UP, RecentPanel, widened
-from tickcast.engine.kernels.cpu.regression import orthonormalise
+from tickcast.engine.experts.bayesian_ar.regressions import MOVING_DOF
+from tickcast.engine.kernels.cpu.regression import orthonormalise, running_sds
 from tickcast.engine.models.learner import Learner
 
 FACTOR_WINDOW = 400
@@ -40,8 +41,11 @@ class Factors(Learner):
             orthonormalise(self.loadings, np.ones(table.shape[1]))
         self.values = np.einsum("kn,tn->kt", self.loadings, table)
 
-    def forecast(self, place: int, horizon: int) -> Density | None:
-        """The Student-t predictive of a direct regression under a flat prior, for the series in column `place`."""
+    def forecast(self, place: int, horizon: int, memory: float) -> Density | None:
+        """The Student-t predictive of a direct regression under a flat prior, for the series in column `place`.
+
+        With a `memory` below 1, the variance is a moving average of the squared residuals.
+        """
         y = self.data.rows[:, place]
         rows = np.flatnonzero(~np.isnan(y[:-horizon] + y[horizon:]))
         if math.isnan(y[-1]) or rows.size < WARM_UP + len(self.values):
@@ -55,4 +59,7 @@ class Factors(Learner):
             return None
         dof, leverage = rows.size - np.count_nonzero(sizes[:-1]), (columns[:-1, -1] ** 2).sum()
         mean = self.data.origin[place] - sizes[-1] * columns[-1, -1]
+        if memory < 1.0:
+            sd = sizes[-1] * running_sds(columns[-1, :-1] * math.sqrt(rows.size / dof), 1.0 / dof, memory)[-1]
+            return Density.student_t(mean, sd * math.sqrt(1.0 + leverage), MOVING_DOF)
         return Density.student_t(mean, sizes[-1] * math.sqrt((1.0 + leverage) / (dof - 2.0)), float(dof))

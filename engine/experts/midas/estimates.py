@@ -48,14 +48,14 @@ class Unrestricted(Estimate):
     """
 
     def __init__(self, sample: Sample, bic: bool) -> None:
-        indicators, most_lags, length = sample.x.shape
+        indicators, max_lags, length = sample.x.shape
         rows, own = length - 1, len(sample.own)
         design = np.concatenate([np.ones((1, length)), sample.own, sample.x.transpose(1, 0, 2).reshape(-1, length)])
         # An identity matrix rides along, and ends as the map from the new columns to the old.
         columns = np.zeros((len(design) + 1, length + len(design)))
         columns[:-1, :length], columns[:-1, length:], columns[-1, :rows] = design, np.eye(len(design)), sample.y
         shares = orthonormalise(columns, sample.weights)[:, -1]
-        sizes = 1 + own + indicators * np.arange(1, most_lags + 1) if indicators else 1 + np.arange(1, own + 1)
+        sizes = 1 + own + indicators * np.arange(1, max_lags + 1) if indicators else 1 + np.arange(1, own + 1)
         losses = np.maximum((shares**2)[::-1].cumsum()[::-1][sizes], 1e-20)
         effective = 1.0 / (sample.weights**2).sum()
         choice = int((effective * np.log(losses) + sizes * math.log(effective)).argmin()) if bic else sizes.size - 1

@@ -1,29 +1,22 @@
 """MIDAS regressions with bootstrap densities (Aastveit, Foroni and Ravazzolo, 2014), and their benchmarks."""
 
 from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.stateful import State
 from tickcast.engine.clocks.protocol import Tick
-from tickcast.engine.clocks.release.clock import STALE_AFTER, ReleaseClock
+from tickcast.engine.clocks.release.clock import ReleaseClock
+from tickcast.engine.clocks.release.news import weighted_effects
+from tickcast.engine.clocks.release.shortlist import Shortlist
 from tickcast.engine.clocks.release.view import View
-from tickcast.engine.densities.fitting import density_from_draws
-from tickcast.engine.experts.midas.bootstrap import draw_outcomes
-from tickcast.engine.experts.midas.estimates import Almon, Estimate, RandomWalk, Unrestricted
-from tickcast.engine.experts.midas.sample import Sample, build_sample
+from tickcast.engine.densities.density import Density
+from tickcast.engine.experts.midas.regression import Regression
 from tickcast.engine.experts.midas.settings import MidasSettings
 from tickcast.engine.models.context import Context
 from tickcast.engine.models.protocols import Expert, Prediction
-
-
-def estimate_from(sample: Sample, settings: MidasSettings) -> Estimate:
-    if settings.form == "random_walk":
-        return RandomWalk(sample)
-    return Almon(sample) if settings.is_almon else Unrestricted(sample, settings.bic)
+from tickcast.engine.spec import EVERY_SERIES
 
 
 class Midas(Expert):
-    """It has no state: a forecast follows from the vintages known now, and from draws keyed by the period forecast.
-
-    So a release moves a forecast by its news alone, and one that a model does not read costs it nothing.
-    """
+    """One regression on the indicators named, or for `*` the equal pool of one for each series on a shortlist."""
 
     Settings = MidasSettings
     reads_releases = True
@@ -32,36 +25,54 @@ class Midas(Expert):
         super().__init__(settings, context)
         if not isinstance(context.clock, ReleaseClock):
             raise TickcastError('MIDAS needs the release clock. Set clock.kind = "release".')
-        self.settings, self.period = settings, context.clock.period
-        self.target = context.clock.targets[context.target]
-        self.indicators = [context.clock.view(one, averaged=settings.form == "adl") for one in settings.indicators]
+        self.settings, self.clock = settings, context.clock
+        self.target = self.clock.targets[context.target]
+        self.shortlist: Shortlist | None = None
+        self.regressions: dict[View | None, Regression] = {}
+        if settings.indicators == (EVERY_SERIES,):
+            self.shortlist = Shortlist(self.clock.every_series(), self.target, settings.max_indicators, unnamed=True)
+        else:
+            views = [self.clock.view(one, averaged=settings.form == "adl") for one in settings.indicators]
+            self.regressions[None] = Regression(settings, self.target, views, context.random_key)
         self._now = 0
-        self._current: list[View] = []
-        self._versions: list[int | None] = []
-        self._made: dict[int, Prediction | None] = {}
+        self._pools: dict[int, tuple[list[Density], Density]] = {}  # by horizon: the members, and their pool
 
     def update(self, tick: Tick) -> None:
-        self._now = self.period.number(tick.time)
-        oldest = self.period.start(self._now - STALE_AFTER)
-        self._current = [view for view in self.indicators if view.times.size and view.times[-1] >= oldest]
-        versions = [self.target.version, *(view.version if view in self._current else None for view in self.indicators)]
-        if versions != self._versions:
-            self._versions, self._made = versions, {}
+        self._now = self.clock.period.number(tick.time)
+        if self.shortlist:
+            self.shortlist.update(self._now)
+            indicators = self.shortlist.indicators
+            indicators.readers[self.context.name, self.context.target] = self.shortlist.names
+            views = [indicators.usable[name].native for name in self.shortlist.names]
+            self.regressions = {view: self.regressions.get(view) or self._regression_on(view) for view in views}
+        for regression in self.regressions.values():
+            regression.move_to(self._now)
 
     def predict(self, horizon: int) -> Prediction | None:
+        if self.settings.max_horizon is not None and horizon > self.settings.max_horizon:
+            return None
         due = self._now + horizon
-        if due not in self._made:
-            self._made[due] = self._forecast(due)
-        return self._made[due]
+        fits = {one: fit for one in self.regressions.values() if (fit := one.forecast(due))}
+        densities = [fit.density for fit in fits.values() if fit.density]
+        if not densities:
+            return None
+        share = 1.0 / len(fits)
+        effects = weighted_effects((share, one.effects(due)) for one in fits) if self.clock.explains(horizon) else {}
+        if not self.shortlist:
+            return Prediction(densities[0], {"lags": next(iter(fits.values())).estimate.lags} | effects)
+        if horizon not in self._pools or self._pools[horizon][0] != densities:
+            self._pools[horizon] = densities, Density.pool(densities, [share] * len(densities)).reduced()
+        return Prediction(self._pools[horizon][1], {"members": len(densities)} | effects)
 
-    def _forecast(self, due: int) -> Prediction | None:
-        settings = self.settings
-        if not self.target.times.size or (self.indicators and not self._current):
-            return None
-        if (sample := build_sample(self.target, self._current, due, settings)) is None:
-            return None
-        estimate, key = estimate_from(sample, settings), self.context.random_key(due)
-        draws = draw_outcomes(sample, estimate, settings.replications, settings.variance_memory, key)
-        if draws is None or not -1e100 < draws.min() < draws.max() < 1e100:
-            return None
-        return Prediction(density_from_draws(draws), {"lags": estimate.lags})
+    def _regression_on(self, view: View) -> Regression:
+        """`lags` counts months. A weekly series gets twice as many, and a slower one as many as span the same time."""
+        months, lags = view.now.frequency.months if view.now.frequency else 0, self.settings.max_lags
+        settings = self.settings.model_copy(update={"lags": max(lags // months, 3) if months else 2 * lags})
+        return Regression(settings, self.target, [view], self.context.random_key)
+
+    def state(self) -> State:
+        return self.shortlist.state() if self.shortlist else {}
+
+    def restore(self, state: State) -> None:
+        if self.shortlist:
+            self.shortlist.restore(state)

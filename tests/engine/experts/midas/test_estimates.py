@@ -5,7 +5,7 @@ import pytest
 from tests.reference import midas as reference
 from tests.support.vintages import MONTH, forecasts_of, made_up_vintages, midas, months, release_config
 from tickcast.engine.events import Idle, Vintage
-from tickcast.engine.experts.midas.expert import estimate_from
+from tickcast.engine.experts.midas.regression import estimate_from
 from tickcast.engine.experts.midas.sample import build_sample
 from tickcast.engine.kernels.cpu import almon, regression
 from tickcast.engine.pipeline import Pipeline
@@ -15,7 +15,8 @@ def fit(config, events, due):
     pipeline = Pipeline(config)
     pipeline.feed([*events, Idle()])
     expert = pipeline.targets["gdp"].models["combined"]
-    sample = build_sample(expert.target, expert.indicators, due, expert.settings)
+    *indicators, target = (view.now for view in expert.regressions[None].views)
+    sample = build_sample(target, indicators, due, expert.settings)
     return sample, estimate_from(sample, expert.settings)
 
 

@@ -1,0 +1,1 @@
+"""Dynamic model averaging over bridge equations."""

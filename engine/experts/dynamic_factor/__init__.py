@@ -1,0 +1,1 @@
+"""A mixed-frequency dynamic factor model."""
