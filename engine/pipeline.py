@@ -52,6 +52,9 @@ class Pipeline(Stateful):
         `counts.by_cause` says how many values of each series were set aside, and why: `late`, for one.
     on_stage : callable
         For a caller that keeps time: called with the name of each stage as it starts, and with None when work stops.
+    on_skipped : callable
+        Called with the tick and the target when a value of zero or less is skipped under a log. `create_pipeline` sets
+        it to warn, and to raise once such values are too many for a price.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Pipeline(Stateful):
         self.config = config
         self.device = device
         self.on_stage: Callable[[str | None], None] = _unobserved
+        self.on_skipped: Callable[[Tick, str], None] = lambda _tick, _target: None
         self.ticks = 0
         self.last_tick_time = NEVER
         self.last_arrival = NEVER  # the latest `arrival` among the events fed
@@ -141,7 +145,7 @@ class Pipeline(Stateful):
         self.on_stage("features")
         if self.config.targets_everything:
             self._add_targets(sorted(filter(self.clock.is_target, tick.values.keys() - self.targets.keys())))
-        self.features.update(tick.values)
+        skipped = self.features.update(tick.values)
         self.on_stage("score")
         scores = self._forecaster.score(tick)
         self.on_stage("learn")
@@ -153,6 +157,8 @@ class Pipeline(Stateful):
         forecasts = self._forecaster.predict(tick)
         self.on_stage(None)
         self.ticks, self.last_tick_time, self.unsettled = self.ticks + 1, tick.time, True
+        for target in filter(self.targets.__contains__, skipped):
+            self.on_skipped(tick, target)
         return TickResult(tick.index, tick.time, score_batches=scores, forecast_batches=forecasts)
 
     def _add_targets(self, targets: Sequence[str]) -> None:
