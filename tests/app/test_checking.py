@@ -110,12 +110,15 @@ def outside():
 VARIANCE = {"variance": {"kind": "dma", "series": "x1 | square | mean(3) | log", "har": [1, 5], "report": False}}
 CHECKS = {
     "bayesian_ar": lambda: check_model(expert("bayesian_ar"), 60, horizons=[1, 3]),
+    "bridge_dma": lambda: on_events(release_config({"kind": "bridge_dma"}), made_up_vintages(1)),
     "clusters": lambda: sums(combiner("clusters", draws=200), 80),
     "dma": lambda: sums(expert("dma", lags=1)),
+    "dynamic_factor": lambda: on_events(release_config({"kind": "dynamic_factor"}), made_up_vintages(1)),
     "ewma": lambda: sums(expert("ewma", paths=1000)),
     "garch": lambda: sums(expert("garch", minimum=60, paths=1000)),
     "generalised_pool": lambda: sums(combiner("generalised_pool"), 80),
     "historical": lambda: sums(expert("historical", paths=1000)),
+    "local_level": lambda: sums(expert("local_level"), 80),
     "midas": lambda: on_events(release_config(), made_up_vintages(1)),
     "outlook": lambda: sums(combiner("outlook"), 80),
     "outside": outside,
