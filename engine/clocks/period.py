@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
-from tickcast.engine.base.settings import Duration, PeriodText, Settings
-from tickcast.engine.base.times import NEVER, Period, parse_duration
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.base.settings import Duration, PeriodText, Settings, checked_by
+from tickcast.engine.base.stateful import State
+from tickcast.engine.base.times import DAY, NEVER, Period, parse_duration
+from tickcast.engine.clocks.bars.sessions import Grid, SessionGrid, check_calendar
 from tickcast.engine.clocks.protocol import Clock, Outcomes, Slot, Tick
+from tickcast.engine.clocks.schedule import Schedule
 from tickcast.engine.clocks.sums import RecentSums
 from tickcast.engine.events import Event, Frame, Idle, Observation, OutsideForecast, Vintage
 from tickcast.engine.features.series import Features
@@ -28,6 +32,8 @@ class PeriodSettings(Settings):
     """How long after a period's end its values may still become known."""
     patience: int = Field(3, ge=1)
     """For how many ticks a silent series is waited for."""
+    calendar: Annotated[str, checked_by(check_calendar)] | None = None
+    """An exchange's trading calendar, such as `XNYS`. It gives daily forecasts their dates, and changes no figure."""
 
 
 class PeriodClock(Clock):
@@ -41,7 +47,7 @@ class PeriodClock(Clock):
     Settings = PeriodSettings
     state_fields = (
         *("ticks", "last_closed", "event_time", "open", "deadlines", "outside"),
-        *("last_heard", "newest", "carried", "sums"),
+        *("last_heard", "newest", "carried", "sums", "schedule"),
     )
 
     def __init__(self, settings: PeriodSettings, config: PipelineSpec, features: Features, counts: Counts) -> None:
@@ -59,8 +65,14 @@ class PeriodClock(Clock):
         self.newest: dict[str, int] = {}  # series -> the last period of which a value was taken
         self.carried: dict[str, float] = {}  # late values, for the next tick
         self.sums = RecentSums(features.targets.names, config.horizons[-1])
+        self.schedule = Schedule(self._grid(settings))
         self._all_targets: Bools = np.ones(0, bool)
         self._ignored = frozenset(config.ignore)
+
+    def _grid(self, settings: PeriodSettings) -> Grid:
+        if settings.calendar and 0 < self.period.length < DAY:
+            raise TickcastError('To follow a calendar within the day, set clock.kind = "bars".')
+        return SessionGrid(self.period, settings.calendar) if settings.calendar else Grid(self.period)
 
     def accept(self, event: Event) -> Iterator[Tick]:
         if isinstance(event, Idle):
@@ -89,7 +101,11 @@ class PeriodClock(Clock):
             self._all_targets = np.ones(values.size, bool)
         if self.config.cumulative:
             self.sums.add(values)
-        return [(Slot(horizon, tick.index + horizon, None), self._all_targets) for horizon in self.config.horizons]
+        dated, last = self.schedule.outcome_time, self.last_closed
+        return [
+            (Slot(horizon, tick.index + horizon, dated(last, self.ticks, horizon)), self._all_targets)
+            for horizon in self.config.horizons
+        ]
 
     def outcomes(self, tick: Tick, slot: Slot, pending: Bools) -> Outcomes | None:
         if slot.due != tick.index:
@@ -197,6 +213,7 @@ class PeriodClock(Clock):
         del self.deadlines[number]
         self.outside = {later: sources for later, sources in self.outside.items() if later > number}
         self.ticks += 1
+        self.schedule.advance(self.last_closed, number)
         self.last_closed = number
         self.newest.update(dict.fromkeys(values, number))
         self.last_heard.update(dict.fromkeys([*values, *outside], self.ticks))
@@ -206,3 +223,6 @@ class PeriodClock(Clock):
             values, self.carried = self.carried | values, {}
         densities = {(expert, target, horizon): density for expert, target, horizon, density in outside.values()}
         return Tick(self.ticks - 1, self.period.start(number), values, densities)
+
+    def restore(self, state: State) -> None:
+        super().restore({"schedule": self.schedule.state(), **state})  # release 0.2 kept none

@@ -56,7 +56,7 @@ class BarClock(PeriodClock):
         self.sampling = parse_duration(settings.sampling)
         self.input_length = parse_duration(settings.input_bars) if settings.input_bars else 0
         self._check(self.period)
-        self.grid = SessionGrid(self.period, settings.calendar) if settings.calendar else Grid(self.period)
+        self.grid = self.schedule.grid
         self.period = cast("Period", self.grid)
         self.bars: dict[int, dict[str, Bar]] = {}  # by number and instrument
         self.filters: dict[str, PrintFilter] = {}
@@ -68,6 +68,9 @@ class BarClock(PeriodClock):
         # Since a bar last opened or closed: the series that came, and for some a bar and the end of `_start_run`.
         self._traded: set[str] = set()
         self._runs: dict[str, tuple[Bar, int]] = {}
+
+    def _grid(self, settings: PeriodSettings) -> Grid:
+        return SessionGrid(self.period, settings.calendar) if settings.calendar else Grid(self.period)
 
     def _check(self, period: Period) -> None:
         if not self.sampling:

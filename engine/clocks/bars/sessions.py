@@ -124,6 +124,17 @@ class SessionGrid(Grid):
         start, end = self.period.start(number), self.period.end(number)
         return max((one.end for one in self._around(end - 1)[1] if start <= one.day < end), default=end)
 
+    def following(self, number: int) -> int | None:
+        """The next bar in which the market is open; None beyond the calendar's reach."""
+        end = self.end(number) if self.is_intraday else self.period.end(number)
+        if self.is_intraday and self._current.start <= end < self._current.end:
+            return end
+        starts, hours = self._around(end)
+        for one in hours[max(bisect_right(starts, end - 2 * DAY) - 1, 0) :]:
+            if (one.end > end) if self.is_intraday else (one.day >= end):
+                return self.bar_at(max(end, one.start), one)
+        return None
+
     def time_of_day(self, start: int) -> int | None:
         hours = self.hours(start)
         if not self.is_intraday or hours is None:
