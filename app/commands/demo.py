@@ -19,11 +19,17 @@ def command(
     live: Annotated[
         bool, Option("--live", help="Serve the live page, and play 2020 to 2022 at two days a second.")
     ] = False,
+    port: Annotated[
+        int | None,
+        Option(min=0, max=65535, help="The port of the live page. By default 9464, or a free one if that is taken."),
+    ] = None,
 ) -> None:
     """Stream real prices through the live worker. It needs no broker and no files."""
     from tickcast.demo import Demo, compiling_ahead, load_prices
     from tickcast.engine.base.times import to_iso
 
+    if port is not None and not live:
+        raise TickcastError("--port is that of the live page: add --live.")
     days, demo = load_prices(), Demo()
     span = f"{to_iso(days[0].time)} to {to_iso(days[-1].time)}"
     print(
@@ -32,7 +38,7 @@ def command(
     )
     with compiling_ahead(), demo.working():
         if live:
-            _play(demo, days)
+            _play(demo, days, port)
         else:
             _catch_up(demo, days)
     _print_results(demo)
@@ -50,7 +56,7 @@ def _catch_up(demo: "Demo", days: list["Frame"]) -> None:
         demo.stream(days, lambda done: progress.update(task, completed=done))
 
 
-def _play(demo: "Demo", days: list["Frame"]) -> None:
+def _play(demo: "Demo", days: list["Frame"], port: int | None) -> None:
     """Returns on Ctrl-C."""
     from tickcast.demo import FIRST_PACED_DAY
     from tickcast.engine.base.times import to_time
@@ -58,8 +64,12 @@ def _play(demo: "Demo", days: list["Frame"]) -> None:
 
     settings = demo.config.live.monitor
     try:
-        server = MonitorServer(demo, settings.host, settings.port)
+        server = MonitorServer(demo, settings.host, settings.port if port is None else port)
     except TickcastError:
+        if port is not None:
+            raise TickcastError(
+                f"The live page cannot be served on port {port}. Choose another, or 0 for any."
+            ) from None
         server = MonitorServer(demo, settings.host, 0)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     history = [day for day in days if day.time < to_time(FIRST_PACED_DAY)]
