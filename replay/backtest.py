@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tickcast.replay import outputs
+from tickcast.replay import answer, outputs
 from tickcast.replay.assessment import Assessment
+from tickcast.replay.latest import latest_forecasts
 from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Layout, Rows
 from tickcast.replay.storage.spool import Spool, Table
 
@@ -89,6 +90,13 @@ class Backtest:
         assessment: Assessment = vars(self)["_assessment"]
         return assessment
 
+    @property
+    def latest(self) -> pd.DataFrame:
+        """Each target's newest published forecasts, a row for each horizon: the columns of `forecasts`, and `units`."""
+        if "_assessment" in vars(self):
+            return self.assessment.latest.copy()
+        return latest_forecasts(self._spool(FORECASTS), self.record)
+
     def write(self, folder: str | Path, file_format: str = "csv") -> None:
         """Writes all that `tickcast replay` does. `file_format` is `csv` or `parquet`."""
         from tickcast.replay.report.writer import write_report  # a backtest in memory never needs its templates
@@ -108,6 +116,8 @@ class Backtest:
         with outputs.table_writer(diagnostics, folder, "diagnostics", file_format) as write:
             _each(diagnostics, write)
         outputs.write_table(self.scores, folder, "scores")
+        with outputs.whole_file(folder / answer.LATEST) as file:
+            file.write(answer.as_json(self.latest).encode())
         if self.books:
             self.books.write(folder)
         outputs.write_record(self.record, folder)
