@@ -51,7 +51,7 @@ class Forecaster:
         self.names: list[str] = []  # of each row's outputs
         self.models: dict[str, BatchModel] = {}
         self.calibrations = {
-            horizon: Calibration(config.calibration, config.levels, horizon, self.device)
+            horizon: Calibration(config.calibration, config.levels, horizon, config.skips_zeros, self.device)
             for horizon in (config.horizons if config.calibration.enabled else ())
         }
         self.waiting: list[Waiting] = []
@@ -85,8 +85,9 @@ class Forecaster:
                     self._outcomes = before.copy()
                     self._outcomes[: earlier.size] += outcomes.values == outcomes.values
                 lessons = self.clock.lessons(outcomes.values)
+                moves = np.where(lessons == 0.0, np.nan, lessons) if self.config.skips_zeros else lessons
                 for name, memo in entry.memos.items():
-                    self.models[name].learn(entry.slot.horizon, memo, lessons)
+                    self.models[name].learn(entry.slot.horizon, memo, moves)
                 if self.calibrations:
                     issued = entry.forecasts[PUBLISHED]
                     self.calibrations[entry.slot.horizon].update(issued.densities, issued.levels_used, lessons)
@@ -104,7 +105,7 @@ class Forecaster:
             for name, model in self.models.items():
                 made[name] = model.predict(slot.horizon, [made[source] for source in self._inputs[name]], wanted)
             memos = {name: predictions.memo for name, predictions in made.items() if predictions.memo is not None}
-            used = self.calibrations[slot.horizon].levels() if self.calibrations else None
+            used = self.calibrations[slot.horizon].levels(made[PUBLISHED].densities) if self.calibrations else None
             self._wait(slot, tick.time, wanted, made, used, memos)
             batches += self.waiting[-1].forecasts.values()
         return batches

@@ -2,7 +2,7 @@
 
 import re
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, field_validator
 
@@ -47,6 +47,9 @@ class PipelineSpec(Settings):
     """The tail probabilities at which VaR and ES are published. 0.01 and 0.05 are always among them."""
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     """How the published VaR and ES adapt to their own hits."""
+    skip_zeros: bool | None = None
+    """Take a value of exactly 0 for a stale price: learn nothing from it, and go on forecasting the next move. By
+    default this is on where the transform ends in `log_return` and the clock is the period clock."""
     ignore: tuple[str, ...] = ()
     """Series to leave out of a panel, or of the target `"*"`."""
     max_series: int = Field(20_000, ge=1)
@@ -57,6 +60,8 @@ class PipelineSpec(Settings):
     """The table that says when a tick happens. Its `kind` is `"period"` (the default), `"bars"` or `"release"`."""
     models: dict[Name, dict[str, Any]]
     """A table for each expert and combiner, by its name. The one named `combined` is published."""
+
+    earlier_defaults: ClassVar = {"0.2": {"skip_zeros": False}}
 
     @field_validator("horizons")
     @classmethod
@@ -77,6 +82,13 @@ class PipelineSpec(Settings):
     @property
     def targets_everything(self) -> bool:
         return self.target in (EVERY_SERIES, (EVERY_SERIES,))
+
+    @cached_property
+    def skips_zeros(self) -> bool:
+        """`skip_zeros`, with its default worked out."""
+        if self.skip_zeros is not None:
+            return self.skip_zeros
+        return split_steps(self.transform)[-1:] == ("log_return",) and self.clock.get("kind", "period") == "period"
 
     def output_name(self, target: str) -> str:
         """What the outputs' `pipeline` column says for one target."""

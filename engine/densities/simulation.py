@@ -15,28 +15,33 @@ _AT_ONCE = 16  # targets, whose paths then stay in the cache
 
 
 def densities_from_paths(
-    fill: Callable[[Ints, Floats], None], paths: int, one_step: Densities, horizon: int, cumulative: bool
+    fill: Callable[[Ints, Floats], None],
+    paths: int,
+    one_step: Densities,
+    horizon: int,
+    cumulative: bool,
+    means: Floats | None = None,
 ) -> Densities:
     """`fill(rows, array)` writes those targets' paths (rows, 2, paths), as `kernels.cpu.paths` gives them.
 
-    The first component of `one_step` lends its mean and shape. One return's density is known given its sd, so only the
-    sum needs smoothing.
+    The first component of `one_step` lends its shape, and each step's mean unless the results' `means` (targets,) are
+    given. One return's density is known given its sd, so only the sum needs smoothing.
     """
     first = one_step.on_host()[0][:, :, 0]
+    if means is None:
+        means = first[:, MEAN] * (horizon if cumulative else 1)
 
     def simulate(rows: Ints) -> Floats:
         fill(rows, found := np.empty((rows.size, 2, paths)))
         return found
 
     if cumulative:
-        return densities_from_draws(
-            lambda rows: horizon * first[rows, MEAN, None] + simulate(rows)[:, SUM], one_step.present
-        )
+        return densities_from_draws(lambda rows: means[rows, None] + simulate(rows)[:, SUM], one_step.present)
     densities: list[Density | None] = [None] * len(one_step)
     for rows in _pieces(one_step.present):
         for row, sds in zip(rows.tolist(), simulate(rows)[:, LAST_SD], strict=True):
             components = np.repeat(first[row, :, None], paths, axis=1)
-            components[WEIGHT], components[SD] = 1.0 / paths, sds
+            components[WEIGHT], components[MEAN], components[SD] = 1.0 / paths, means[row], sds
             densities[row] = Density(components).reduced()
     return Densities.of(densities)
 

@@ -32,7 +32,7 @@ class Ewma(ReturnsExpert):
         self.tail = 1.0 / settings.dof if settings.dof else 0.0
 
     def update(self, tick: Tick) -> None:
-        self.kernels.learn(self.tally, self.variance, self.target.values, self.decay)
+        self.kernels.learn(self.tally, self.variance, self.target.values, self.decay, self.skip_zeros)
 
     def one_step(self) -> Densities:
         made = Densities.empty(self.size, 1, self.device)

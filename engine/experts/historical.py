@@ -1,5 +1,6 @@
 """Historical simulation: the latest returns, smoothed into a mixture. With `decay`, each at today's volatility."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +23,8 @@ class HistoricalSettings(ReturnsSettings):
     """How many of the latest returns make the density."""
     decay: float | None = Field(None, ge=0.5, lt=1.0)
     """For filtered historical simulation: the decay of the EWMA sd by which each return is rescaled to today."""
+    components: int = Field(MAX_SMOOTHED, ge=10, le=MAX_SMOOTHED)
+    """The most components in a one-step density. Fewer are quicker to score, and smooth the returns more."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "HistoricalSettings":
@@ -41,14 +44,16 @@ class Historical(ReturnsExpert):
         window, variance = np.zeros(settings.window), 1.0 if settings.decay is None else 0.0
         super().__init__(settings, context, "historical", ring=window, ordered=window, kept=0, variance=variance)
         self.decay = settings.decay or 1.0
+        self.stride = math.ceil(MAX_SMOOTHED / settings.components)
 
     def update(self, tick: Tick) -> None:
-        values = self.target.values
-        self.kernels.learn(self.tally, self.ring, self.ordered, self.kept, self.variance, values, self.decay)
+        state = self.tally, self.ring, self.ordered, self.kept, self.variance
+        self.kernels.learn(*state, self.target.values, self.decay, self.skip_zeros)
 
     def one_step(self) -> Densities:
-        made, state = Densities.empty(self.size, MAX_SMOOTHED, self.device), (self.ordered, self.kept, self.variance)
-        self.kernels.forecast(self.tally, *state, self.minimum, made.components, made.counts)
+        made = Densities.empty(self.size, math.ceil(MAX_SMOOTHED / self.stride), self.device)
+        state = self.tally, self.ordered, self.kept, self.variance
+        self.kernels.forecast(*state, self.minimum, self.stride, made.components, made.counts)
         return made
 
     def simulate(self, one_step: Densities, horizon: int) -> Densities:

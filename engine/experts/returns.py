@@ -41,7 +41,7 @@ class ReturnsSettings(Settings):
 
 
 class ReturnsExpert(BatchModel):
-    """Sets a target aside while it is missing or stale, by the same rule as a GARCH bank.
+    """Sets a target aside while it is missing, and screens stale values, by the same rule as a GARCH bank.
 
     `module` names its kernels, and `initial` holds the state of a new target beside `tally`.
     """
@@ -54,6 +54,7 @@ class ReturnsExpert(BatchModel):
         self.kernels = self.device.kernels(module)
         self.minimum = settings.minimum
         self.paths = settings.paths
+        self.skip_zeros = context.config.skips_zeros
         self.target = context.feature()
 
     def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:

@@ -22,7 +22,9 @@ class GarchBank(Learner):
     state_fields = ("size", "ticks")
     device_fields = ("table", "history")
 
-    def __init__(self, settings: GarchSettings, panel: Panel, device: Device, counts: Counts) -> None:
+    def __init__(
+        self, settings: GarchSettings, panel: Panel, device: Device, counts: Counts, skip_zeros: bool = False
+    ) -> None:
         self.panel = panel
         self.device = device
         self.counts = counts
@@ -34,6 +36,8 @@ class GarchBank(Learner):
             settings.minimum,
             settings.refit_every,
             settings.rescale_decay,
+            skip_zeros,
+            settings.outlier_starts and settings.distribution == "normal" and settings.variance != "egarch",
         )
         self.size = 0  # columns in use
         self.ticks = 0

@@ -25,9 +25,9 @@ class Garch(BatchModel):
         super().__init__(settings, context)
         require_future_horizons(context)
         self.paths = settings.paths
-        targets = context.feature()
+        targets, skip_zeros = context.feature(), context.config.skips_zeros
         self.bank = context.shared(
-            settings.bank_key(), lambda: GarchBank(settings, targets, self.device, context.counts)
+            settings.bank_key(), lambda: GarchBank(settings, targets, self.device, context.counts, skip_zeros)
         )
 
     @classmethod

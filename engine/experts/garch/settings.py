@@ -1,6 +1,6 @@
 """The settings of a `garch` model."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -23,6 +23,8 @@ class GarchSettings(Settings):
     """How many values come before the first fit."""
     refit_every: int = Field(21, ge=1, le=MAX_WINDOW)
     """How many values come between fits."""
+    outlier_starts: StrictBool = True
+    """For Normal GARCH and GJR: fit a window that holds an outlier from more starts, since it has more peaks."""
     largest_shock: float = Field(4.0, ge=1.0)
     """For EGARCH: the size, in sds, at which a shock is clipped."""
     rescale: StrictBool = False
@@ -31,6 +33,8 @@ class GarchSettings(Settings):
     """The decay of the EWMAs behind `rescale`."""
     paths: Paths = DEFAULT_PATHS
     """How many paths are simulated for horizons above 1."""
+
+    earlier_defaults: ClassVar = {"0.2": {"outlier_starts": False}}
 
     @model_validator(mode="after")
     def _consistent(self) -> "GarchSettings":

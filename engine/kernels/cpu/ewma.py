@@ -16,9 +16,9 @@ def weighted_variance(variance: float, value: float, count: float, decay: float)
 
 
 @kernel
-def learn(tally: Floats, variance: Floats, values: Floats, decay: float) -> None:
+def learn(tally: Floats, variance: Floats, values: Floats, decay: float, skip_zeros: bool) -> None:
     for row in range(values.size):
-        if admit(tally, row, values[row]):
+        if admit(tally, row, values[row], skip_zeros):
             variance[row] = weighted_variance(variance[row], values[row], tally[row, COUNT], decay)
 
 

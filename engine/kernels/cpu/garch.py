@@ -10,6 +10,7 @@ from tickcast.engine.kernels.cpu.elementary import exp
 from tickcast.engine.kernels.cpu.garch_fit import maximise
 from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, WORK_ROWS
 from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.screening import idle_after, is_news
 from tickcast.engine.kernels.layouts import garch as at
 from tickcast.engine.kernels.layouts.components import MEAN, SD, SKEW, TAIL, WEIGHT
 from tickcast.engine.kernels.layouts.garch import Params
@@ -37,9 +38,8 @@ def advance(table: Floats, history: Floats, values: Floats, params: Params) -> i
     due = 0
     for i in range(values.size):
         y = values[i]
-        missing = not abs(y) < at.MAX_VALUE
-        table[at.IDLE, i] = table[at.IDLE, i] + 1.0 if missing or y == table[at.LAST, i] else 0.0
-        if missing or table[at.IDLE, i] > at.MAX_REPEATS:
+        table[at.IDLE, i] = idle_after(table[at.IDLE, i], y, table[at.LAST, i], params.skip_zeros)
+        if not is_news(table[at.IDLE, i], y, params.skip_zeros):
             continue
         count = int(table[at.COUNT, i]) + 1
         history[i, (count - 1) % history.shape[1]] = y
@@ -140,18 +140,28 @@ def _warm_start(table: Floats, i: int, centre: float, scale: float, params: Para
 
 @inlined
 def _cold_start(number: int, params: Params, theta: Floats) -> None:
-    alpha, memory = at.STARTS[number]
+    alpha, memory, variance = at.STARTS[number]
     theta[at.DRIFT] = theta[at.GAMMA] = theta[at.LAMBDA] = 0.0
     theta[at.ALPHA], theta[at.MEMORY], theta[at.INVERSE_DOF] = alpha, memory, at.START_INVERSE_DOF
-    theta[at.OMEGA] = 0.0 if params.exponential else (1.0 - alpha) * (1.0 - memory)
+    theta[at.OMEGA] = 0.0 if params.exponential else variance * (1.0 - alpha) * (1.0 - memory)
 
 
 @inlined
-def _worth_trying(peak: Floats, start: int, refits: int) -> bool:
+def _largest(values: Floats, days: int) -> float:
+    largest = 0.0
+    for t in range(days):
+        largest = max(largest, abs(values[t]))
+    return largest
+
+
+@inlined
+def _worth_trying(peak: Floats, start: int, refits: int, outlier: float) -> bool:
     """A warm start can stay on a peak that another has outgrown, so now and then a cold one competes with it."""
+    if outlier > at.OUTLIER:
+        return outlier > at.EXTREME_OUTLIER or refits % len(at.STARTS) == start
     doubtful = peak[at.ALPHA] < at.DOUBTFUL_ALPHA or peak[at.MEMORY] < at.DOUBTFUL_MEMORY
     every = 1 if doubtful else at.COLD_EVERY
-    return bool(refits % (every * len(at.STARTS)) == every * start)
+    return bool(refits % (every * at.USUAL_STARTS) == every * start)
 
 
 @kernel
@@ -169,10 +179,12 @@ def refit(table: Floats, history: Floats, limits: Floats, params: Params, work: 
         count, best, warm = int(table[at.COUNT, i]), -math.inf, table[at.SCALE, i] > 0.0
         days = min(count, history.shape[1])
         centre, scale, first = _standardise(history[i], count, work[VALUE])
-        for start in range(-1 if warm else 0, len(at.STARTS) if scale > 0.0 else -1):
+        outlier = _largest(work[VALUE], days) if params.outlier_starts else 0.0
+        starts = len(at.STARTS) if outlier > at.OUTLIER else at.USUAL_STARTS
+        for start in range(-1 if warm else 0, starts if scale > 0.0 else -1):
             if start < 0:
                 _warm_start(table, i, centre, scale, params, theta)
-            elif warm and best > -math.inf and not _worth_trying(peak, start, count // params.refit_every):
+            elif warm and best > -math.inf and not _worth_trying(peak, start, count // params.refit_every, outlier):
                 continue
             else:
                 _cold_start(start, params, theta)

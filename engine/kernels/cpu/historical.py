@@ -19,11 +19,18 @@ from tickcast.engine.kernels.layouts.returns import COUNT, MIN_VARIANCE, SETTLIN
 
 @kernel
 def learn(
-    tally: Floats, ring: Floats, ordered: Floats, kept: Ints, variance: Floats, values: Floats, decay: float
+    tally: Floats,
+    ring: Floats,
+    ordered: Floats,
+    kept: Ints,
+    variance: Floats,
+    values: Floats,
+    decay: float,
+    skip_zeros: bool,
 ) -> None:
     window = ring.shape[1]
     for row in range(values.size):
-        if not admit(tally, row, values[row]):
+        if not admit(tally, row, values[row], skip_zeros):
             continue
         if decay == 1.0 or (tally[row, COUNT] > SETTLING and variance[row] > MIN_VARIANCE):
             shock, at = min(max(values[row] / math.sqrt(variance[row]), -1e90), 1e90), kept[row] % window
@@ -56,11 +63,18 @@ def _insert(ordered: Floats, free: int, value: float) -> None:
 
 
 def forecast(
-    tally: Floats, ordered: Floats, kept: Ints, variance: Floats, minimum: int, components: Floats, counts: Ints
+    tally: Floats,
+    ordered: Floats,
+    kept: Ints,
+    variance: Floats,
+    minimum: int,
+    stride: int,
+    components: Floats,
+    counts: Ints,
 ) -> None:
-    """Fills a batch of width MAX_SMOOTHED."""
+    """Fills a batch of width MAX_SMOOTHED / `stride`, rounded up."""
     cost = 1.0 + 0.001 * ordered.shape[1]
-    over_rows(_forecast, counts.size, cost, tally, ordered, kept, variance, minimum, components, counts)
+    over_rows(_forecast, counts.size, cost, tally, ordered, kept, variance, minimum, stride, components, counts)
 
 
 @kernel
@@ -70,7 +84,7 @@ def _forecast(board: Ints, rows: int, arguments: Any) -> None:
 
 @inlined
 def _forecast_row(row: int, arguments: Any) -> None:
-    tally, ordered, kept, variance, minimum, components, counts = arguments
+    tally, ordered, kept, variance, minimum, stride, components, counts = arguments
     counts[row] = 0
     if is_ready(tally, row, minimum) and kept[row] >= SETTLING:
-        counts[row] = smooth_one(ordered[row, : kept[row]], math.sqrt(variance[row]), components[row])
+        counts[row] = smooth_one(ordered[row, : kept[row]], math.sqrt(variance[row]), stride, components[row])

@@ -35,7 +35,7 @@ def _smooth(board: Ints, rows: int, arguments: Any) -> None:
 @inlined
 def _smooth_row(row: int, arguments: Any) -> None:
     draws, components, counts = arguments
-    counts[row] = smooth_one(draws[row], 1.0, components[row])
+    counts[row] = smooth_one(draws[row], 1.0, 1, components[row])
 
 
 @summing_kernel
@@ -47,15 +47,18 @@ def _sums(draws: Floats, centre: float) -> tuple[float, float]:
 
 
 @inlined
-def smooth_one(draws: Floats, scale: float, mixture: Floats) -> int:
-    """Fills `mixture` (5, MAX_SMOOTHED) for `scale` times the draws. Returns its size: 0 if they do not vary."""
+def smooth_one(draws: Floats, scale: float, stride: int, mixture: Floats) -> int:
+    """Fills `mixture` (5, MAX_SMOOTHED) for `scale` times the draws. Returns its size: 0 if they do not vary.
+
+    Each component takes `stride` blocks.
+    """
     count = draws.size
     if not -1e100 < scale * draws[0] < scale * draws[-1] - 1e-100 < 1e100:
         return 0
     mean, variance = _sums(draws, 0.0)[0] / count, 0.0
     size, start = np.int64(0), np.int64(0)
-    for block in range(MAX_SMOOTHED):
-        end = round(count * BLOCK_ENDS[block])
+    for block in range(stride, MAX_SMOOTHED + stride, stride):
+        end = round(count * BLOCK_ENDS[min(block, MAX_SMOOTHED) - 1])
         if end > start:
             total, squares = _sums(draws[start:end], mean)
             mixture[WEIGHT, size], mixture[MEAN, size] = (end - start) / count, total / (end - start)

@@ -3,10 +3,11 @@
 
 // Takes in one series' value. Returns whether that makes it due a refit.
 DEVICE bool take(Column series, double y, double* ring, int window, int minimum, int refit_every, double decay,
-                 bool exponential, double largest_shock) {
+                 bool exponential, double largest_shock, bool skip_zeros) {
     const bool missing = !(fabs(y) < MAX_VALUE);
     series[IDLE] = missing || y == series[LAST] ? series[IDLE] + 1.0 : 0.0;
-    if (missing || series[IDLE] > MAX_REPEATS) return false;
+    if (skip_zeros && !missing) series[IDLE] = fmin(series[IDLE], MAX_REPEATS + 1.0);
+    if (missing || series[IDLE] > MAX_REPEATS || (skip_zeros && y == 0.0)) return false;
     const i64 count = ++series[COUNT];
     ring[(count - 1) % window] = series[LAST] = y;
     series[SQUARES] = decay * series[SQUARES] + y * y;
@@ -22,11 +23,13 @@ DEVICE bool take(Column series, double y, double* ring, int window, int minimum,
 
 // `partials` (blocks,) gets the number of series that are due.
 KERNEL advance(double* table, int n, double* history, int window, const double* values, int in_use, int minimum,
-               int refit_every, double decay, bool exponential, double largest_shock, double* partials) {
+               int refit_every, double decay, bool exponential, double largest_shock, bool skip_zeros,
+               double* partials) {
     double due = 0.0;
     FOR_GRID(i, in_use) {
         double* ring = history + i64(i) * window;
-        due += take({table + i, n}, values[i], ring, window, minimum, refit_every, decay, exponential, largest_shock);
+        due += take({table + i, n}, values[i], ring, window, minimum, refit_every, decay, exponential, largest_shock,
+                    skip_zeros);
     }
     due = block_sum(due);
     if (THREAD == 0) partials[blockIdx.x] = due;
@@ -58,8 +61,10 @@ KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumula
 }
 
 // A window's CENTRE and SCALE. The scale is 0 if most values repeat the one before: such a likelihood has no peak.
+// The last two say whether a standardised value is beyond OUTLIER, and beyond EXTREME_OUTLIER.
 struct Units {
     double centre, scale;
+    bool outlier, extreme;
 };
 
 // Fills the window from a ring of `size` values that has taken `count`.
@@ -77,17 +82,20 @@ DEVICE Units standardise(const double* ring, int size, i64 count, Window& window
     double distance = 0.0;
     for (int k = 0; k < own_days; ++k) distance += fabs(window.at(THREAD, k) - centre);
     const double scale = block_sum(distance) / (days * MEAN_ABSOLUTE), per_scale = 1.0 / scale;
-    double backcast[2] = {};  // weighted squares, and weights
+    double backcast[4] = {};  // weighted squares, weights, and the two counts of outliers
     for (int k = 0; k < own_days; ++k) {
         const double y = window.at(THREAD, k) = (window.at(THREAD, k) - centre) * per_scale;
         const int t = THREAD * span + k;
         const double weight = t < BACKCAST_DAYS ? exp(t * log(BACKCAST_DECAY)) : 0.0;
         backcast[0] += weight * y * y;
         backcast[1] += weight;
+        backcast[2] += fabs(y) > OUTLIER;
+        backcast[3] += fabs(y) > EXTREME_OUTLIER;
     }
-    block_sums<2>(backcast);
+    block_sums<4>(backcast);
     window.first = fmax(backcast[0] / backcast[1], MIN_VARIANCE);
-    return {centre, 2.0 * sums[1] < days && scale > MIN_SPREAD * fabs(centre) ? scale : 0.0};
+    const bool usable = 2.0 * sums[1] < days && scale > MIN_SPREAD * fabs(centre);
+    return {centre, usable ? scale : 0.0, backcast[2] > 0.0, backcast[3] > 0.0};
 }
 
 // The last fit, in the new window's units.
@@ -104,23 +112,24 @@ DEVICE void warm_start(Column series, Units units, bool exponential, Vector thet
 
 DEVICE void cold_start(int number, bool exponential, Vector theta) {
     theta[DRIFT] = theta[GAMMA] = theta[LAMBDA] = 0.0;
-    theta[ALPHA] = STARTS[2 * number];
-    theta[MEMORY] = STARTS[2 * number + 1];
+    theta[ALPHA] = STARTS[3 * number];
+    theta[MEMORY] = STARTS[3 * number + 1];
     theta[INVERSE_DOF] = START_INVERSE_DOF;
-    theta[OMEGA] = exponential ? 0.0 : (1.0 - theta[ALPHA]) * (1.0 - theta[MEMORY]);
+    theta[OMEGA] = exponential ? 0.0 : STARTS[3 * number + 2] * (1.0 - theta[ALPHA]) * (1.0 - theta[MEMORY]);
 }
 
 // A warm start can stay on a peak that another has outgrown, so now and then a cold one competes with it.
-DEVICE bool worth_trying(const Vector peak, int start, i64 refits) {
+DEVICE bool worth_trying(const Vector peak, int start, i64 refits, Units units) {
+    if (units.outlier) return units.extreme || refits % STARTS_COUNT == start;
     const int every = peak[ALPHA] < DOUBTFUL_ALPHA || peak[MEMORY] < DOUBTFUL_MEMORY ? 1 : COLD_EVERY;
-    return refits % (every * STARTS_COUNT) == every * start;
+    return refits % (every * USUAL_STARTS) == every * start;
 }
 
 // Climbs from each start that is worth it, and keeps the best peak. Returns whether there was one.
 DEVICE bool fit(const Problem& problem, Column series, Units units, bool warm, i64 refits, int& passes) {
     double best = -INFINITE;
-    for (int start = -warm; start < STARTS_COUNT && units.scale > 0.0; ++start) {
-        if (warm && best > -INFINITE && !worth_trying(climb.rival, start, refits)) continue;
+    for (int start = -warm; start < (units.outlier ? STARTS_COUNT : USUAL_STARTS) && units.scale > 0.0; ++start) {
+        if (warm && best > -INFINITE && !worth_trying(climb.rival, start, refits, units)) continue;
         if (THREAD == 0 && start < 0) warm_start(series, units, problem.exponential, climb.theta);
         if (THREAD == 0 && start >= 0) cold_start(start, problem.exponential, climb.theta);
         const Evaluation found = maximise(problem, best, passes);
@@ -141,7 +150,8 @@ DEVICE bool fit(const Problem& problem, Column series, Units units, bool warm, i
 // `work` is (blocks, room). `failed` (n,) marks the fits that failed, and `partials` (blocks, 2) counts them and the
 // passes over windows.
 KERNEL refit(double* table, int n, const double* history, int window, const double* limits, bool exponential,
-             double largest_shock, int refit_every, double* work, int room, bool* failed, double* partials) {
+             double largest_shock, int refit_every, bool outlier_starts, double* work, int room, bool* failed,
+             double* partials) {
     Problem problem = {{work + i64(blockIdx.x) * room}, limits, exponential, largest_shock};
     int failures = 0, passes = 0;
     for (int i = blockIdx.x; i < n; i += gridDim.x) {
@@ -150,7 +160,8 @@ KERNEL refit(double* table, int n, const double* history, int window, const doub
         if (!series[DUE]) continue;
         const i64 count = series[COUNT];
         const bool warm = series[SCALE] > 0.0;
-        const Units units = standardise(history + i64(i) * window, window, count, problem.window);
+        Units units = standardise(history + i64(i) * window, window, count, problem.window);
+        units.outlier &= outlier_starts;
         const bool fitted = fit(problem, series, units, warm, count / refit_every, passes);
         failures += !fitted;
         if (THREAD == 0) series[DUE] = 0.0, failed[i] = !fitted;

@@ -34,8 +34,11 @@ BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # the weighted mean square from which 
 MEAN_ABSOLUTE = math.sqrt(2.0 / math.pi)
 LOWEST_LOG, HIGHEST_LOG = -4.0, 9.0  # of an EGARCH variance, which a wild fit could otherwise take anywhere
 
-# ALPHA and MEMORY. Likelihoods often have one peak at a long memory and another at a short one.
-STARTS = ((0.06, 0.98), (0.015, 0.997), (0.2, 0.6))
+# ALPHA, MEMORY and the long-run variance. Likelihoods often have one peak at a long memory and another at a short one.
+# After an outlier a Normal one has more, where the variance hardly responds and only drifts from where it began.
+STARTS = ((0.06, 0.98, 1.0), (0.015, 0.997, 1.0), (0.2, 0.6, 1.0), (0.003, 0.999, 1.0), (0.0, 0.995, 0.3))
+USUAL_STARTS = 3
+OUTLIER, EXTREME_OUTLIER = 7.0, 15.0  # standardised: from these, one more start competes at each refit, or all do
 START_INVERSE_DOF = 1.0 / 6.0
 COLD_EVERY = 6  # refits; but at every refit while ALPHA or MEMORY is below these:
 DOUBTFUL_ALPHA, DOUBTFUL_MEMORY = 0.02, 0.8
@@ -50,6 +53,8 @@ class Params(NamedTuple):
     minimum: int
     refit_every: int
     decay: float  # of SQUARES
+    skip_zeros: bool = False  # as in `kernels.cpu.screening`
+    outlier_starts: bool = False  # whether a window with an outlier gets more starts
 
 
 def bounds(variance: str, distribution: str) -> Floats:

@@ -170,6 +170,18 @@ def test_long_climbs_from_a_flat_start_do_not_stop_short_of_the_peak():
     np.testing.assert_allclose(heights, peak[at.LOG_LIKELIHOOD], atol=0.01)
 
 
+def test_a_rolling_normal_fit_leaves_the_peak_that_an_outlier_made(shared):
+    prices = pd.read_csv(shared / "data/equity/sp500_2010_2021_yahoo.csv.gz", index_col=0)["WY"]
+    values, gaps = 100 * np.diff(np.log(prices.to_numpy()))[:1385], []
+    for end, bank in enumerate(run_bank(values[:, None], distribution="normal", minimum=1250), 1):
+        if bank.due:
+            bank.settle()
+            peer = peer_model(values[end - 1250 : end], "garch", "normal").fit(disp="off", show_warning=False)
+            gaps.append(peer.loglikelihood - bank.table[at.LOG_LIKELIHOOD, 0])
+    assert len(gaps) > 6
+    assert max(gaps) < 0.01
+
+
 def test_a_variance_of_100_gives_an_sd_of_10():
     values = np.random.default_rng(0).normal(0, 10, 3000)
     densities = [one.density for one in forecasts_of({"kind": "garch", "distribution": "normal"}, {"y": values})][:-1]

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.xdist_group("garch")  # they share kernels
 
 EWMA, HISTORICAL, VOLATILITY = {"kind": "ewma"}, {"kind": "historical"}, {"kind": "stochastic_volatility"}
 MODELS = [EWMA, EWMA | {"dof": 5}, HISTORICAL, HISTORICAL | {"decay": 0.97}, VOLATILITY]
+FILTER_ALONE = VOLATILITY | {"calendar": False, "reaction": False, "autoregression": False}
 FREE = np.array([0.0, 2.5, -1.3, -1.0, -3.5, -0.7, -0.2])
 RETURNS = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
 
@@ -94,7 +95,7 @@ def test_the_volatility_filter_agrees_with_a_particle_filter():
     parameters, belief = kernels.natural(FREE), np.array([0.0, 0.0, 0.1, 0.2, 0.0])
     values = naive.simulate(parameters, 500, np.zeros(1), np.zeros(1))[:, 0]
     particles = np.random.default_rng(2).normal(size=(2, 5000)) * np.sqrt([[0.1], [0.2]])
-    gaps = [kernels.filter_step(FREE, belief, y) for y in values] - naive.log_scores(values, parameters, *particles)
+    gaps = [kernels.filter_step(FREE, belief, y)[0] for y in values] - naive.log_scores(values, parameters, *particles)
     assert abs(gaps.mean()) < 0.003
     assert abs(gaps).mean() < 0.02
 
@@ -102,7 +103,7 @@ def test_the_volatility_filter_agrees_with_a_particle_filter():
 def test_volatility_paths_match_an_independent_simulation():
     slow, fast = np.random.default_rng(2).multivariate_normal([0.3, -0.5], [[0.1, -0.06], [-0.06, 0.2]], 200_000).T
     expected = naive.simulate(kernels.natural(FREE), 10, slow, fast)
-    found = kernels.volatility_paths(FREE, np.array([0.3, -0.5, 0.1, 0.2, -0.06]), 10, 200_000, 3)
+    found = kernels.volatility_paths(FREE, np.array([0.3, -0.5, 0.1, 0.2, -0.06]), np.ones(10), 200_000, 3)
     levels = [0.01, 0.05, 0.95, 0.99]
     np.testing.assert_allclose(np.quantile(found[paths.SUM], levels), np.quantile(expected.sum(0), levels), rtol=0.02)
     assert np.mean(found[paths.LAST_SD] ** 2) == pytest.approx(expected[-1].var(), rel=0.03)
@@ -111,7 +112,7 @@ def test_volatility_paths_match_an_independent_simulation():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_leverage_and_skew_are_learnt_whichever_way_they_point(sign):
     _, _, _, rho, _, tail, skew = parameters = kernels.natural(FREE)
-    pipeline = pipeline_of({"combined": VOLATILITY | {"memory": 5000}})
+    pipeline = pipeline_of({"combined": FILTER_ALONE | {"memory": 5000}})
     pipeline.feed(daily(y=sign * naive.simulate(parameters, 6000, np.zeros(1), np.zeros(1))[:, 0]))
     learnt = kernels.natural(pipeline.targets["y"].models["combined"].free[0])
     assert learnt[3] == pytest.approx(sign * rho, abs=0.2)
