@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint
+    from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint, what_if
     from tickcast.checking import check_model
     from tickcast.engine.base.errors import TickcastError, TickcastWarning
     from tickcast.engine.base.settings import Settings
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tickcast.engine.models.protocols import Abstention, Combiner, CombinerSettings, Expert, Prediction
     from tickcast.engine.models.registry import register
     from tickcast.engine.pipeline import Pipeline
+    from tickcast.engine.positions import Position, Positions
     from tickcast.engine.results import Forecast, Score, TickResult
     from tickcast.replay import evaluation
     from tickcast.replay.comparison import Comparison, compare
@@ -40,6 +41,8 @@ __all__ = [
     "Observation",
     "OutsideForecast",
     "Pipeline",
+    "Position",
+    "Positions",
     "Prediction",
     "Score",
     "Settings",
@@ -57,10 +60,12 @@ __all__ = [
     "register",
     "save_checkpoint",
     "sweep",
+    "what_if",
 ]
 
 # A name is taken from the first of these modules that has it, so the quickest to import come first.
 _HOMES = (
+    "engine.positions",
     *("engine.base.errors", "engine.events", "engine.models.protocols", "engine.results", "engine.models.registry"),
     *("engine.models.context", "engine.clocks.protocol", "checking", "api", "replay", "replay.comparison", "sweeping"),
 )

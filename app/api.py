@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from tickcast.backtesting import ReplayJob
 from tickcast.config import ConfigSource, load_config
@@ -22,6 +22,12 @@ from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
 from tickcast.state.store import CheckpointStore
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tickcast.connectors.files.positions.reader import PositionsLike
+    from tickcast.engine.positions import Positions
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _log = logging.getLogger(__name__)
@@ -32,6 +38,7 @@ def backtest(
     data: DataLike,
     *,
     target: str | Sequence[str] | None = None,
+    positions: "PositionsLike | None" = None,
     start: TimeLike | None = None,
     until: TimeLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -50,6 +57,8 @@ def backtest(
         times, row n is dated n days after 1970-01-01.
     target : str or list of str, optional
         The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
+    positions : DataFrame, path or dict, optional
+        For the preset `book`: a row for each position, or a dict from series to quantities.
     start : str, date or datetime, optional
         The first outcome to score. The models still learn from all that comes before.
     until : str, date or datetime, optional
@@ -76,9 +85,49 @@ def backtest(
     """
     loaded = load_config(config, target, settings)
     chosen, source = choose_device(device, loaded.pipelines), open_data(data, loaded.data)
-    job = ReplayJob(loaded.pipelines, source, ReplayWindow.between(*times_of_rows(source, start, until)), chosen)
+    window = ReplayWindow.between(*times_of_rows(source, start, until))
+    job = ReplayJob(loaded.pipelines, source, window, chosen, positions=positions, book_options=loaded.books)
     warn_caller([*source.notes, *job.notes])
-    return job.run()
+    told, result = len(job.notes), job.run()
+    warn_caller(job.notes[told:])
+    return result
+
+
+def what_if(books: Backtest | Pipeline, trade: "PositionsLike | Positions", book: str = "") -> "pd.DataFrame":
+    """A book's VaR and ES before and after a proposed trade, at the latest prices. It changes nothing.
+
+    Parameters
+    ----------
+    books : Backtest or Pipeline
+        Of the preset `book`.
+    trade : dict, DataFrame, path or Positions
+        What is added to the positions. A dict from series to amounts is in the measure in which each is held.
+    book : str, optional
+        The book that trades, if there are several and the trade does not name it.
+
+    Returns
+    -------
+    DataFrame
+        `pipeline, horizon, origin, units, measure, before, after, change`, for that book and for the total.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> returns = np.random.default_rng(0).normal(0.0, 0.01, (70, 2))
+    >>> prices = pd.DataFrame(100 * np.exp(returns.cumsum(0)), pd.bdate_range("2024-01-01", periods=70), ["A", "B"])
+    >>> result = tickcast.backtest("book", prices, positions={"A": 500, "B": -200})
+    >>> table = tickcast.what_if(result, {"A": -250, "B": 100})
+    >>> (table["after"] / table["before"]).round(6).unique().tolist()
+    [0.5]
+    """
+    from tickcast.engine.risk.books.books import Books
+    from tickcast.replay.books.what_if import what_if as after_trade
+
+    require_type(books, Backtest | Pipeline, "books", "what backtest or create_pipeline returns")
+    held = books.books.state if isinstance(books, Backtest) and books.books else books.books
+    if not isinstance(held, Books):
+        raise TickcastError("A what-if needs a pipeline of books, such as the preset `book`, or its backtest.")
+    return after_trade(held, trade, book)
 
 
 def create_pipeline(

@@ -4,7 +4,7 @@ import platform
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fsspec.implementations.local import LocalFileSystem
 
@@ -16,6 +16,7 @@ from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.risk.books.options import BookOptions
 from tickcast.placement import Placement, place
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
@@ -24,6 +25,10 @@ from tickcast.resuming import Resumption
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import config_differences
 from tickcast.state.store import CheckpointStore
+
+if TYPE_CHECKING:
+    from tickcast.connectors.files.positions.reader import PositionsLike
+    from tickcast.replay.books.job import BookJob
 
 _RECORDED_VERSIONS = ("tickcast", "numpy", "numba", "scipy", "pandas")
 _CAUSES = {
@@ -40,6 +45,9 @@ _CAUSES = {
     "outside_own_range": "prices lay outside their own high and low (an adjusted close?), which were then not used",
     "future_period": "values were skipped, as they describe a period after the one in which they were released",
     "bad_print": "prices were skipped as bad prints",
+    "superseded_positions": "changes of positions were skipped, as later ones had already taken effect",
+    "mixed_measures": "trades were skipped, as they would mix weights with money in one book",
+    "too_many_books": "changes of positions were skipped, as their books are beyond clock.max_books",
     "unknown_expert": "outside forecasts were skipped, as no model reads them",
 }
 _MAX_NAMES = 5
@@ -59,6 +67,9 @@ class ReplayJob:
         device: Placement,
         store: CheckpointStore | None = None,
         redo: bool = False,
+        *,
+        positions: "PositionsLike | None" = None,
+        book_options: BookOptions | None = None,
     ) -> None:
         self.source, self.window, self.store, self.redo = source, window, store, redo
         self._resumptions: list[Resumption] = []
@@ -66,6 +77,7 @@ class ReplayJob:
         self._warnings: list[data_warnings.DataWarning] = []
         self.interrupted = False
         self.pipelines = [self._start(config, device) for config in configs]
+        self._books = self._start_books(positions, book_options or BookOptions())
         self._driver = Driver(self.pipelines, window)
         self._checkpoints: list[Checkpoint] = []
         self._earlier_data: list[dict[str, str]] = []
@@ -106,6 +118,25 @@ class ReplayJob:
             self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
         return pipeline
 
+    def _start_books(self, positions: "PositionsLike | None", options: BookOptions) -> "BookJob | None":
+        having = [pipeline for pipeline in self.pipelines if pipeline.config.resolved_clock.kind == "book"]
+        if len(having) > 1:
+            raise TickcastError("A replay takes one pipeline of books. Give it several books by a book column.")
+        if not having:
+            if positions is not None:
+                raise TickcastError("Positions need a pipeline of books: the preset `book`, or a config built on it.")
+            return None
+        from tickcast.replay.books.job import BookJob  # late, to keep other replays' start short
+
+        job = BookJob(having[0], self.source, positions, options, self.window)
+        self._take_notes(job)
+        return job
+
+    def _take_notes(self, job: "BookJob") -> None:
+        self._warnings += data_warnings.among(job.pipeline, job.notes)
+        for note in job.notes:
+            self._note(note)
+
     def _resume(self, config: PipelineConfig, device: Placement) -> Pipeline | None:
         if self.store is None:
             return None
@@ -139,14 +170,19 @@ class ReplayJob:
             self._driver.spool_in(earlier)
             for pipeline in self.pipelines:
                 self._carry_over(pipeline, earlier)
-        self.interrupted = not self._driver.feed(track(self.source.events()))
+        events = self._books.events(self.source.events()) if self._books else self.source.events()
+        self.interrupted = not self._driver.feed(track(events))
         # Taken while the last period may still be open, as the data that follows may belong to it.
         self._checkpoints = [one.checkpoint(own) for one, own in zip(self._resumptions, self.pipelines, strict=False)]
         if self.interrupted:
             self._note("The replay was interrupted, and these results end where it stopped.")
         else:
             self._driver.close_open_periods()
-        return Backtest.of(*self._driver.tables(), self.record())
+        if self._books is None:
+            return Backtest.of(*self._driver.tables(), self.record())
+        results, summaries = self._books.finish(earlier, not self.interrupted)
+        self._take_notes(self._books)
+        return Backtest.of(*self._driver.tables(), self.record() | {"books": summaries}, results)
 
     def _carry_over(self, pipeline: Pipeline, folder: Path) -> None:
         """Keeps the forecasts and diagnostics that a pipeline made before its checkpoint."""
@@ -186,10 +222,11 @@ class ReplayJob:
 
     def record(self) -> dict[str, Any]:
         source = self.source
-        return run_record(self.pipelines, self.window, source.fingerprints, [*source.notes, *self.notes]) | {
+        files = source.fingerprints | (self._books.fingerprints if self._books else {})
+        return run_record(self.pipelines, self.window, files, [*source.notes, *self.notes]) | {
             "warnings": data_warnings.with_skipped(self.pipelines, self._warnings),
             "interrupted": self.interrupted,
-            "earlier_data": [data for data in self._earlier_data if data != source.fingerprints],
+            "earlier_data": [data for data in self._earlier_data if data != files],
             "reading": source.options.model_dump(mode="json", exclude_unset=True),
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }

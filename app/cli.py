@@ -9,7 +9,7 @@ import typer
 from tickcast.engine.base.errors import TickcastError
 
 USER_ERROR = 2
-COMMANDS = ("demo", "init", "replay", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")
+COMMANDS = ("demo", "init", "replay", "what-if", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")
 
 
 def _print_version(is_wanted: bool) -> None:
@@ -36,7 +36,7 @@ def build() -> typer.Typer:
     )
     app.callback()(_options)
     for name in COMMANDS:
-        command = importlib.import_module(f"tickcast.commands.{name}").command
+        command = importlib.import_module(f"tickcast.commands.{name.replace('-', '_')}").command
         app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 

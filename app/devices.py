@@ -122,9 +122,9 @@ def _has_driver() -> bool:
 @cache
 def _check(kind: str) -> None:
     """Compiles and runs one kind of model's kernels, if it has any."""
-    from tickcast.engine.kernels.cuda.self_check import SAMPLES, TOLERANCE, gap_from_cpu
+    from tickcast.engine.kernels.cuda.self_check import KINDS, TOLERANCE, gap_from_cpu
 
-    if kind not in SAMPLES:
+    if kind not in KINDS:
         return
     try:
         gap = gap_from_cpu(kind, open_gpu())

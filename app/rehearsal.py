@@ -13,6 +13,7 @@ from tickcast.engine.columns import score, summarise
 from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, OutsideForecast
 from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.positions import Position, Positions
 
 _PANEL = 16  # made-up series, for a model that reads every series
 _PRINTS = 12  # frames in a period, since a bar is made of several
@@ -33,7 +34,7 @@ def made_up(pipeline: Pipeline, panel: Collection[str] = ()) -> Iterator[list[Da
     panel = panel or [f"made_up_{number}" for number in range(2 if config.targets_everything else _PANEL)]
     series = tuple(sorted({*pipeline.features.series, *clock.input_series(), *filter(clock.hears, panel)}))
     period = Period.parse(getattr(config.resolved_clock.settings, "period", "1d"))
-    prints = 1 if period.months or config.resolved_clock.kind == "period" else _PRINTS
+    prints = 1 if period.months or config.resolved_clock.kind in ("period", "book") else _PRINTS
     period = Period(months=1) if period.months else period
     random, logs = np.random.default_rng(0), np.zeros(len(series))
     forms: list[dict[str, Any]] = [{"draws": random.normal(size=50)}, {"levels": [0.1, 0.9], "quantiles": [-1, 1]}]
@@ -44,6 +45,8 @@ def made_up(pipeline: Pipeline, panel: Collection[str] = ()) -> Iterator[list[Da
             OutsideForecast(expert, target, start, horizon, density_from_spec(next(specs)))
             for expert, target, horizon in itertools.product(clock.outside_experts, pipeline.targets, config.horizons)
         ]
+        if pipeline.books and not pipeline.books.ledger.latest:
+            events.append(Positions([Position(name, 1.0) for name in series], start))
         for index in range(prints):
             logs = 0.999 * logs + 0.003 * (random.standard_t(5) + random.standard_t(5, len(series)))
             events.append(Frame(series, start + index * step, 100 * np.exp(logs)))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from tickcast.engine.base.arrays import Floats, Ints, as_floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import TimeLike, to_iso, to_time
+from tickcast.engine.positions import Positions
 
 if TYPE_CHECKING:
     from tickcast.engine.densities.density import Density
@@ -230,7 +231,7 @@ class Idle:
         self.now = None if now is None else _time(now)
 
 
-Data: TypeAlias = Observation | Frame | Vintage | OutsideForecast
+Data: TypeAlias = Observation | Frame | Vintage | OutsideForecast | Positions
 Event: TypeAlias = Data | Idle
 
 

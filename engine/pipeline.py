@@ -1,6 +1,7 @@
 """The state machine that replay, the live worker and the Python API all drive."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
@@ -16,8 +17,12 @@ from tickcast.engine.features.series import Features
 from tickcast.engine.forecaster import Forecaster
 from tickcast.engine.models.context import BatchContext
 from tickcast.engine.models.learner import Learner
+from tickcast.engine.positions import Positions
 from tickcast.engine.results import Forecast, TickResult, forecasts_of
 from tickcast.engine.target_state import TargetState
+
+if TYPE_CHECKING:
+    from tickcast.engine.risk.books.books import Books
 
 STAGES = ("features", "score", "learn", "predict", "settle")
 _EVENTS = "events, such as Observation(series, time, value) or those that tickcast.read_events makes of a table"
@@ -88,6 +93,9 @@ class Pipeline(Stateful):
         if self.clock.gives_vintages:
             _require_vintage_readers(config)
         self.learners: dict[str, Learner] = {}
+        self.books: Books | None = None
+        if start := getattr(self.clock, "start_books", None):
+            self.books = start(device, self.learners)
         self.targets: dict[str, TargetState] = {}
         self._forecaster = Forecaster(config, self.clock, device, self._context_for)
         self._add_targets(config.targets)
@@ -103,7 +111,8 @@ class Pipeline(Stateful):
         Parameters
         ----------
         events : event or iterable of events
-            `Observation`, `Frame`, `Vintage`, `OutsideForecast` or `Idle`, in the order in which they became known.
+            `Observation`, `Frame`, `Vintage`, `OutsideForecast`, `Positions` or `Idle`, in the order in which they
+            became known.
 
         Returns
         -------
@@ -112,6 +121,10 @@ class Pipeline(Stateful):
         """
         results = []
         for event in events if isinstance(events, Iterable) else (events,):
+            if isinstance(event, Positions):  # they close no period, and say nothing of how far the prices have come
+                if self.books:
+                    self.books.accept(event)
+                continue
             if isinstance(event, Data):
                 self.last_arrival = max(self.last_arrival, arrival(event))
             else:
@@ -155,6 +168,8 @@ class Pipeline(Stateful):
             model.update(tick)
         self.on_stage("predict")
         forecasts = self._forecaster.predict(tick)
+        if self.books:
+            self.books.note_published(forecasts)
         self.on_stage(None)
         self.ticks, self.last_tick_time, self.unsettled = self.ticks + 1, tick.time, True
         for target in filter(self.targets.__contains__, skipped):
@@ -164,7 +179,7 @@ class Pipeline(Stateful):
     def _add_targets(self, targets: Sequence[str]) -> None:
         for target in targets:
             self.features.add_target(target)
-            name = self.config.output_name(target)
+            name = self.clock.output_name(target)
             self.targets[target] = TargetState(target, name, len(self.targets), self._forecaster.models)
         if targets:
             self._forecaster.add_targets(targets)
@@ -194,3 +209,5 @@ class Pipeline(Stateful):
         self.learners = learners  # restored in place, and the models' contexts hold this very dict
         if self.targets:
             self._forecaster.restore_states([state["lanes"][target] for target in self.targets])
+        if self.books:
+            self.books.note_published([batch for batch, _ in self.waiting_batches()])

@@ -11,6 +11,7 @@ from tickcast.commands._options import (
     DeviceChoice,
     DeviceOption,
     FromOption,
+    PositionsOption,
     SetOption,
     TargetOption,
     UntilOption,
@@ -31,6 +32,7 @@ def command(
     data: DataArgument,
     out: OutOption,
     target: TargetOption = None,
+    positions: PositionsOption = None,
     start: FromOption = None,
     until: UntilOption = None,
     state: Annotated[
@@ -67,16 +69,24 @@ def command(
     store = CheckpointStore(state) if state else None
     chosen = choose_device(device, loaded.pipelines, store, may_time=not is_journal)
     if not is_journal:
-        job = ReplayJob(loaded.pipelines, open_files(data, loaded.data), window, chosen, store, redo)
+        source = open_files(data, loaded.data)
+        job = ReplayJob(
+            loaded.pipelines, source, window, chosen, store, redo, positions=positions, book_options=loaded.books
+        )
         is_stale = job.is_stale
         backtest = _replay_files(job, out, file_format, must_score=start is not None)
-    elif len(data) == 1:
+    elif len(data) == 1 and not positions:
         with journal_replay(data[0], loaded, state, window, chosen) as audit:
             backtest = _replay_journal(audit, out, file_format)
     else:
-        raise TickcastError(f"A journal is replayed by itself: give {JOURNAL_SCHEME}HOST:PORT and no other DATA.")
+        raise TickcastError(f"A journal is replayed by itself: give {JOURNAL_SCHEME}HOST:PORT and no other input.")
     print_scoreboard(backtest.scores)
     print_verdict(backtest.assessment.verdict)
+    if backtest.books:
+        from tickcast.replay.books.printing import print_books
+
+        print()
+        print_books(backtest.record)
     print(f"Results are in {out}. Open {out / REPORT}")
     if backtest.record["interrupted"]:
         raise Exit(INTERRUPTED)

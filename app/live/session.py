@@ -20,7 +20,9 @@ from tickcast.connectors.messages.outputs import DeadLetter, Outputs
 from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Data, Event, Frame, Idle
+from tickcast.engine.positions import Positions
 from tickcast.engine.results import TickResult
+from tickcast.live.books import BookNews
 from tickcast.live.intake import Intake, Round
 from tickcast.live.journal import Cursor, Entry, Step, as_frames
 from tickcast.live.positions import LagGroup, check_topics, reconcile
@@ -55,6 +57,13 @@ class _Batch:
     @property
     def is_full(self) -> bool:
         return self.input_bytes >= _MAX_INPUT or self.output_bytes >= _MAX_OUTPUT
+
+
+def _whole_books(skipped: Round) -> Round | None:
+    """A whole book is news even where its date's prices are not. Taking it twice does no harm."""
+    kept = [place for place, one in enumerate(skipped.events) if isinstance(one, Positions) and not one.is_trade]
+    events, messages = [skipped.events[place] for place in kept], [skipped.messages[place] for place in kept]
+    return replace(skipped, events=events, messages=messages) if kept else None
 
 
 class Session:
@@ -96,6 +105,7 @@ class Session:
             self.pipeline.feed((event,))
             proceed()
         self.pipeline.settle()
+        self._book_news = BookNews(self.pipeline.books, self.services) if self.pipeline.books else None
         self._snapshots.work_seconds = self._elapsed() - started
         self.offset = recovery.offset
         return recovery.cursor
@@ -138,7 +148,9 @@ class Session:
             events = self._feed_news(batch, rounds)
             is_heard = is_heard or any(map(self._matters, events))
             # Trades that close no bar are cheap, and go in ever longer strides. A tick may take any time.
-            self._stride = min(2 * self._stride, _MAX_STRIDE) if self.pipeline.ticks == ticks else 1
+            # Each change of a book is published, and held against its limit.
+            is_cheap = self.pipeline.ticks == ticks and not self._book_news
+            self._stride = min(2 * self._stride, _MAX_STRIDE) if is_cheap else 1
             now = self._elapsed()
             if is_due := batch.is_full or now - since >= _MAX_BATCH:
                 break
@@ -156,6 +168,8 @@ class Session:
             self._add_dead(dead)
             rounds = [one for one in rounds if one.events]
         news = list(itertools.dropwhile(lambda one: not self._is_news(one.arrival), rounds))
+        if self._book_news:
+            news = [*filter(None, map(_whole_books, rounds[: len(rounds) - len(news)])), *news]
         events = [event for one in news for event in (one.events if len(one.events) == 1 else as_frames(one.events))]
         self._feed(batch, [one.messages for one in news], events)
         return events
@@ -173,13 +187,16 @@ class Session:
         return arrival > had_until or self.pipeline.last_arrival > had_until
 
     def _matters(self, event: Data) -> bool:
+        if isinstance(event, Positions):  # trades must not hold off the close
+            return False
         return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
 
     def _feed(self, batch: _Batch, steps: list[Step], events: Iterable[Event]) -> None:
         batch.steps += steps
-        if results := self.pipeline.feed(events):
+        if (results := self.pipeline.feed(events)) or self._book_news:
             computed = self._elapsed()
             messages = [message for result in results for message in self._outputs.of_tick(result)]
+            messages += self._book_news.messages() if self._book_news else []
             batch.results += results
             batch.outputs += messages
             batch.output_bytes += sum(len(message.value or b"") for message in messages)
@@ -220,6 +237,8 @@ class Session:
     def _report(self, batch: _Batch, publish_seconds: float) -> None:
         monitor = self.services.monitor
         monitor.committed(self.pipeline, batch.results, batch.inputs, publish_seconds)
+        if self._book_news:
+            self._book_news.report()
         for letter in batch.dead:
             monitor.rejected(self.name, letter.cause)
         if batch.dead:  # one line a commit, however many

@@ -81,4 +81,6 @@ def _dry_run(pipeline: Pipeline, is_cancelled: Callable[[], bool]) -> None:
             limit, enough = spent + _ENOUGH_SECONDS, pipeline.ticks + _ENOUGH_TICKS
         if is_cancelled() or spent > limit or (enough is not None and pipeline.ticks >= enough):
             break
+    if pipeline.books:  # their contributions have a kernel of their own
+        pipeline.books.scenarios.shares(pipeline.config.levels)
     pipeline.state()

@@ -9,12 +9,14 @@ import msgpack
 import msgspec
 import numpy as np
 
+from tickcast.connectors.messages.positions import ROW_KEYS, decode_rows, encode_row
 from tickcast.connectors.messages.wire import MAX_INPUT, SMALL, VERSION, Fields, Format, RejectedError, pack, unpack
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import DAY, to_iso, to_time
 from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, Observation, OutsideForecast, Vintage
+from tickcast.engine.positions import Positions
 from tickcast.engine.spec import MAX_HORIZON
 
 MAX_NAME = 200
@@ -124,6 +126,17 @@ def _outside_forecast(fields: Fields, latest: int) -> OutsideForecast:
         raise RejectedError("invalid", "No density can be made from these numbers.") from None
 
 
+def _positions(fields: Fields, latest: int) -> Positions:
+    book, is_sole = "" if fields.get("book") is None else _name(fields["book"]), fields.get("sole", False)
+    if type(is_sole) is not bool:
+        raise RejectedError("invalid", "The key 'sole' must be true or false.")
+    rows, time, known_at = decode_rows(fields), _time(fields["time"], latest), _known_at(fields, latest)
+    try:
+        return Positions(rows, time, book, is_trade=fields["type"] == "trade", known_at=known_at, is_sole=is_sole)
+    except TickcastError as error:
+        raise RejectedError("invalid", str(error)) from None
+
+
 def _keys(*own: str) -> frozenset[str]:
     return frozenset(("v", "type", "known_at", *own))
 
@@ -133,6 +146,8 @@ _TYPES: dict[str, tuple[Callable[[Fields, int], Data], frozenset[str]]] = {
     "frame": (_frame, _keys("time", "values")),
     "vintage": (_vintage, _keys("series", "times", "values")),
     "density": (_outside_forecast, _keys("expert", "series", "time", "horizon", "density")),
+    "positions": (_positions, _keys("time", "book", "sole", "positions")),
+    "trade": (_positions, _keys("time", "book", "sole", "positions", *ROW_KEYS)),
 }
 
 
@@ -197,6 +212,10 @@ def encode_event(event: Data, wire_format: Format = "msgpack") -> bytes:
         pairs = zip(event.series, event.values.tolist(), strict=True)
         present = {name: value for name, value in pairs if not math.isnan(value)}
         return pack("frame", {**when, "values": present}, wire_format)
+    if isinstance(event, Positions):
+        names = ({"book": event.book} if event.book else {}) | ({"sole": True} if event.is_sole else {})
+        rows = {"positions": list(map(encode_row, event.rows))}
+        return pack("trade" if event.is_trade else "positions", {**names, **when, **rows}, wire_format)
     source = {"expert": event.expert, "series": event.series, "horizon": event.horizon}
     return pack("density", {**source, **when, "density": event.density.to_dict()}, wire_format)
 

@@ -16,6 +16,7 @@ ENTRY_POINT_GROUP = "tickcast.models"
 BUILT_IN_MODELS = {
     "bayesian_ar": "experts.bayesian_ar.expert:BayesianAr",
     "bridge_dma": "experts.bridge.expert:BridgeDma",
+    "book": "experts.book:BookView",
     "clusters": "combiners.clusters.combiner:Clusters",
     "dma": "experts.dma.expert:Dma",
     "dynamic_factor": "experts.dynamic_factor.expert:DynamicFactor",
@@ -35,6 +36,7 @@ BUILT_IN_MODELS = {
 }
 BUILT_IN_CLOCKS = {
     "bars": "clocks.bars.clock:BarClock",
+    "book": "clocks.book:BookClock",
     "period": "clocks.period:PeriodClock",
     "release": "clocks.release.clock:ReleaseClock",
 }

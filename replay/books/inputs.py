@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterable, Iterator
 
+from tickcast.connectors.files.options import ReadOptions
 from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.positions.reader import PositionsFile, PositionsLike, read_positions
 from tickcast.connectors.files.source import DataSource
@@ -32,6 +33,18 @@ def at_time(events: Iterable[Positions], time: int) -> list[Positions]:
 def with_positions(prices: Iterable[Data], positions: Iterable[Positions]) -> Iterator[Data]:
     """A date's positions come before its prices, which may close its period."""
     return iter(heapq.merge(positions, prices, key=arrival))
+
+
+def to_feed(
+    path: str, source: DataSource | None, options: ReadOptions, start: int, now: int
+) -> tuple[list[Positions], list[str]]:
+    """What `tickcast feed` sends from `start` on, and notes. Each book's last positions before then are sent too."""
+    file = read_for(source, path) if source else read_positions(path, options)
+    if not file.is_dated:
+        times = (arrival(event) for event in source.events()) if source else ()
+        return at_time(file.events, next((time for time in times if time >= start), now)), file.notes
+    standing = {one.book: one for one in file.events if one.time < start}
+    return [*at_time(standing.values(), start), *(one for one in file.events if one.time >= start)], file.notes
 
 
 def require_prices(events: Iterable[Positions], series: Iterable[str], settings: BookSettings) -> set[str]:

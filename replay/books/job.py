@@ -32,26 +32,6 @@ _MAX_DETAILED = 20  # books whose groups and stress tests are in the record, for
 _STRESS_COLUMNS = ["pipeline", "origin", "kind", "scenario", "start", "end", "shocks", "proxied_share", "pnl"]
 
 
-def book_job(
-    pipelines: Sequence[Pipeline],
-    source: DataSource,
-    positions: "PositionsLike | None",
-    options: BookOptions,
-    window: ReplayWindow,
-) -> "BookJob | None":
-    """None if no pipeline has books."""
-    having = [pipeline for pipeline in pipelines if pipeline.books]
-    if len(having) > 1:
-        raise TickcastError(
-            "A replay takes one pipeline of books. Put several books in its positions, by a book column."
-        )
-    if not having and positions is not None:
-        raise TickcastError(
-            "Positions need a pipeline of books. Use the preset `book`, or a config that starts from it."
-        )
-    return BookJob(having[0], source, positions, options, window) if having else None
-
-
 class BookJob:
     """Checks the positions when it is built. `notes` are for the user."""
 
@@ -64,6 +44,7 @@ class BookJob:
         window: ReplayWindow,
     ) -> None:
         assert pipeline.books
+        self.pipeline = pipeline
         self.books: Books = pipeline.books
         self.source, self.options, self._start, self._end = source, options, window.start, window.end
         self.notes: list[str] = []
@@ -209,7 +190,7 @@ class BookJob:
         table = pd.DataFrame(rows, columns=[*_STRESS_COLUMNS, *self._measures])
         texts = dict.fromkeys(("start", "end", "shocks"), "")
         numbers = dict.fromkeys(("proxied_share", "pnl", *self._measures), "float64")
-        return table.fillna(texts).astype({"origin": "datetime64[us]", **numbers})
+        return table.astype(dict.fromkeys(texts, object)).fillna(texts).astype({"origin": "datetime64[us]", **numbers})
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
-from tickcast.connectors.files.positions.reader import PositionsLike
 from tickcast.engine.risk.books.books import Books
 from tickcast.replay import outputs
-from tickcast.replay.books.what_if import what_if
 
 TABLES = ("contributions", "groups", "stress")
 
@@ -30,11 +30,7 @@ class BookResults:
     contributions: pd.DataFrame
     groups: pd.DataFrame
     stress: pd.DataFrame
-    _books: Books = field(repr=False)
-
-    def what_if(self, trade: PositionsLike, book: str = "") -> pd.DataFrame:
-        """As `tickcast.what_if`."""
-        return what_if(self._books, trade, book)
+    state: Books = field(repr=False)  # for `tickcast.what_if`
 
     def write(self, folder: Path) -> None:
         for name in TABLES:
@@ -46,6 +42,6 @@ def read_contributions(folder: Path) -> pd.DataFrame | None:
     """As an earlier replay wrote them, if one did."""
     if not (path := folder / "contributions.csv").is_file():
         return None
-    texts = dict.fromkeys(("pipeline", "series", "group"), str)
-    table = pd.read_csv(path, converters=texts, float_precision="round_trip")  # type: ignore[arg-type]
-    return table.assign(origin=pd.to_datetime(table["origin"]).astype("datetime64[us]"))
+    types = dict.fromkeys(("pipeline", "series", "group"), pa.string()) | {"origin": pa.timestamp("us")}
+    table: pd.DataFrame = csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types)).to_pandas()
+    return table

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tickcast
+from tests.support import books
 from tests.support.vintages import made_up_vintages, release_config
 from tickcast import Density, OutsideForecast, Pipeline, Prediction, TickcastError, check_model
 from tickcast.checking import through_checkpoint
@@ -107,9 +108,16 @@ def outside():
     on_events(PipelineConfig.parse({"target": "y", "models": expert("outside", expert="desk")}), events)
 
 
+def book():
+    prices = books.made_up_prices(45)
+    table = {"target": "*", "clock": {"kind": "book", "minimum": 30}, "models": expert("book")}
+    on_events(PipelineConfig.parse(table), [books.holding(prices.index[0], A=1, B=-1), *books.frames(prices)])
+
+
 VARIANCE = {"variance": {"kind": "dma", "series": "x1 | square | mean(3) | log", "har": [1, 5], "report": False}}
 CHECKS = {
     "bayesian_ar": lambda: check_model(expert("bayesian_ar"), 60, horizons=[1, 3]),
+    "book": book,
     "bridge_dma": lambda: on_events(release_config({"kind": "bridge_dma"}), made_up_vintages(1)),
     "clusters": lambda: sums(combiner("clusters", draws=200), 80),
     "dma": lambda: sums(expert("dma", lags=1)),

@@ -19,7 +19,7 @@ from tickcast.devices import choose_device
 from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.kernels.cuda.self_check import SAMPLES, TICKS, TOLERANCE, gap_from_cpu, largest_gap
+from tickcast.engine.kernels.cuda.self_check import KINDS, SAMPLES, TICKS, TOLERANCE, gap_from_cpu, largest_gap
 from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
 from tickcast.executors import default_workers
@@ -219,7 +219,7 @@ def test_a_gpu_that_fails_its_self_check_is_not_used(host, monkeypatch, caplog, 
     assert [record.levelname for record in caplog.records] == ["WARNING"]
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_self_check_passes_with_room_to_spare(cuda, kind):  # noqa: F811
     assert gap_from_cpu(kind, cuda) < TOLERANCE / 1000
 
@@ -240,6 +240,6 @@ def test_the_self_check_launches_every_kernel(host, monkeypatch):
 
     launched, launch, device = set(), Program.launch, devices.open_gpu()
     monkeypatch.setattr(Program, "launch", lambda *given: (launched.add(given[1]), launch(*given)))
-    for kind in SAMPLES:
+    for kind in KINDS:
         gap_from_cpu(kind, device)
     assert launched == {kernel for name in PROGRAMS for kernel in signatures(device.kernels(name).PROGRAM.text)}

@@ -47,6 +47,9 @@ class Array:
             raise TypeError(f"{index!r} gives no contiguous view")
         return Array(view, self._traffic)
 
+    def reshape(self, *shape):
+        return Array(self._memory.reshape(*shape), self._traffic)
+
     def set(self, arr):
         self._require_like(arr)
         self._memory[...] = arr

@@ -69,12 +69,14 @@ def _readings(source: Input, encoding: str | None, notes: list[str]) -> Iterator
 
 
 def _records(text: str) -> Any:
-    """A list of records, a document that has one under `positions`, or JSON Lines."""
+    """A list of records, a document that has one under `positions`, pandas' own form by column, or JSON Lines."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError:
         return [json.loads(line) for line in text.splitlines() if line.strip()]
-    return document.get("positions", [document]) if isinstance(document, dict) else document
+    if not isinstance(document, dict) or any(isinstance(column, dict) for column in document.values()):
+        return document
+    return document.get("positions", [document])
 
 
 def _frame_rows(frame: pd.DataFrame) -> Rows:

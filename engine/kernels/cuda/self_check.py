@@ -10,6 +10,7 @@ from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.positions import Position, Positions
 from tickcast.engine.results import TickResult
 
 TOLERANCE = 1e-6  # in standard deviations of the forecast; rounding alone gives far less on these samples
@@ -26,10 +27,26 @@ SAMPLES: dict[str, dict[str, dict[str, Any]]] = {
         "panel": _PANEL,
     },
 }
+KINDS = (*SAMPLES, "book")
+
+
+def _books_gap(device: Device) -> float:
+    """Of a small book's forecasts, and of its positions' shares in them."""
+    clock = {"kind": "book", "window": 250, "minimum": 40, "paths": 200}
+    table = {"target": "*", "horizons": [1, 3], "cumulative": True, "clock": clock}
+    config = PipelineConfig.parse(table | {"models": {"combined": {"kind": "book", "view": "top_down"}}})
+    prices = frames(np.exp(0.01 * np.nan_to_num(sample_data(44)).cumsum(axis=0)))
+    events = [Positions([Position("y", 2.0), Position("x1", -1.0)], prices[0].time), *prices]
+    ours, theirs = Pipeline(config, device), Pipeline(config, CPU)
+    gap = largest_gap(ours.feed(events), theirs.feed(events))
+    found, expected = (one.books.scenarios.shares((0.05,)) for one in (ours, theirs) if one.books)
+    return max(gap, float(np.nan_to_num(abs(found - expected), nan=math.inf).max()))
 
 
 def gap_from_cpu(kind: str, device: Device) -> float:
     """`largest_gap` on the sample of one kind of model."""
+    if kind == "book":
+        return _books_gap(device)
     config, events = PipelineConfig.parse({"target": "y", "models": SAMPLES[kind]}), frames(sample_data(TICKS))
     return largest_gap(Pipeline(config, device).feed(events), Pipeline(config, CPU).feed(events))
 
