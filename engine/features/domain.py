@@ -10,6 +10,10 @@ def starts_with_log(steps: tuple[str, ...]) -> bool:
     return steps[:1] in _LOGS
 
 
+def needs_positives(step: str) -> bool:
+    return step.partition("(")[0] in ("log", "log_return", "sqrt", "growth", "annual_rate")
+
+
 def is_tolerated(skipped: int, count: int) -> bool:
     """Whether `skipped` of `count` values are few enough to be accidents."""
     return skipped <= max(_MIN_TOLERATED, count // _VALUES_FOR_EACH)

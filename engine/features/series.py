@@ -8,7 +8,8 @@ import numpy as np
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.stateful import State, Stateful
-from tickcast.engine.features.expressions import OVER, TARGET, parse_expression
+from tickcast.engine.features.domain import needs_positives
+from tickcast.engine.features.expressions import MINUS, OVER, TARGET, parse_expression
 from tickcast.engine.features.transforms import OutOfDomainError, make_step, split_steps
 
 
@@ -20,6 +21,7 @@ class Feature(Stateful):
     def __init__(self, series: str, steps: tuple[str, ...], divisor: str | None = None) -> None:
         self.series = series
         self.divisor = divisor
+        self.terms: list[str] = []  # of a difference, which is taken where no series has the whole as its name
         self.steps = [make_step(step) for step in steps]
         self.value = nan
 
@@ -45,6 +47,7 @@ class Features(Stateful):
         self.transform = split_steps(transform)
         self.series: set[str] = set()  # all that any feature reads
         self.required: set[str] = set()  # those that the data must hold
+        self.differences: dict[str, list[str]] = {}  # the terms of each source such as `a - b`
         self.targets = Panel()
         self._by_target = {TARGET: self.targets}  # by expression
         self._everything: Panel | None = None
@@ -57,11 +60,22 @@ class Features(Stateful):
         self.required.add(series)
         return self._find([series], steps)
 
-    def of_source(self, source: str, steps: tuple[str, ...]) -> Feature:
-        """From the two parts that `parse_expression` gives."""
+    def of_source(self, source: str, steps: tuple[str, ...], subtracts: bool = True) -> Feature:
+        """From the two parts that `parse_expression` gives. Unless it `subtracts`, `a - b` can only be a name."""
         names = [name.strip() for name in source.split(OVER, maxsplit=1)]
         self.required.update(name for name in names if not name.endswith("?"))
-        return self._find([name.removesuffix("?") for name in names], steps)
+        feature = self._find([name.removesuffix("?") for name in names], steps)
+        if subtracts and len(names) == 1 and len(terms := [name.strip() for name in source.split(MINUS)]) == 2:
+            feature.terms = self.differences[feature.series] = [name.removesuffix("?") for name in terms]
+            self.required.update(name for name in terms if not name.endswith("?"))
+            self.series.update(feature.terms)
+        return feature
+
+    def unneeded(self, present: Container[str]) -> set[str]:
+        """The `series` that data with these need not hold. `a - b` is one series if the data has such a one."""
+        names = {name for whole, terms in self.differences.items() for name in (terms if whole in present else [whole])}
+        read = {name for one in self._features.values() if not one.terms for name in (one.series, one.divisor)}
+        return names - read
 
     def _find(self, names: list[str], steps: tuple[str, ...]) -> Feature:
         key = " | ".join((OVER.join(names), *steps))
@@ -106,6 +120,8 @@ class Features(Stateful):
             value = values.get(feature.series, nan)
             if feature.divisor is not None:
                 value /= values.get(feature.divisor) or nan
+            elif feature.terms and value != value:
+                value = values.get(feature.terms[0], nan) - values.get(feature.terms[1], nan)
             for step in feature.steps:
                 try:
                     value = step(value)
@@ -124,7 +140,7 @@ class Features(Stateful):
 
     def skipped_among(self, targets: Container[str]) -> dict[str, int]:
         """By target, the count of its values that were zero or less under a log, and so were never scored."""
-        if {"log", "log_return", "sqrt"}.isdisjoint(self.transform):
+        if not any(map(needs_positives, self.transform)):
             return {}
         return {name: count for name, count in self._counts.by_cause.get("not_positive", {}).items() if name in targets}
 

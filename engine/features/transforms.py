@@ -13,6 +13,7 @@ from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.stateful import State, Stateful
 
 MAX_WINDOW = 100_000
+_MAX_EXPONENT = 200.0
 
 
 class OutOfDomainError(ArithmeticError):
@@ -125,6 +126,39 @@ class Lag(_Windowed):
         return self.window[0]
 
 
+class LongDifference(Lag):
+    def result(self) -> float:
+        return self.window[-1] - self.window[0]
+
+
+class _OfPositives(Lag):
+    def __call__(self, value: float) -> float:
+        if value <= 0.0:
+            raise OutOfDomainError
+        return super().__call__(value)
+
+
+class Growth(_OfPositives):
+    """100 (x_t / x_t-N - 1): year on year, with N values to a year."""
+
+    def result(self) -> float:
+        return 100.0 * (self.window[-1] / self.window[0] - 1.0)
+
+
+class AnnualRate(_OfPositives):
+    """100 ((x_t / x_t-1)^N - 1): one period's growth, compounded over a year of N."""
+
+    def __init__(self, periods: float) -> None:
+        super().__init__(1)
+        if periods <= 0.0:
+            raise TickcastError("annual_rate takes the number of periods in a year, such as 4 or 12")
+        self.periods = periods
+
+    def result(self) -> float:
+        exponent = self.periods * (math.log(self.window[1]) - math.log(self.window[0]))
+        return 100.0 * math.expm1(exponent) if exponent < _MAX_EXPONENT else nan
+
+
 class RollingMean(_Windowed):
     def result(self) -> float:
         return math.fsum(self.window) / len(self.window)
@@ -169,7 +203,14 @@ _PLAIN: dict[str, type[Step]] = {
     "log_return": LogReturn,
     "standardise": Standardise,
 }
-_WITH_NUMBER: dict[str, type[Times | _Windowed]] = {"times": Times, "lag": Lag, "mean": RollingMean}
+_WITH_NUMBER: dict[str, type[Times | _Windowed]] = {
+    "times": Times,
+    "lag": Lag,
+    "mean": RollingMean,
+    "diff": LongDifference,
+    "growth": Growth,
+    "annual_rate": AnnualRate,
+}
 _CALL = re.compile(r"(\w+)\((-?\d+(?:\.\d*)?(?:e-?\d\d?)?)\)")
 
 

@@ -68,7 +68,7 @@ class ReleaseClock(Clock):
             raise TickcastError(f"'{expression}' is a ratio, and the release clock takes single series.")
         if series in self.config.ignore:
             raise TickcastError(f"'{series}' is an indicator, and is also listed in ignore.")
-        self.features.of_source(source, ())  # so that a replay checks that the data holds it
+        self.features.of_source(source, (), subtracts=False)  # so that a replay checks that the data holds it
         return self._view(series, steps, averaged)
 
     def every_series(self) -> Indicators:
