@@ -9,7 +9,20 @@ import typer
 from tickcast.engine.base.errors import TickcastError
 
 USER_ERROR = 2
-COMMANDS = ("demo", "init", "replay", "what-if", "compare", "sweep", "convert", "run", "feed", "tail", "inspect")
+COMMANDS = (
+    "demo",
+    "init",
+    "forecast",
+    "replay",
+    "what-if",
+    "compare",
+    "sweep",
+    "convert",
+    "run",
+    "feed",
+    "tail",
+    "inspect",
+)
 
 
 def _print_version(is_wanted: bool) -> None:

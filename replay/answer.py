@@ -2,7 +2,8 @@
 
 import json
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -41,19 +42,33 @@ def _known(value: object) -> object:
     return None if value == "" or (isinstance(value, float) and not abs(value) < float("inf")) else value
 
 
-def as_text(assessment: Assessment, encoding: str = "utf-8", with_warnings: bool = True) -> str:
+def as_text(
+    assessment: Assessment, encoding: str = "utf-8", with_warnings: bool = True, with_books: bool = True
+) -> str:
     """For each pipeline a heading, a table and a picture; then any warnings, and one line on the backtest."""
     latest, verdict = assessment.latest, assessment.verdict
     paragraphs: list[str] = []
-    for _, rows in latest.groupby(latest["pipeline"].map(lambda name: name.partition("/")[0])):
+    shown = latest if with_books else latest[~latest["pipeline"].isin(assessment.record.get("books", {}))]
+    for _, rows in shown.groupby(_pipelines(shown)):
         paragraphs += _of_pipeline(rows.to_dict("records"), assessment, encoding)
     warnings = verdict.warnings if with_warnings else []
-    closing = [f"Warning: {text}" for text in warnings[:_MAX_WARNINGS]]
+    closing = [*out_of_date(latest, assessment.record), *(f"Warning: {text}" for text in warnings[:_MAX_WARNINGS])]
     if (more := len(warnings) - _MAX_WARNINGS) > 0:
         closing.append(f"The report has {more:,} more warnings.")
-    if latest.empty:
-        closing.append("There is no forecast yet: the models need more history.")
-    return "\n\n".join([*paragraphs, "\n".join([*map(_wrapped, closing), *[verdict.trust] * (not latest.empty)])])
+    trust = "There is no forecast yet: the models need more history." if latest.empty else verdict.trust
+    return "\n\n".join([*filter(None, paragraphs), "\n".join([*map(_wrapped, closing), trust])])
+
+
+def out_of_date(latest: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
+    """A warning if some target's newest forecast has met its outcome, or is older than those of the others."""
+    newest = latest["origin"].groupby(_pipelines(latest)).transform("max")
+    old = latest.loc[(latest["origin"] < newest) | latest["actual"].notna(), "pipeline"].unique()
+    names = listed(Subject.of(name, record).target for name in old)
+    return [f"Warning: the forecast of {names} is out of date, as the later data gave none."] if names else []
+
+
+def _pipelines(latest: pd.DataFrame) -> "pd.Series":
+    return latest["pipeline"].map(lambda name: name.partition("/")[0])
 
 
 def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> Iterator[str]:
@@ -77,10 +92,6 @@ def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> 
     notes = ["VaR and ES are positive for a loss."] * bool(returns)
     if len(rows) > len(shown):
         notes.append(f"These are {len(shown)} of {len(rows):,} rows. --json, {LATEST} and `.latest` have them all.")
-    # A forecast that has met its outcome is the newest only if the ticks since then gave none.
-    if old := {row["pipeline"] for row in rows if row["origin"] < origin or row["actual"] == row["actual"]}:
-        names = sorted(subjects[name].target for name in old)
-        notes.append(f"Warning: the forecast of {listed(names)} is out of date, as the later data gave none.")
     if notes:
         yield _wrapped(" ".join(notes))
 
