@@ -4,11 +4,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,9 @@ from tickcast.config import load_config
 from tickcast.connectors.memory_log import MemoryLog
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import to_time
-from tickcast.engine.events import Frame
+from tickcast.engine.events import Data, Frame
 from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.positions import Position, Positions
 from tickcast.engine.results import Forecast, TickResult
 from tickcast.live.monitor.metrics import samples
 from tickcast.live.monitor.status import WorkerStatus
@@ -33,7 +35,13 @@ TARGET = "SP500"
 FIRST_DAY = "2017-12-01"
 FIRST_SCORED_DAY = "2019-01-01"  # every model has a forecast by then
 FIRST_PACED_DAY = "2020-01-01"
+SHARES = {"AAPL": 4000, "MSFT": 2000, "AMD": 3000, "JPM": 3000, "XOM": 3500, "JNJ": 2000, "KO": -4000, TARGET: -200}
+BOOK_DAYS = 250  # for which the book is held before its risk is first shown
 
+_CONFIG = {
+    "pipelines": {"index": {"preset": "index", "target": TARGET}, "book": {"preset": "book"}},
+    "books": {"limits": {"main": 100_000}},
+}
 _CHART_WIDTH, _CHART_HEIGHT = 72, 6
 _CHART_TAIL = 0.002
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
@@ -67,37 +75,52 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def compile_late_kernels() -> None:
-    """Runs what the worker reaches last, the GARCH fit and the clusters' filter, so that the two share the work."""
+    """Runs what the worker reaches last: the GARCH fit, the clusters' filter and the book. The two share the work."""
     clusters = {"noise": {"kind": "white_noise"}, "combined": {"kind": "clusters", "inputs": ["noise"]}}
     table = {"target": TARGET, "transform": "log_return", "calibration": {"enabled": False}}  # so nothing is scored
     days = load_prices()[:300]
     for models in ({"combined": {"kind": "garch"}}, clusters):
         Pipeline(load_config(table | {"models": models}).pipelines[0]).feed(days)
+    book = Pipeline(load_config("book").pipelines[0])
+    book.feed([book_on(days[0]), *days[:62]])
+    assert book.books
+    book.books.scenarios.shares((0.01,))
+
+
+def book_on(day: Frame) -> Positions:
+    return Positions([Position(name, shares, currency="USD") for name, shares in SHARES.items()], day.time)
 
 
 class Demo(WorkerStatus):
     """A worker's monitor that also keeps every score, and feeds that worker."""
 
     def __init__(self) -> None:
-        self.config = load_config("index", TARGET)
+        self.config = load_config(_CONFIG)
         super().__init__(self.config.live.monitor, samples)
         self._recorder = Recorder(self.config.pipelines[0].levels, to_time(FIRST_SCORED_DAY))
         self._feeder = Feeder(MemoryLog(), self.config.live)
-        self._done = 0
+        self._done = {config.name: 0 for config in self.config.pipelines}
+        self.book: Mapping[str, Any] = {}  # its latest `book_risk` message
         self._work: Future[None]
 
     def committed(self, pipeline: Pipeline, results: Sequence[TickResult], messages: int, seconds: float) -> None:
         super().committed(pipeline, results, messages, seconds)
-        for result in results:
+        for result in () if pipeline.books else results:
             self._recorder.record(result)
-        self._done += messages
+        self._done[pipeline.config.name] += messages
+
+    def books(self, name: str, summaries: Sequence[Mapping[str, Any]]) -> None:
+        super().books(name, summaries)
+        self.book = summaries[-1] if summaries else self.book
 
     @contextmanager
     def working(self) -> Iterator[None]:
         """The worker runs, on threads of its own, until the block ends."""
         log, settings = self._feeder.log, self.config.live
         with tempfile.TemporaryDirectory(prefix="tickcast-demo-") as state, ThreadPoolExecutor(1) as thread:
-            worker = Worker(Services(log, CheckpointStore(state), settings, self), self.config.pipelines)
+            worker = Worker(
+                Services(log, CheckpointStore(state), settings, self, books=self.config.books), self.config.pipelines
+            )
             self._work = thread.submit(worker.run)
             try:
                 yield
@@ -105,13 +128,13 @@ class Demo(WorkerStatus):
                 worker.stop()
             self._work.result()
 
-    def stream(self, days: Sequence[Frame], on_progress: Callable[[int], None] = lambda _: None) -> None:
+    def stream(self, days: Sequence[Data], on_progress: Callable[[int], None] = lambda _: None) -> None:
         """Publishes a message a day, and returns when the worker has committed them all."""
         self._feeder.publish(days)
-        while self._done < self._feeder.sent:
+        while (done := min(self._done.values())) < self._feeder.sent:
             if self._work.done():
                 self._work.result()  # raises what stopped the worker
-            on_progress(len(days) - (self._feeder.sent - self._done))
+            on_progress(len(days) - (self._feeder.sent - done))
             time.sleep(0.02)
 
     def latest(self) -> Forecast:

@@ -13,7 +13,7 @@ from tests.support.live import WorkerProcess, wait_for
 from tests.test_docs import PAGES, blocks
 
 BROKER = "127.0.0.1:9092"
-NOT_RUN = ("CONFIG DATA...", "--device cuda", "kafka.example.com")  # a synopsis; no GPU; nobody's cluster
+NOT_RUN = ("CONFIG DATA...", "PRICES...", "--device cuda", "kafka.example.com")  # synopses; no GPU; nobody's cluster
 
 
 def scenarios(page):
@@ -58,6 +58,7 @@ def files(shared, tmp_path_factory):
         "spy_1min.csv": pd.read_csv(data / "intraday/spy_1min_2025-07.csv.gz", index_col=0, nrows=2500),
     }.items():
         table.to_csv(folder / name)
+    (folder / "positions.csv").write_text("series,quantity\nSPX,100\n")
     (folder / "experts.toml").write_text(blocks("docs/methods/returns.md", "toml")[0])
     return folder
 

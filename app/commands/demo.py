@@ -48,12 +48,14 @@ def _catch_up(demo: "Demo", days: list["Frame"]) -> None:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
 
-    console = Console(stderr=True)
+    from tickcast.demo import BOOK_DAYS, book_on
+
+    console, events = Console(stderr=True), [*days[:-BOOK_DAYS], book_on(days[-BOOK_DAYS]), *days[-BOOK_DAYS:]]
     print("A first run also compiles the models' kernels, which takes about a minute.", file=sys.stderr, flush=True)
     columns = SpinnerColumn(), "Forecasting", BarColumn(), "{task.completed:,} days", TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("", total=len(days))
-        demo.stream(days, lambda done: progress.update(task, completed=done))
+        demo.stream(events, lambda done: progress.update(task, completed=done - 1))
 
 
 def _play(demo: "Demo", days: list["Frame"], port: int | None) -> None:
@@ -88,6 +90,7 @@ def _play(demo: "Demo", days: list["Frame"], port: int | None) -> None:
 def _print_results(demo: "Demo") -> None:
     from tickcast.demo import FIRST_SCORED_DAY, density_chart
     from tickcast.engine.base.times import to_iso
+    from tickcast.replay.books.printing import print_books
     from tickcast.replay.scoreboard import print_scoreboard
 
     forecast = demo.latest()
@@ -100,3 +103,5 @@ def _print_results(demo: "Demo") -> None:
     )
     print(f"\nScores from {FIRST_SCORED_DAY[:4]} on. Each forecast used only what was known at its origin.\n")
     print_scoreboard(demo.scores())
+    print("\nThe same worker follows a book of these stocks, in part hedged with the index.\n")
+    print_books({"pipelines": {"book": {"config": demo.config.pipelines[1].identity()}}, "books": {"book": demo.book}})

@@ -75,11 +75,12 @@ def _bars(book: Summary) -> Figure:
         "hoverinfo": "x+y",
         "marker": {"color": [plotting.BLUE if one["share"] > 0.0 else plotting.GREEN for one in top]},
     }
+    low, high = min(top[0][RANKED_BY], 0.0), max(top[-1][RANKED_BY], 0.0)
+    room = 0.14 * (high - low)  # for the labels
+    x_axis = {"range": [low - room * (low < 0.0), high + room]}
     y_axis = {"type": "category", "automargin": True, "showgrid": False, "dtick": 1, "ticksuffix": " "}
-    return {
-        "data": [bars],
-        "layout": {"yaxis": y_axis, "hovermode": "closest", "showlegend": False, "margin": {"r": 40}},
-    }
+    layout = {"xaxis": x_axis, "yaxis": y_axis, "hovermode": "closest", "showlegend": False, "margin": {"t": 28}}
+    return {"data": [bars], "layout": layout}
 
 
 def _stress(books: Sequence[Summary]) -> Section:

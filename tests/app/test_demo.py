@@ -28,6 +28,9 @@ def test_the_demo_prints_what_a_replay_of_its_data_gives(cli, tmp_path):
     for row in replayed.scores.itertuples():
         assert re.search(rf"^{row.model} +1 +{row.n:,} +{row.log_score:.3f} ", text, re.MULTILINE)
     assert replayed.scores["n"].nunique() == 1 and not list(tmp_path.iterdir())
+    held = pd.DataFrame({"quantity": demo.SHARES, "date": prices.index[-demo.BOOK_DAYS]})
+    risk = backtest("book", prices, positions=held).record["books"]["book"]["risk"][0]
+    assert f"over 1 day is {risk['var_01']:,.0f}, in USD" in text
 
 
 def test_the_live_demo_serves_paced_days_and_ends_cleanly():
@@ -51,7 +54,7 @@ def test_the_second_process_runs_the_garch_fit_and_the_filter(monkeypatch):
     asked, kernels = set(), Device.kernels
     monkeypatch.setattr(Device, "kernels", lambda device, module: asked.add(module) or kernels(device, module))
     demo.compile_late_kernels()
-    assert {"garch", "particles"} <= asked
+    assert {"garch", "particles", "books"} <= asked
 
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
