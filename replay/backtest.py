@@ -11,6 +11,7 @@ import pandas as pd
 from tickcast.replay import answer, outputs
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.latest import latest_forecasts
+from tickcast.replay.news import TIMES, news_table
 from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Layout, Rows
 from tickcast.replay.storage.spool import Spool, Table
 
@@ -97,6 +98,11 @@ class Backtest:
             return self.assessment.latest.copy()
         return latest_forecasts(self._spool(FORECASTS), self.record)
 
+    @property
+    def news(self) -> pd.DataFrame:
+        """On the release clock: each release's effect on the published backcast and nowcast, by series and cause."""
+        return news_table(self.assessment)
+
     def write(self, folder: str | Path, file_format: str = "csv") -> None:
         """Writes all that `tickcast replay` does. `file_format` is `csv` or `parquet`."""
         from tickcast.replay.report.writer import write_report  # a backtest in memory never needs its templates
@@ -118,6 +124,10 @@ class Backtest:
         outputs.write_table(self.scores, folder, "scores")
         with outputs.whole_file(folder / answer.LATEST) as file:
             file.write(answer.as_json(self.latest).encode())
+        if len(news := self.news):
+            outputs.write_table(news.assign(**{name: outputs.iso_times(news[name]) for name in TIMES}), folder, "news")
+        else:
+            (folder / "news.csv").unlink(missing_ok=True)
         if self.books:
             self.books.write(folder)
         outputs.write_record(self.record, folder)

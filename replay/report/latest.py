@@ -10,6 +10,7 @@ from tickcast.replay.assessment import Assessment
 from tickcast.replay.figures import decimals, figure, percent
 from tickcast.replay.report.blocks import Cell, Chart, Notice, Section, Table
 from tickcast.replay.report.forward import forward_fan
+from tickcast.replay.report.nowcast import nowcast_section
 from tickcast.replay.report.outcomes import WHY_VAR_DIFFERS
 from tickcast.replay.subject import Subject
 from tickcast.replay.verdict.judgement import WORST_FIRST, Row
@@ -17,6 +18,7 @@ from tickcast.replay.verdict.judgement import WORST_FIRST, Row
 _DENSITY = {"mean": "Mean", "sd": "Standard deviation", "q05": "5% quantile", "q50": "Median", "q95": "95% quantile"}
 _MAX_COLUMNS = 5  # horizons side by side
 _MAX_FANS = 12
+_MAX_NOWCASTS = 3  # targets that each get a section
 _MAX_ROWS = 6000
 
 
@@ -26,7 +28,11 @@ def sections(assessment: Assessment) -> list[Section]:
     latest = latest[~latest["pipeline"].isin(assessment.record.get("books", {}))]
     pipelines = latest.groupby(latest["pipeline"].map(lambda name: name.partition("/")[0]))
     for name, rows in pipelines:
-        found.append(_section(assessment, rows))
+        targets = rows.groupby("pipeline")
+        if assessment.subject(rows["pipeline"].iloc[0]).by_release and targets.ngroups <= _MAX_NOWCASTS:
+            found += [nowcast_section(assessment, own) for _, own in targets]
+        else:
+            found.append(_section(assessment, rows))
         found[-1].title += f": {name}" * (pipelines.ngroups > 1)
     if found:
         verdict = assessment.verdict

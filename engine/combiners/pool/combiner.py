@@ -26,10 +26,11 @@ class Pool(BatchModel):
         self.kernels = self.device.kernels("linear_pools")
         self.learns = settings.method != "equal"
         self.names = tuple(f"weight/{name}" for name in settings.inputs)
+        prior = [settings.weights.get(name, 1.0) for name in settings.inputs]
         self.learners = {
             horizon: OptimalWeights(self.device, len(self.names), settings.window, settings.prior)
             if settings.method == "optimal"
-            else Probabilities(self.device, len(self.names), settings.alpha if settings.method == "dma" else 1.0)
+            else Probabilities(self.device, prior, settings.alpha if settings.method == "dma" else 1.0)
             for horizon in context.config.horizons
         }
 

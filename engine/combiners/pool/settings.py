@@ -1,9 +1,11 @@
 """The settings of `pool`."""
 
+from difflib import get_close_matches
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.models.protocols import CombinerSettings
 
 
@@ -19,3 +21,13 @@ class PoolSettings(WindowSettings):
     """The weights: equal, by past likelihood (`bma`), by discounted likelihood (`dma`), or for the best log score."""
     alpha: float = Field(0.99, gt=0.0, le=1.0)
     """With `method = "dma"`: the power to which the weights are raised after each outcome."""
+    weights: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """An input's weight against the 1 of those left out: fixed for `equal`, and the prior for `bma` and `dma`."""
+
+    @model_validator(mode="after")
+    def _names_inputs(self) -> "PoolSettings":
+        """A preset's weight may be left over from an input that was taken out, so only a misspelt one is refused."""
+        for name in sorted(self.weights.keys() - set(self.inputs)):
+            if near := get_close_matches(name, set(self.inputs) - self.weights.keys(), 1, 0.8):
+                raise TickcastError(f"weights names '{name}', which is no input. Did you mean '{near[0]}'?")
+        return self

@@ -16,8 +16,8 @@ class Probabilities(TargetRows):
     in_logs = True
     logs: DeviceArray  # (targets, experts)
 
-    def __init__(self, device: Device, experts: int, alpha: float) -> None:
-        super().__init__(device, logs=np.zeros(experts))
+    def __init__(self, device: Device, prior: Sequence[float], alpha: float) -> None:
+        super().__init__(device, logs=np.log(prior) - np.log(max(prior)))
         self._alpha = alpha
 
     @property

@@ -27,6 +27,8 @@ _MAX_OWN_LAG = 3.0  # sds: a disaster says little about the period after it
 class BridgeDmaSettings(Settings):
     max_indicators: int = Field(6, ge=1, le=12)
     """How many series are on offer. Those that have moved most with the target are taken."""
+    min_series: int = Field(1, ge=1)
+    """It makes no forecast while the data holds fewer monthly or faster indicators than this."""
     max_horizon: int | None = Field(None, ge=-1)
     """It makes no forecast beyond this horizon."""
     window: int = Field(120, ge=24, le=1000)
@@ -77,7 +79,8 @@ class BridgeDma(Expert):
     def update(self, tick: Tick) -> None:
         self._now, indicators = self.clock.period.number(tick.time), self.shortlist.indicators
         self.shortlist.update(self._now)
-        indicators.readers[self.context.name, self.context.target] = names = self.shortlist.names
+        enough = sum(one.monthly is not None for one in indicators.usable.values()) >= self.settings.min_series
+        indicators.readers[self.context.name, self.context.target] = names = self.shortlist.names if enough else []
         self._views = [*filter(None, (indicators.usable[name].monthly for name in names)), self.target]
         latest = tuple(view.before for view in self._views)
         self._averages = {key: one for key, one in self._averages.items() if key[1] == latest}
@@ -85,7 +88,7 @@ class BridgeDma(Expert):
 
     def predict(self, horizon: int) -> Prediction | None:
         settings, due = self.settings, self._now + horizon
-        if not self.shortlist.names or (settings.max_horizon is not None and horizon > settings.max_horizon):
+        if len(self._views) == 1 or (settings.max_horizon is not None and horizon > settings.max_horizon):
             return None
         if (found := self._average(due, tuple(view.now for view in self._views))) is None:
             return None

@@ -117,7 +117,7 @@ class DynamicFactor(Expert):
         seen = ~np.isnan(history)
         kept = (scaling[SCALE] > 0.0) & ((seen[1:] & seen[:-1]).sum(axis=0) >= _MIN_MONTHS)
         kept[-1] = scaling[SCALE, -1] > 0.0 and seen[:, -1].sum() >= MIN_PAIRS
-        if not (kept[-1] and kept[:-1].any()):
+        if not (kept[-1] and kept[:-1].sum() >= settings.min_series):
             return
         self.names = [name for name, keep in zip(candidates, kept, strict=False) if keep]
         self.scaling, self.first = scaling[:, kept], self._now * self.period.months - _RUN_IN

@@ -10,6 +10,8 @@ class DynamicFactorSettings(Settings):
     """The number of factors. A small panel gets fewer: at most one for every four series."""
     lags: int = Field(2, ge=1, le=4)
     """The order of the factors' vector autoregression, in months."""
+    min_series: int = Field(1, ge=1)
+    """It makes no forecast while the data holds fewer monthly or faster indicators than this."""
     window: int = Field(360, ge=60, le=2400)
     """The most past months in a fit."""
     refit: int = Field(4, ge=1, le=40)
