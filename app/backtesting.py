@@ -1,8 +1,6 @@
 """A whole replay: from a config and data to its results, with checkpoints on the way in and out."""
 
-import platform
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +16,7 @@ from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
 from tickcast.engine.risk.books.options import BookOptions
 from tickcast.placement import Placement, place
+from tickcast.records import run_record
 from tickcast.replay import outputs
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.replay.recessions import RECESSIONS, recession_spans
@@ -29,28 +28,6 @@ from tickcast.state.store import CheckpointStore
 if TYPE_CHECKING:
     from tickcast.connectors.files.positions.reader import PositionsLike
     from tickcast.replay.books.job import BookJob
-
-_RECORDED_VERSIONS = ("tickcast", "numpy", "numba", "scipy", "pandas")
-_CAUSES = {
-    "late": "values came after their period had closed (is clock.period longer than the data's step?)",
-    "not_positive": "values of zero or less were skipped under a log",
-    "out_of_range": "infinite or huge values were skipped",
-    "too_many_series": "values were skipped, as their series are beyond max_series",
-    "failed_fit": "fits failed, and the last good one was kept",
-    "not_real_time": "values are NOT REAL-TIME: they have no vintages, so revised figures were used, dated by a "
-    "publication lag (clock.lags)",
-    "outside_session": "values were skipped, as they lie outside the trading session",
-    "superseded": "releases were skipped, as a later one of their series had already come",
-    "shared_period": "values of the target replaced another of the same period (is clock.period longer than its step?)",
-    "outside_own_range": "prices lay outside their own high and low (an adjusted close?), which were then not used",
-    "future_period": "values were skipped, as they describe a period after the one in which they were released",
-    "bad_print": "prices were skipped as bad prints",
-    "superseded_positions": "changes of positions were skipped, as later ones had already taken effect",
-    "mixed_measures": "trades were skipped, as they would mix weights with money in one book",
-    "too_many_books": "changes of positions were skipped, as their books are beyond clock.max_books",
-    "unknown_expert": "outside forecasts were skipped, as no model reads them",
-}
-_MAX_NAMES = 5
 
 
 class ReplayJob:
@@ -188,15 +165,16 @@ class ReplayJob:
         """Keeps the forecasts and diagnostics that a pipeline made before its checkpoint."""
         if not pipeline.ticks:
             return
-        name, record = pipeline.config.name, outputs.read_record(folder)
+        name, record = pipeline.config.whole_name, outputs.read_record(folder)
         own = record.get("pipelines", {}).get(name)
-        if own is None or config_differences(own["config"], pipeline.config.identity()):
+        if own is None or config_differences(own["config"], pipeline.config.whole.identity()):
             self._note(f"{folder} holds no earlier results of '{name}', so its results start at the checkpoint.")
             return
         if own["ticks"] < pipeline.ticks:
             self._note(f"The results of '{name}' in {folder} lack {pipeline.ticks - own['ticks']:,} earlier ticks.")
         # The data that they were found in may not be given again.
-        self._warnings += [one for one in record.get("warnings", ()) if one["pipeline"] == name and self._outlives(one)]
+        kept = [one for one in record.get("warnings", ()) if one["pipeline"] == name and self._outlives(one)]
+        self._warnings += [one | {"pipeline": pipeline.config.name} for one in kept]
         self._earlier_data = [*record.get("earlier_data", ()), record["data"]]
         self._driver.carry_over(pipeline, folder)
 
@@ -204,10 +182,16 @@ class ReplayJob:
         """Whether an earlier run's warning on the values still holds. A redo may have mended them."""
         return warning["series"] is not None and not self.redo
 
+    @property
+    def unsaved(self) -> list[tuple[Checkpoint, list[str]]]:
+        """What `save_state` would write: each checkpoint, with the paths of those that it supersedes."""
+        return [(own, one.superseded) for one, own in zip(self._resumptions, self._checkpoints, strict=False)]
+
     def save_state(self) -> None:
         """Comes after the results are written, so that a crash between the two repeats work and loses nothing."""
-        for resumption, checkpoint in zip(self._resumptions, self._checkpoints, strict=False):
-            resumption.save(checkpoint)
+        for checkpoint, superseded in self.unsaved:
+            assert self.store is not None
+            self.store.save(checkpoint, superseded)
 
     def why_nothing_was_scored(self) -> str:
         pipeline = max(self.pipelines, key=lambda one: one.last_tick_time)
@@ -230,36 +214,3 @@ class ReplayJob:
             "reading": source.options.model_dump(mode="json", exclude_unset=True),
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }
-
-
-def run_record(
-    pipelines: Sequence[Pipeline], window: ReplayWindow, data: dict[str, str], notes: list[str]
-) -> dict[str, Any]:
-    """run.json: all that is needed to make the same results again. `data` maps each source to its fingerprint."""
-    return {
-        "pipelines": {
-            pipeline.config.name: {
-                "config": pipeline.config.identity(),
-                "ticks": pipeline.ticks,
-                "device": pipeline.device.name,
-                "set_aside": pipeline.counts.by_cause,
-            }
-            for pipeline in pipelines
-        },
-        **window.record(),
-        "interrupted": False,
-        "data": data,
-        "earlier_data": [],
-        "reading": {},
-        "recessions": [],
-        "notes": [*notes, *(note for pipeline in pipelines for note in _set_aside(pipeline))],
-        "warnings": data_warnings.with_skipped(pipelines, []),
-        "versions": {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_VERSIONS}},
-    }
-
-
-def _set_aside(pipeline: Pipeline) -> Iterator[str]:
-    for cause, tally in pipeline.counts.by_cause.items():
-        worst = sorted(tally, key=tally.__getitem__, reverse=True)
-        names = [f"{name} {tally[name]:,}" for name in worst[:_MAX_NAMES]] + ["..."] * (len(worst) > _MAX_NAMES)
-        yield f"{sum(tally.values()):,} {_CAUSES.get(cause, cause.replace('_', ' '))}: {', '.join(names)}."

@@ -5,16 +5,19 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
+from typing import Any, TypeAlias
 
 from tickcast.engine.base.errors import TickcastError
 
 LOCAL = "local"
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+
+Track: TypeAlias = Callable[[Iterable[Any], int], Iterable[Any]]  # shows the progress of so many tasks
 
 
 @contextmanager

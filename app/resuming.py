@@ -32,7 +32,7 @@ class Resumption:
         self.notes: list[str] = []
         self.is_stale = False
         self._ledger, self._read_until = Ledger(), NEVER
-        self._superseded: list[str] = []
+        self.superseded: list[str] = []
 
     def start(
         self, config: PipelineConfig, fit: Callable[[PipelineConfig], PipelineConfig], placement: Placement
@@ -70,11 +70,6 @@ class Resumption:
         fed = (event for event in self._events(pipeline.last_arrival + 1) if arrival(event) > self._read_until)
         self._ledger.extend(fed, pipeline.clock.hears)
         return Checkpoint.of(pipeline, notes={_LEDGER: self._ledger.state()})
-
-    def save(self, checkpoint: Checkpoint) -> None:
-        for path in self._superseded:  # newest first, so that a crash here leaves a true past to go on from
-            self.store.set_aside(path)
-        self.store.save(checkpoint)
 
     def _clocked(self, config: PipelineConfig, checkpoint: Checkpoint) -> PipelineConfig:
         """One new row does not show the spacing that the clock was fitted to, nor need a few weekly or slower ones."""
@@ -118,7 +113,7 @@ class Resumption:
         if obstacle:
             raise TickcastError(f"Nothing was redone, though {problem} {obstacle}")
         self.notes.append(f"Redoing '{self.name}' from {origin}, as {problem}")
-        self._superseded = newer
+        self.superseded = newer
         self._take_ledger(earlier)
         config, device = pipeline.config, pipeline.device
         return earlier.resume(config, device) if earlier else Pipeline(config, device)

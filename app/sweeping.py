@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError, require_type
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.config import PipelineConfig
-from tickcast.executors import core_count, default_workers, process_pool
+from tickcast.executors import Track, core_count, default_workers, process_pool
 from tickcast.replay import outputs
 from tickcast.replay.comparison import Comparison, compare
 from tickcast.replay.driver import ReplayWindow
@@ -36,8 +36,6 @@ MAX_RUNS = 1000
 _WORKER_DIED = (
     "a worker died. If memory ran out, use fewer workers. A script must call sweep under `if __name__ == '__main__':`."
 )
-
-Track = Callable[[Iterable[Any], int], Iterable[Any]]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A pipeline's configuration, with the class and the settings of its clock and of each model worked out."""
 
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,6 +44,11 @@ class PipelineConfig(PipelineSpec):
 
     defaults: str = Field(RELEASES[-1], description="The release whose defaults and presets fill in what is not set.")
 
+    shards: int = Field(1, ge=1, le=1000)
+    """Into how many parts the targets are cut, for workers to share. No forecast depends on it."""
+    shard: int | None = Field(None, ge=0)
+    """Which of the parts this is. tickcast sets it."""
+
     @classmethod
     def parse(cls, table: Mapping[str, Any], where: str = "") -> "PipelineConfig":
         """Validates a table whole, its clock and its models included."""
@@ -69,6 +75,27 @@ class PipelineConfig(PipelineSpec):
             return self.parse({**self.earlier_tables[release], DEFAULTS: release})
         except TickcastError:
             return None
+
+    @property
+    def whole_name(self) -> str:
+        """The name of the pipeline that this is a shard of, or else its own."""
+        return self.name.removesuffix(shard_name("", self.shard or 0))
+
+    @property
+    def whole(self) -> "PipelineConfig":
+        """The config that this is a shard of, or else itself. It is the one that clocks and models see."""
+        return self if self.shard is None else self.model_copy(update={"name": self.whole_name, "shard": None})
+
+    def owns(self, target: str) -> bool:
+        """Whether a target falls to this shard: by its place among those named, or else by a hash of its name."""
+        if self.shard is None:
+            return True
+        place = zlib.crc32(target.encode()) if self.targets_everything else self._places.get(target, -1)
+        return place % self.shards == self.shard
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {target: place for place, target in enumerate(self.targets)}
 
     @cached_property
     def resolved_clock(self) -> Resolved:
@@ -120,6 +147,10 @@ class PipelineConfig(PipelineSpec):
         models = {name: model.settings.changed(release) for name, model in self.resolved_models.items()}
         clock = self.resolved_clock.settings.changed(release)
         return set(_flatten(self.changed(release) | {"clock": clock, "models": models}))
+
+
+def shard_name(pipeline: str, shard: int) -> str:
+    return f"{pipeline}.shard-{shard}" if shard else pipeline
 
 
 def release_named_in(table: Mapping[str, Any], where: str = "") -> str:

@@ -55,6 +55,7 @@ class Forecaster:
             for horizon in (config.horizons if config.calibration.enabled else ())
         }
         self.waiting: list[Waiting] = []
+        self._owned: Bools | None = None  # in a shard, the rows that it publishes
         self._context_for = context_for
         self._inputs = {name: model.inputs for name, model in config.resolved_models.items()}
         self._reported = [name for name, one in config.resolved_models.items() if one.reported or name == PUBLISHED]
@@ -63,6 +64,9 @@ class Forecaster:
 
     def add_targets(self, targets: Sequence[str]) -> None:
         self.names += map(self.clock.output_name, targets)
+        if self.config.shard is not None:
+            owned = np.array([self.config.owns(target) for target in targets])
+            self._owned = owned if self._owned is None else np.append(self._owned, owned)
         self._outcomes = np.append(self._outcomes, np.zeros(len(targets), np.int64))
         for name, resolved in self.config.resolved_models.items():
             with _named(name):
@@ -100,7 +104,8 @@ class Forecaster:
 
     def predict(self, tick: Tick) -> list[ForecastBatch]:
         batches: list[ForecastBatch] = []
-        for slot, wanted in self.clock.slots(tick) if self.names else ():
+        for slot, asked in self.clock.slots(tick) if self.names else ():
+            wanted = asked if self._owned is None else asked & self._owned
             made: dict[str, Predictions] = {}
             for name, model in self.models.items():
                 made[name] = model.predict(slot.horizon, [made[source] for source in self._inputs[name]], wanted)

@@ -89,7 +89,7 @@ class Pipeline(Stateful):
         self.counts = Counts()
         self.features = Features(config.transform, self.counts)
         clock = config.resolved_clock
-        self.clock: Clock = clock.build(clock.settings, config, self.features, self.counts)
+        self.clock: Clock = clock.build(clock.settings, config.whole, self.features, self.counts)
         if self.clock.gives_vintages:
             _require_vintage_readers(config)
         self.learners: dict[str, Learner] = {}
@@ -98,7 +98,10 @@ class Pipeline(Stateful):
             self.books = start(device, self.learners)
         self.targets: dict[str, TargetState] = {}
         self._forecaster = Forecaster(config, self.clock, device, self._context_for)
-        self._add_targets(config.targets)
+        if config.shard is not None:  # it hears the other shards' targets, and so has the same ticks
+            self.features.series.update(config.targets)
+            self.features.required.update(config.targets)
+        self._add_targets(list(filter(config.owns, config.targets)))
 
     @property
     def lanes(self) -> dict[str, TargetState]:
@@ -157,7 +160,10 @@ class Pipeline(Stateful):
         self.settle()
         self.on_stage("features")
         if self.config.targets_everything:
-            self._add_targets(sorted(filter(self.clock.is_target, tick.values.keys() - self.targets.keys())))
+            new = sorted(filter(self.clock.is_target, tick.values.keys() - self.targets.keys()))
+            # Every shard runs the very first, so that what the targets share starts at the same tick in all.
+            first = [] if self.targets else new[:1]
+            self._add_targets(first + list(filter(self.config.owns, new[len(first) :])))
         skipped = self.features.update(tick.values)
         self.on_stage("score")
         scores = self._forecaster.score(tick)
@@ -187,7 +193,7 @@ class Pipeline(Stateful):
     def _context_for(self, model: str) -> BatchContext:
         return BatchContext(
             name=model,
-            config=self.config,
+            config=self.config.whole,
             device=self.device,
             clock=self.clock,
             features=self.features,

@@ -91,7 +91,9 @@ class Driver:
     def carry_over(self, pipeline: Pipeline, folder: Path) -> None:
         """Takes in the rows that a pipeline made before its checkpoint, from the results of that run."""
         start, last = (pd.Timestamp(time, unit="us") for time in (self.window.start, pipeline.last_tick_time))
-        wanted = [("pipeline", "in", [own.name for own in pipeline.targets.values()]), ("origin", "<=", last)]
+        if not (names := [own.name for target, own in pipeline.targets.items() if pipeline.config.owns(target)]):
+            return
+        wanted = [("pipeline", "in", names), ("origin", "<=", last)]
         forecasts, diagnostics = Spool(FORECASTS, folder=folder), Spool(DIAGNOSTICS, folder=folder)
         for rows in outputs.read_pieces(folder, "forecasts", wanted):
             self.recorders[self.pipelines.index(pipeline)].follow(rows)

@@ -8,7 +8,7 @@ import os
 import re
 import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import fsspec
@@ -48,8 +48,11 @@ class CheckpointStore:
         except OSError as error:
             raise TickcastError(f"The state store {self.root} cannot be used: {error}. Check --state.") from None
 
-    def save(self, checkpoint: Checkpoint) -> str:
-        """Returns the file's path."""
+    def save(self, checkpoint: Checkpoint, superseded: Sequence[str] = ()) -> str:
+        """Returns the file's path. `superseded` rest on data since corrected, and are renamed so that none is used."""
+        for path in sorted(superseded, reverse=True):  # so that a crash here leaves a true past to go on from
+            with _as_os_error():
+                self.filesystem.mv(path, f"{path}.superseded")
         name = f"{checkpoint.journal_offset + 1:020d}-{checkpoint.ticks:012d}.ckpt"
         return self._write(checkpoint.pipeline, name, encode(checkpoint))
 
@@ -73,11 +76,6 @@ class CheckpointStore:
             else:
                 self.filesystem.pipe_file(path, data)  # an object store shows an object only when it is whole
         return path
-
-    def set_aside(self, path: str) -> None:
-        """Renames a checkpoint that rests on data since corrected, so that nothing goes on from it."""
-        with _as_os_error():
-            self.filesystem.mv(path, f"{path}.superseded")
 
     def pipelines(self) -> list[str]:
         names = (_last_part(path) for path in self._list(self.root))

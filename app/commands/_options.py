@@ -31,3 +31,9 @@ PositionsOption = Annotated[
     str | None,
     Option("--positions", metavar="FILE", help="For the preset `book`: a table with a row for each position."),
 ]
+WorkersOption = Annotated[
+    int | None, Option("--workers", min=1, metavar="N", help="Processes at once: one a core, or one on a GPU.")
+]
+DaskOption = Annotated[
+    str | None, Option("--dask", metavar="ADDRESS", help="Run on this Dask scheduler; 'local' starts one.")
+]

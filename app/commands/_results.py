@@ -50,3 +50,8 @@ def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         restore()
+
+
+def as_ctrl_c() -> None:
+    """For `on_interrupt`, so that SIGTERM ends a wait as Ctrl-C does."""
+    raise KeyboardInterrupt

@@ -7,6 +7,7 @@ from typer import Exit, Option
 from tickcast.commands._live import JOURNAL_SCHEME, journal_replay
 from tickcast.commands._options import (
     ConfigArgument,
+    DaskOption,
     DataArgument,
     DeviceChoice,
     DeviceOption,
@@ -15,14 +16,24 @@ from tickcast.commands._options import (
     SetOption,
     TargetOption,
     UntilOption,
+    WorkersOption,
 )
-from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
+from tickcast.commands._results import (
+    INTERRUPTED,
+    Format,
+    FormatOption,
+    OutOption,
+    as_ctrl_c,
+    on_interrupt,
+    with_progress,
+)
 from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
     from tickcast.backtesting import ReplayJob
     from tickcast.live.audit import JournalReplay
     from tickcast.replay.driver import Backtest
+    from tickcast.sharding import ShardedReplay
 
 STALE = 3
 
@@ -45,6 +56,8 @@ def command(
         bool, Option("--fail-if-stale", help=f"Exit with {STALE} if the data has nothing new for --state.")
     ] = False,
     assignments: SetOption = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
     device: DeviceOption = DeviceChoice.AUTO,
     file_format: FormatOption = Format.CSV,
 ) -> None:
@@ -56,6 +69,7 @@ def command(
     from tickcast.config import load_config, parse_overrides
     from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
+    from tickcast.engine.shards import split
     from tickcast.replay.driver import ReplayWindow
     from tickcast.replay.outputs import REPORT
     from tickcast.replay.scoreboard import print_scoreboard, print_verdict
@@ -68,7 +82,19 @@ def command(
     window = ReplayWindow.between(start, until)
     store = CheckpointStore(state) if state else None
     chosen = choose_device(device, loaded.pipelines, store, may_time=not is_journal)
-    if not is_journal:
+    shards = [shard for pipeline in loaded.pipelines for shard in split(pipeline)]
+    is_sharded = not is_journal and len(shards) > len(loaded.pipelines)
+    if (workers or dask) and not is_sharded:
+        raise TickcastError("--workers and --dask share out the shards of a replay of files: add --set shards=N.")
+    if is_sharded:
+        from tickcast.sharding import ShardedReplay
+
+        if positions:
+            raise TickcastError("A book is not replayed beside shards. Give it a config of its own.")
+        with ShardedReplay(shards, data, loaded.data, window, device, state, redo) as sharded:
+            backtest = _replay_shards(sharded, out, file_format, start is not None, workers, dask)
+            is_stale = sharded.is_stale
+    elif not is_journal:
         source = open_files(data, loaded.data)
         job = ReplayJob(
             loaded.pipelines, source, window, chosen, store, redo, positions=positions, book_options=loaded.books
@@ -113,6 +139,31 @@ def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: boo
             _tell(job.why_nothing_was_scored())
         backtest.write(out, file_format)
         job.save_state()
+    return backtest
+
+
+def _replay_shards(
+    job: "ShardedReplay", out: Path, file_format: str, must_score: bool, workers: int | None, dask: str | None
+) -> "Backtest":
+    from tickcast.executors import dask_pool, process_pool
+    from tickcast.replay.backtest import has_scores
+    from tickcast.replay.outputs import make_folder
+
+    make_folder(out)
+    workers = workers or job.workers
+    try:
+        with on_interrupt(as_ctrl_c), dask_pool(dask, workers) if dask else process_pool(workers) as executor:
+            backtest = job.run(executor, out, lambda shards, count: with_progress(shards, "Replaying shards", count))
+    except KeyboardInterrupt:
+        _tell("Interrupted. The results and the state are as they were.")
+        raise Exit(INTERRUPTED) from None
+    _tell(*backtest.record["notes"])
+    if not has_scores(backtest):
+        if not job.store and (must_score or backtest.forecasts.empty):
+            raise TickcastError(job.why_nothing_was_scored())
+        _tell(job.why_nothing_was_scored())
+    backtest.write(out, file_format)
+    job.save_state()
     return backtest
 
 

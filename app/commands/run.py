@@ -28,6 +28,8 @@ def command(
     """Forecast live from Kafka, exactly once, until stopped. Start several to share the pipelines."""
     from tickcast.config import load_config, parse_overrides
     from tickcast.devices import GpuFaultError, choose_device
+    from tickcast.engine.risk.books.summary import check_limits
+    from tickcast.engine.shards import split
     from tickcast.live.monitor import open_monitor
     from tickcast.live.services import Services
     from tickcast.live.warm_up import prepare, tune_gc
@@ -35,13 +37,18 @@ def command(
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
+    shards = [shard for pipeline in loaded.pipelines for shard in split(pipeline)]
+    for pipeline in loaded.pipelines:
+        if pipeline.resolved_clock.kind == "book":
+            check_limits(loaded.books, pipeline)
     store = CheckpointStore(state)
     store.prepare()
     with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
         chosen = choose_device(device, loaded.pipelines, store)
-        worker = Worker(Services(log, store, loaded.live, monitor, chosen), loaded.pipelines)
+        worker = Worker(Services(log, store, loaded.live, monitor, chosen, books=loaded.books), shards)
         with on_interrupt(worker.stop):
-            for pipeline in loaded.pipelines:  # before it joins the group, so that no pipeline waits for a compiler
+            # Before it joins the group, so that no pipeline waits for a compiler. One shard serves for all.
+            for pipeline in (shard for shard in shards if not shard.shard):
                 prepare(pipeline, store, chosen, lambda: worker.stop_wanted)
             tune_gc()
             try:

@@ -5,6 +5,7 @@ from typer import Exit, Option
 
 from tickcast.commands._options import (
     ConfigArgument,
+    DaskOption,
     DataArgument,
     DeviceChoice,
     DeviceOption,
@@ -12,8 +13,17 @@ from tickcast.commands._options import (
     SetOption,
     TargetOption,
     UntilOption,
+    WorkersOption,
 )
-from tickcast.commands._results import INTERRUPTED, Format, FormatOption, OutOption, on_interrupt, with_progress
+from tickcast.commands._results import (
+    INTERRUPTED,
+    Format,
+    FormatOption,
+    OutOption,
+    as_ctrl_c,
+    on_interrupt,
+    with_progress,
+)
 from tickcast.engine.base.errors import TickcastError
 
 
@@ -28,12 +38,8 @@ def command(
     start: FromOption = None,
     until: UntilOption = None,
     assignments: SetOption = None,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="Runs at once. By default, one a core, or one on a GPU.")
-    ] = None,
-    dask: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler; 'local' starts one.")
-    ] = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
     device: DeviceOption = DeviceChoice.AUTO,
     file_format: FormatOption = Format.CSV,
 ) -> None:
@@ -51,7 +57,7 @@ def command(
     workers = workers or default_workers(plan.device)
     try:
         if plan.pending:
-            with on_interrupt(_as_ctrl_c), dask_pool(dask, workers) if dask else process_pool(workers) as executor:
+            with on_interrupt(as_ctrl_c), dask_pool(dask, workers) if dask else process_pool(workers) as executor:
                 plan.run(executor, file_format, lambda runs, count: with_progress(runs, "Sweeping", count))
     except KeyboardInterrupt:
         print("Interrupted. The finished runs are kept, and the same command goes on from them.", file=sys.stderr)
@@ -75,7 +81,3 @@ def parse_grid(axes: list[str]) -> dict[str, list[Any]]:
             values = [parse_overrides([f"{key}={item}"])[key] for item in text.split(",")]
         grid.setdefault(key, []).extend(values)
     return grid
-
-
-def _as_ctrl_c() -> None:
-    raise KeyboardInterrupt

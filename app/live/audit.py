@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from tickcast.backtesting import run_record
 from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event, Idle, arrival
+from tickcast.engine.shards import split
 from tickcast.live.recovery import Recovery
 from tickcast.live.services import Services
+from tickcast.records import merged_record, run_record
 from tickcast.replay.driver import Backtest, Driver, ReplayWindow
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
@@ -20,7 +21,8 @@ class JournalReplay:
 
     def __init__(self, services: Services, configs: Sequence[PipelineConfig], window: ReplayWindow) -> None:
         self.window = window
-        self.recoveries = [Recovery(services, one, _oldest_first(services.store, one.name)) for one in configs]
+        shards = [shard for config in configs for shard in split(config)]
+        self.recoveries = [Recovery(services, one, _oldest_first(services.store, one.name)) for one in shards]
         self.notes = [
             f"'{one.config.name}' starts from a snapshot, so its results begin after the tick of "
             f"{to_iso(one.pipeline.last_tick_time)}."
@@ -46,7 +48,9 @@ class JournalReplay:
                 for result in recovery.pipeline.feed((event,)):
                     recorder.record(result)
             read[recovery.journal.topic] = f"offsets {first} to {recovery.offset} of topic id {recovery.journal.id}"
-        record = run_record(driver.pipelines, self.window, read, self.notes) | {"interrupted": self.interrupted}
+        record = merged_record([run_record(driver.pipelines, self.window, read, self.notes)]) | {
+            "interrupted": self.interrupted
+        }
         return Backtest.of(*driver.tables(), record)
 
 

@@ -37,6 +37,8 @@ class Recovery:
         self.journal = Journal(services, config.name)
         with self.journal.while_unchanged():
             self.checkpoint = checkpoint = self._choose(candidates)
+        if config.shard and checkpoint is None and self._opening is None:
+            self._refuse_to_start_alone()
         config = checkpoint.config_for(config) if checkpoint else self._opening_config()
         device = place(services.device, config, checkpoint.series if checkpoint else (), proceed)
         self.pipeline = checkpoint.resume(config, device) if checkpoint else Pipeline(config, device)
@@ -81,6 +83,28 @@ class Recovery:
             f"The journal '{self.journal.topic}' cannot be followed: {need}. Give the --state of that run. {_AFRESH}"
         )
 
+    def _refuse_to_start_alone(self) -> None:
+        """A new shard beside an older first one would publish its targets again, or lack their history."""
+        services, name = self.journal.services, self.config.whole_name
+        checkpoint, journal = next(services.store.valid(name), None), Journal(services, name)
+        opening = _first_entry(journal) if journal.start == 0 else None
+        if checkpoint:
+            identity = checkpoint.identity
+            had_until = checkpoint.notes.get("cursor", {}).get("had_until", checkpoint.state["last_arrival"])
+        elif opening and opening.identity:
+            identity, had_until = opening.identity, opening.cursor.had_until
+        else:
+            return
+        if (before := identity.get("shards", 1)) != self.config.shards:
+            raise TickcastError(
+                f"The state of '{name}' was made with another config: shards was {before} and is now "
+                f"{self.config.shards}. Use that config. {_AFRESH}"
+            )
+        if had_until != NEVER:
+            raise TickcastError(
+                f"'{name}' began from a replay, but '{self.config.name}' has no checkpoint. Restore it. {_AFRESH}"
+            )
+
     def _refuse_another_journal(self, checkpoint: Checkpoint) -> None:
         """Going on would publish again, or leave out, whatever the lost records held."""
         if checkpoint.notes["journal"] != self.journal.id:
@@ -116,5 +140,9 @@ class Recovery:
 
     @cached_property
     def _opening(self) -> Entry | None:
-        with closing(self.journal.entries(0)) as entries:
-            return next((entry for _, entry in entries), None)
+        return _first_entry(self.journal)
+
+
+def _first_entry(journal: Journal) -> Entry | None:
+    with closing(journal.entries(0)) as entries:
+        return next((entry for _, entry in entries), None)

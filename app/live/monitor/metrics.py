@@ -32,7 +32,9 @@ def samples(worker: WorkerStatus) -> Iterator[Sample]:
     for status in worker.pipelines():
         yield from _operations(status)
         if 0 < len(status.named_targets) <= MAX_TARGETS:
-            groups = {status.targets[name]: slice(row, row + 1) for name, row in status.rows.items()}
+            groups = {
+                status.targets[name]: slice(row, row + 1) for name, row in status.rows.items() if name in status.targets
+            }
         else:
             groups = {EVERY_SERIES: slice(None)}
         for horizon, history in worker.priority.politely(status.histories.copy().items()):

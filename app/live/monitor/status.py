@@ -63,7 +63,9 @@ class PipelineStatus:
         self.target_values_skipped = sum(skipped)
         self.targets_not_prices = sum(not is_tolerated(count, pipeline.ticks) for count in skipped)
         if len(self.rows) != len(pipeline.targets):
-            self.targets = {own.name: target for target, own in pipeline.targets.items()}
+            self.targets = {
+                own.name: target for target, own in pipeline.targets.items() if pipeline.config.owns(target)
+            }
             self.rows = {own.name: own.row for own in pipeline.targets.values()}
 
 

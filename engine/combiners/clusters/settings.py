@@ -56,6 +56,11 @@ class ClustersSettings(CombinerSettings):
             raise TickcastError(f"the inputs make {count} clusters, and the limit is {MAX_CLUSTERS}. Ask for fewer.")
         return self
 
+    @property
+    def ties_targets(self) -> str | None:
+        """The key, if any, by which a target's forecasts depend on the other targets."""
+        return "joint" if self.joint else None
+
     def cluster_names(self) -> list[str]:
         """An input that is one cluster lends it its name. Those of a bank are `bank:1`, `bank:2` and so on."""
         return [
