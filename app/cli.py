@@ -1,5 +1,7 @@
 """The `tickcast` command."""
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Annotated
@@ -9,6 +11,7 @@ import typer
 from tickcast.engine.base.errors import TickcastError
 
 USER_ERROR = 2
+_GC_THRESHOLD = 200_000  # new objects between collections
 COMMANDS = (
     "demo",
     "init",
@@ -55,6 +58,9 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    # Imports make a great many objects that live to the end. Walking them, then and at exit, is a fifth of a short run.
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)
     try:
         build()(prog_name="tickcast")
     except (TickcastError, OSError) as error:

@@ -45,8 +45,10 @@ def job_on_files(
     from tickcast.backtesting import ReplayJob
     from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
+    from tickcast.quick_start import load_kernels_without_the_compiler
     from tickcast.state.store import CheckpointStore
 
+    load_kernels_without_the_compiler()
     store = CheckpointStore(state) if state else None
     chosen, source = choose_device(device, config.pipelines, store), open_files(paths, config.data)
     books = config.books
