@@ -109,10 +109,12 @@ class BookJob:
 
     def _closed(self) -> None:
         books = self.books
+        if books.origin < self._start:
+            return
         if not books.scenarios.valuation.is_priced.all():
             for risk in measuring.at_close(books, ()):
                 self._left_out |= dict.fromkeys(risk.series_of(~risk.is_priced), books.origin)
-        if self.options.contributions == "all" and books.origin >= self._start:
+        if self.options.contributions == "all":
             self._earlier.append(contribution_table(measuring.at_close(books), self._measures))
 
     def finish(self, earlier: Path | None, is_whole: bool) -> tuple[BookResults, dict[str, Any]]:
@@ -136,11 +138,11 @@ class BookJob:
             if risk.book in since and not np.array_equal(since[risk.book].legs, risk.legs):
                 own["since"] = summary(since[risk.book], self.options, _CONTRIBUTORS)
             record[risk.pipeline] = own
-        for series, origin in self._left_out.items():
+        if self._left_out:
+            cases = listed(f"{series} (last on {to_iso(origin)})" for series, origin in self._left_out.items())
             self.notes.append(
-                f"Warning: '{series}' could not be valued on {to_iso(origin)}, and perhaps earlier, for want of a "
-                "price above zero or an exchange rate. The forecasts of those days leave it out. If it can cross zero, "
-                "give it change=absolute."
+                "Warning: some earlier forecasts leave out a position that had no price above zero, or no exchange "
+                f"rate, on their day: {cases}. If a series can cross zero, give it change=absolute."
             )
         return BookResults(self._with_earlier(last, earlier), groups, stressed, books), record
 
