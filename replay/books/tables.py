@@ -56,7 +56,7 @@ def group_table(books: Books, risks: Sequence[BookRisk], contributions: pd.DataF
         for group, figures in found.items():
             alone |= {(risk.pipeline, group, horizon): own for horizon, own in zip(risk.horizons, figures, strict=True)}
     keys = list(zip(sums["pipeline"], sums["group"], sums["horizon"], strict=True))
-    table = sums[[key in alone for key in keys]].reset_index(drop=True)
+    table = sums[np.array([key in alone for key in keys], bool)].reset_index(drop=True)
     standalone = np.reshape([alone[key] for key in keys if key in alone], (len(table), len(measures)))
     table[[f"standalone_{measure}" for measure in measures]] = standalone
     return table.assign(group=table["group"].replace("", NO_GROUP))

@@ -130,6 +130,14 @@ def test_a_daily_job_with_a_new_file_equals_one_replay_of_the_dated_books(tmp_pa
     assert first["after"] == pytest.approx(2 * first["before"])
 
 
+def test_an_empty_book_has_no_risk_and_a_short_history_no_figure(tmp_path):
+    empty = tickcast.backtest("book", PRICES[:40], positions=POSITIONS[:0], settings=QUICK)
+    empty.write(tmp_path)
+    assert empty.record["books"]["book"]["risk"][0]["var_01"] == 0.0
+    with pytest.warns(tickcast.TickcastWarning, match="no figure for book. A book needs 30"):
+        assert tickcast.backtest("book", PRICES[:20], positions={"A": 1}, settings=QUICK).books.contributions.empty
+
+
 @pytest.mark.parametrize(
     ("changes", "told"),
     [
