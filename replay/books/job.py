@@ -140,8 +140,8 @@ class BookJob:
             record[risk.pipeline] = own
         if lacking := [risk.pipeline for risk in risks if np.isnan(risk.figures).all()]:
             self.notes.append(
-                f"Warning: there is no figure for {listed(lacking)}. A book needs {books.settings.minimum} past periods "
-                "in which its prices moved (clock.minimum)."
+                f"Warning: there is no figure for {listed(lacking)}. A book needs {books.settings.minimum} past "
+                "periods in which its prices moved (clock.minimum)."
             )
         if self._left_out:
             cases = listed(f"{series} (last on {to_iso(origin)})" for series, origin in self._left_out.items())

@@ -4,13 +4,18 @@ Each book is treated apart, and nothing is carried from one call to the next. In
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels.cpu.elementary import log
 from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.rows import over_rows
+from tickcast.engine.kernels.cpu.runtime.threads import share
 from tickcast.engine.kernels.layouts import books as at
+
+_LEGS_AT_ONCE = 32
 
 
 def record(rings: Floats, slot: int, values: Floats) -> None:
@@ -18,7 +23,6 @@ def record(rings: Floats, slot: int, values: Floats) -> None:
     rings[: len(values), :, slot] = values
 
 
-@kernel
 def scenarios(
     history: Floats, sds: Floats, legs: Floats, starts: Floats, days: Floats, newest: int, series: Floats
 ) -> None:
@@ -26,44 +30,64 @@ def scenarios(
 
     Only the `days` (books,) up to the slot `newest` are kept, and the others are zero.
     """
-    window = history.shape[2]
-    for book in range(days.size):
-        for view in range(2):
-            total = series[book, view]
+    cost = 5e-4 * history.shape[2] * legs.shape[1] / max(days.size, 1)
+    over_rows(_scenarios, 2 * days.size, cost, history, sds, legs, starts, days, newest, series)
+
+
+@kernel
+def _scenarios(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _one_view, rows, arguments)
+
+
+@inlined
+def _one_view(row: int, arguments: Any) -> None:
+    history, sds, legs, starts, days, newest, series = arguments
+    book, view = divmod(row, 2)
+    window, total = history.shape[2], series[book, view]
+    for t in range(window):
+        total[t] = 0.0
+    for leg in range(int(starts[book]), int(starts[book + 1])):
+        asset, rate, exposure = int(legs[at.ASSET, leg]), int(legs[at.RATE, leg]), legs[at.EXPOSURE, leg]
+        own, moves = exposure * (sds[asset] if view else 1.0), history[asset, view]
+        if rate == 0:
             for t in range(window):
-                total[t] = 0.0
-            for leg in range(int(starts[book]), int(starts[book + 1])):
-                asset, rate, exposure = int(legs[at.ASSET, leg]), int(legs[at.RATE, leg]), legs[at.EXPOSURE, leg]
-                own, moves = exposure * (sds[asset] if view else 1.0), history[asset, view]
-                if rate == 0:
-                    for t in range(window):
-                        total[t] += own * moves[t]
-                else:
-                    rate_sd, rates = sds[rate] if view else 1.0, history[rate, view]
-                    funded = exposure * legs[at.FUNDED, leg]
-                    for t in range(window):
-                        total[t] += own * moves[t] + (own * moves[t] + funded) * (rate_sd * rates[t])
-            for age in range(int(days[book]), window):
-                total[(newest - age) % window] = 0.0
+                total[t] += own * moves[t]
+        else:
+            rate_sd, rates, funded = sds[rate] if view else 1.0, history[rate, view], exposure * legs[at.FUNDED, leg]
+            for t in range(window):
+                total[t] += own * moves[t] + (own * moves[t] + funded) * (rate_sd * rates[t])
+    for age in range(int(days[book]), window):
+        total[(newest - age) % window] = 0.0
 
 
-@summing_kernel
 def attribute(history: Floats, sds: Floats, legs: Floats, starts: Floats, weights: Floats, shares: Floats) -> None:
     """Fills `shares` (legs, k) with each leg's scenarios, for an exposure of 1, summed under its book's `weights`.
 
     These are (books, k, 2, window).
     """
-    for book in range(weights.shape[0]):
-        for leg in range(int(starts[book]), int(starts[book + 1])):
-            asset, rate, funded = int(legs[at.ASSET, leg]), int(legs[at.RATE, leg]), legs[at.FUNDED, leg]
-            for k in range(weights.shape[1]):
-                total = 0.0
-                for view in range(2):
-                    sd, rate_sd = (sds[asset], sds[rate]) if view else (1.0, 1.0)
-                    moves, rates, own = history[asset, view], history[rate, view], weights[book, k, view]
-                    for t in range(own.size):
-                        total += own[t] * (sd * moves[t] + (sd * moves[t] + funded) * (rate_sd * rates[t]))
-                shares[leg, k] = total
+    owners = np.arange(len(weights)).repeat(np.diff(starts).astype(np.int64))
+    cost = 1e-3 * history.shape[2] * _LEGS_AT_ONCE
+    over_rows(_attribute, -(-owners.size // _LEGS_AT_ONCE), cost, history, sds, legs, owners, weights, shares)
+
+
+@kernel
+def _attribute(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _some_legs, rows, arguments)
+
+
+@summing_kernel
+def _some_legs(row: int, arguments: Any) -> None:
+    history, sds, legs, owners, weights, shares = arguments
+    for leg in range(row * _LEGS_AT_ONCE, min((row + 1) * _LEGS_AT_ONCE, owners.size)):
+        asset, rate, funded = int(legs[at.ASSET, leg]), int(legs[at.RATE, leg]), legs[at.FUNDED, leg]
+        for k in range(weights.shape[1]):
+            total = 0.0
+            for view in range(2):
+                sd, rate_sd = (sds[asset], sds[rate]) if view else (1.0, 1.0)
+                moves, rates, own = history[asset, view], history[rate, view], weights[owners[leg], k, view]
+                for t in range(own.size):
+                    total += own[t] * (sd * moves[t] + (sd * moves[t] + funded) * (rate_sd * rates[t]))
+            shares[leg, k] = total
 
 
 @inlined
@@ -170,7 +194,6 @@ def _trading_days(ring: Floats, slot: int, x: Floats, slots: Ints, cleared: Floa
     return days, size
 
 
-@kernel
 def fit(
     series: Floats, ticks: int, minimum: int, horizons: Floats, picks: Floats, fits: Floats, residuals: Floats
 ) -> None:
@@ -180,43 +203,53 @@ def fit(
     recursion's expectation, and the shape is that of sums along paths of resampled residuals. The host `picks`
     (steps, paths), in (0, 1), choose their days, and go on choosing the same days as the window moves.
     """
+    over_rows(_fit, len(series), 0.1 * series.shape[1], series, ticks, minimum, horizons, picks, fits, residuals)
+
+
+@kernel
+def _fit(board: Ints, rows: int, arguments: Any) -> None:
+    share(board, _fit_one, rows, arguments)
+
+
+@inlined
+def _fit_one(i: int, arguments: Any) -> None:
+    series, ticks, minimum, horizons, picks, fits, residuals = arguments
     window, paths = series.shape[1], picks.shape[1]
     x, targets, z, slots = np.empty(window), np.empty(window), np.empty(window), np.empty(window, np.int64)
     sums, levels, sample = np.empty(paths), np.empty(paths), np.empty(paths)
-    for i in range(series.shape[0]):
-        found = fits[i]
-        for k in range(found.size):
-            found[k] = 0.0
-        days, size = _trading_days(series[i], ticks % window, x, slots, residuals[i])
-        if days < minimum:
-            continue
-        size *= at.SD_PER_MEAN_ABSOLUTE / days
-        for t in range(days):
-            x[t] /= size
-        h = _targets(x, days, targets)
-        alpha, tilt, persistence, variance = _weigh_filters(x, days, targets, h)
-        for t in range(days):
-            residuals[i, slots[t]] = z[t] = x[t] / math.sqrt(h)
-            h = _next_variance(h, x[t], targets[t], alpha, tilt, persistence)
-        found[at.DAYS], found[at.SIZE], found[at.PERSISTENCE] = days, size, persistence
-        found[at.ALPHA], found[at.GAMMA] = alpha, tilt / alpha
-        target, turn = targets[days - 1], max(ticks - window, 0) % days
-        for path in range(paths):
-            sums[path], levels[path] = 0.0, variance
-        sd, tail, skew = _weigh_shapes(z, days)
-        step, total = 0, 0.0
-        for k in range(horizons.size):
-            while step < horizons[k]:
-                for path in range(paths if horizons[-1] > 1.0 else 0):
-                    day = int(picks[step, path] * days) - turn
-                    move = math.sqrt(levels[path]) * z[np.uint64(day + days if day < 0 else day)]
-                    sums[path] += move
-                    levels[path] = _next_variance(levels[path], move, target, alpha, tilt, persistence)
-                step, total, variance = step + 1, total + variance, target + persistence * (variance - target)
-            if step > 1:
-                for path in range(paths):
-                    sample[path] = sums[path]
-                _, tail, skew = _weigh_shapes(sample, paths)
-            place = at.FIT_HEAD + at.FORECAST_SIZE * k
-            found[place + at.FORECAST_SD] = size * sd * math.sqrt(total)
-            found[place + at.FORECAST_TAIL], found[place + at.FORECAST_SKEW] = tail, skew
+    found = fits[i]
+    for k in range(found.size):
+        found[k] = 0.0
+    days, size = _trading_days(series[i], ticks % window, x, slots, residuals[i])
+    if days < minimum:
+        return
+    size *= at.SD_PER_MEAN_ABSOLUTE / days
+    for t in range(days):
+        x[t] /= size
+    h = _targets(x, days, targets)
+    alpha, tilt, persistence, variance = _weigh_filters(x, days, targets, h)
+    for t in range(days):
+        residuals[i, slots[t]] = z[t] = x[t] / math.sqrt(h)
+        h = _next_variance(h, x[t], targets[t], alpha, tilt, persistence)
+    found[at.DAYS], found[at.SIZE], found[at.PERSISTENCE] = days, size, persistence
+    found[at.ALPHA], found[at.GAMMA] = alpha, tilt / alpha
+    target, turn = targets[days - 1], max(ticks - window, 0) % days
+    for path in range(paths):
+        sums[path], levels[path] = 0.0, variance
+    sd, tail, skew = _weigh_shapes(z, days)
+    step, total = 0, 0.0
+    for k in range(horizons.size):
+        while step < horizons[k]:
+            for path in range(paths if horizons[-1] > 1.0 else 0):
+                day = int(picks[step, path] * days) - turn
+                move = math.sqrt(levels[path]) * z[np.uint64(day + days if day < 0 else day)]
+                sums[path] += move
+                levels[path] = _next_variance(levels[path], move, target, alpha, tilt, persistence)
+            step, total, variance = step + 1, total + variance, target + persistence * (variance - target)
+        if step > 1:
+            for path in range(paths):
+                sample[path] = sums[path]
+            _, tail, skew = _weigh_shapes(sample, paths)
+        place = at.FIT_HEAD + at.FORECAST_SIZE * k
+        found[place + at.FORECAST_SD] = size * sd * math.sqrt(total)
+        found[place + at.FORECAST_TAIL], found[place + at.FORECAST_SKEW] = tail, skew

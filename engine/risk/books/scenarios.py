@@ -1,5 +1,7 @@
 """The top-down and bottom-up series of some books, filtered; and each position's share in their tails."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tickcast.engine.base.arrays import Bools, DeviceArray, Floats
@@ -23,10 +25,10 @@ class Filter:
 
     def fit(self, rings: DeviceArray, ticks: int) -> tuple[Floats, DeviceArray]:
         """For `rings` (n, window): the fits on the host, and the residuals on the device."""
-        fits = self.device.zeros((rings.shape[0], at.FIT_HEAD + at.FORECAST_SIZE * self.horizons.size))
-        residuals = self.device.zeros(rings.shape)
+        fits = self.device.empty((rings.shape[0], at.FIT_HEAD + at.FORECAST_SIZE * self.horizons.size))
+        residuals = self.device.empty(rings.shape)
         self.kernels.fit(rings, ticks, self.minimum, self.horizons, self.picks, fits, residuals)
-        return self.device.download(fits), residuals
+        return self.device.fetch([fits])[0], residuals
 
 
 class Scenarios:
@@ -35,8 +37,8 @@ class Scenarios:
     def __init__(self, holdings: Holdings, factors: Factors, filter_: Filter) -> None:
         self.holdings, self.factors = holdings, factors
         self.valuation: Valuation = holdings.value(factors)
-        self._sds, self._host_series = factors.sds, None
-        self._series = factors.device.zeros((holdings.count, 2, factors.window))
+        self._sds = factors.sds
+        self._series = factors.device.empty((holdings.count, 2, factors.window))
         found, newest = self.valuation, (factors.ticks - 1) % factors.window
         factors.kernels.scenarios(
             factors.history, self._sds, found.legs, found.starts, found.days, newest, self._series
@@ -44,18 +46,16 @@ class Scenarios:
         fits, self._residuals = filter_.fit(self._series.reshape(-1, factors.window), factors.ticks)
         self.fits = fits.reshape(holdings.count, 2, -1)
 
-    @property
+    @cached_property
     def series(self) -> Floats:
         """(books, 2, window), on the host, as rings."""
-        if self._host_series is None:
-            self._host_series = self.factors.device.download(self._series)
-        return self._host_series
+        return self.factors.device.fetch([self._series])[0]
 
     def latest(self, days: int) -> Floats:
         """(books, days): the last top-down scenarios, oldest first."""
         return self.series[:, at.CHANGES].take(np.arange(self.factors.ticks - days, self.factors.ticks), 1, mode="wrap")
 
-    @property
+    @cached_property
     def is_flat(self) -> Bools:
         """(books,): whether nothing that a book holds has moved in its window, if that is long enough to tell."""
         found = self.valuation
@@ -75,7 +75,7 @@ class Scenarios:
         around the level's quantile for VaR, and a step beyond it for ES. Both views count equally.
         """
         factors, found, series = self.factors, self.valuation, self.series
-        residuals = factors.device.download(self._residuals).reshape(series.shape)
+        residuals = factors.device.fetch([self._residuals])[0].reshape(series.shape)
         ordered = np.sort(residuals)
         days = self.fits[:, :, at.DAYS, None]
         weights = np.empty((len(series), len(var_levels) + len(es_levels), *series.shape[1:]))
@@ -88,9 +88,9 @@ class Scenarios:
             own = np.exp(-0.5 * beyond * beyond) if place < len(var_levels) else 0.5 + 0.5 * np.tanh(beyond)
             own += _BODY_WEIGHT
             weights[:, place] = own * squares_over_series / (2.0 * (own * squares).sum(axis=2, keepdims=True) + 1e-300)
-        per_unit = factors.device.zeros((found.legs.shape[1], weights.shape[1]))
+        per_unit = factors.device.empty((found.legs.shape[1], weights.shape[1]))
         if per_unit.size:
             on_device = factors.device.upload(weights)
             factors.kernels.attribute(factors.history, self._sds, found.legs, found.starts, on_device, per_unit)
-        shares: Floats = found.values[:, None] * factors.device.download(per_unit)[self.holdings.legs]
+        shares: Floats = found.values[:, None] * factors.device.fetch([per_unit])[0][self.holdings.legs]
         return shares
