@@ -11,6 +11,8 @@ from tickcast.connectors.files.fitting import fit_to_data
 from tickcast.connectors.files.source import DataSource
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import to_iso
+from tickcast.engine.clocks.release.clock import ReleaseClock
+from tickcast.engine.clocks.release.usage import check_names
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
@@ -86,6 +88,8 @@ class ReplayJob:
             for series in sorted(required - present, key=lambda name: (name not in config.targets, name)):
                 role = "the target" if series in config.targets else f"which '{config.name}' reads"
                 raise TickcastError(f"The data has no series '{series}', {role}. {suggestion(series, present)}")
+        if isinstance(pipeline.clock, ReleaseClock):
+            check_names(pipeline.clock, present)
         notes, warnings = data_warnings.review(pipeline, self.source, self.window.end)
         self._warnings += warnings + data_warnings.among(pipeline, self.source.notes)
         for note in notes:
@@ -207,7 +211,7 @@ class ReplayJob:
     def record(self) -> dict[str, Any]:
         source = self.source
         files = source.fingerprints | (self._books.fingerprints if self._books else {})
-        return run_record(self.pipelines, self.window, files, [*source.notes, *self.notes]) | {
+        return run_record(self.pipelines, self.window, files, [*source.notes, *self.notes], source.series) | {
             "warnings": data_warnings.with_skipped(self.pipelines, self._warnings),
             "interrupted": self.interrupted,
             "earlier_data": [data for data in self._earlier_data if data != files],

@@ -8,6 +8,8 @@ from importlib.metadata import version
 from typing import Any
 
 from tickcast import data_warnings
+from tickcast.engine.clocks.release.clock import ReleaseClock
+from tickcast.engine.clocks.release.usage import usage_notes, usage_of
 from tickcast.engine.config import shard_name
 from tickcast.engine.pipeline import Pipeline
 from tickcast.replay.driver import ReplayWindow
@@ -36,9 +38,18 @@ _MAX_NAMES = 5
 
 
 def run_record(
-    pipelines: Sequence[Pipeline], window: ReplayWindow, data: dict[str, str], notes: list[str]
+    pipelines: Sequence[Pipeline],
+    window: ReplayWindow,
+    data: dict[str, str],
+    notes: list[str],
+    present: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """run.json: all that is needed to make the same results again. `data` maps each source to its fingerprint."""
+    """run.json: all that is needed to make the same results again. `data` maps each source to its fingerprint.
+
+    `present` are the series in the data, so that those which a release clock never heard of can be named.
+    """
+    usage = {one.config.name: usage_of(one.clock, present) for one in pipelines if isinstance(one.clock, ReleaseClock)}
+    notes = [*notes, *(note for name, own in usage.items() for note in usage_notes(name, own))]
     return {
         "pipelines": {
             pipeline.config.name: {
@@ -47,6 +58,7 @@ def run_record(
                 "device": pipeline.device.name,
                 "set_aside": pipeline.counts.by_cause,
             }
+            | ({"indicators": usage[pipeline.config.name]} if pipeline.config.name in usage else {})
             for pipeline in pipelines
         },
         **window.record(),

@@ -37,7 +37,7 @@ class ReleaseClock(Clock):
 
     Settings = ReleaseSettings
     gives_vintages = True
-    state_fields = ("ticks", "last_closed", "open", "touched", "histories", "outcome_release")
+    state_fields = ("ticks", "last_closed", "open", "touched", "outcome_release")
 
     def __init__(self, settings: ReleaseSettings, config: PipelineSpec, features: Features, counts: Counts) -> None:
         super().__init__(settings, config, features, counts)
@@ -56,6 +56,9 @@ class ReleaseClock(Clock):
         self.outcome_release: dict[str, dict[int, int | None]] = {target: {} for target in config.targets}
         self.lagged: list[str] = []  # the series that have come without vintages
         self.indicators: Indicators | None = None
+        self.given_steps = {series: split_steps(steps) for series, steps in settings.transforms.items()}
+        if named := sorted(self.given_steps.keys() & config.targets):
+            raise TickcastError(f"clock.transforms: '{named[0]}' is a target, whose steps are set by transform.")
         self.named_steps: dict[str, tuple[str, ...]] = {}  # by series: those of the first view that was asked for
         self._views: dict[tuple[str, tuple[str, ...], bool], View] = {}
         self.targets = {target: self._view(target, features.transform, False) for target in config.targets}
@@ -69,13 +72,13 @@ class ReleaseClock(Clock):
         if series in self.config.ignore:
             raise TickcastError(f"'{series}' is an indicator, and is also listed in ignore.")
         self.features.of_source(source, (), subtracts=False)  # so that a replay checks that the data holds it
-        return self._view(series, steps, averaged)
+        return self._view(series, self.given_steps.get(series, steps), averaged)
 
     def every_series(self) -> Indicators:
         """For an expert's constructor. Asking makes the clock listen to all series."""
         if self.indicators is None:
-            given = {series: split_steps(steps) for series, steps in self.settings.transforms.items()}
-            self.indicators = Indicators(self.histories, given, self.named_steps, next(iter(self.targets.values())))
+            target = next(iter(self.targets.values()))
+            self.indicators = Indicators(self.histories, self.given_steps, self.named_steps, target)
         return self.indicators
 
     def explains(self, horizon: int) -> bool:
@@ -150,16 +153,16 @@ class ReleaseClock(Clock):
         return super().input_series()
 
     def state(self) -> State:
-        state = super().state()
+        state = super().state() | {"histories": {series: one.state() for series, one in self.histories.items()}}
         if self.settings.news or self.indicators:  # the next release is set against these
             state["views"] = {view.key: view.now.state() for view in self._all_views()}
             state["lagged"] = list(self.lagged)
         return state | ({"indicators": self.indicators.state()} if self.indicators else {})
 
     def restore(self, state: State) -> None:
-        for series in state["histories"]:
-            self._history(series)
         super().restore(state)
+        for series, saved in state["histories"].items():
+            self._history(series).restore(saved)
         if self.indicators:
             self.indicators.restore(state["indicators"])
         self.lagged = list(state.get("lagged", self.counts.by_cause.get("not_real_time", ())))

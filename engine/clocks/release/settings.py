@@ -21,6 +21,6 @@ class ReleaseSettings(Settings):
     """For a series that `lags` leaves out. `cautious` is 45 days for monthly data, 60 for quarterly, and the usual
     delay for a series of FRED-MD. `flat` is 30 days. Weekly and daily data wait one step under both."""
     transforms: dict[str, Annotated[str, checked_by(split_steps)]] = Field(default_factory=dict)
-    """For each indicator, the steps to use in place of those chosen from its past, such as `diff` or `none`."""
+    """For each indicator, the steps to use in place of those that are chosen or that a model names, such as `diff`."""
     news: bool = True
     """Split each change of a backcast or nowcast among the series whose release caused it."""
