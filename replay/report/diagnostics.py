@@ -37,6 +37,7 @@ Views = dict[str, Figure]
 
 
 def _stacked(table: pd.DataFrame) -> Views:
+    table = table.loc[:, (table > 0).any()] if (table > 0).any(axis=None) else table
     kept = _largest(table, plot.MAX_LINES - 1)
     if rest := table.columns.difference(kept.columns).tolist():
         kept = kept.assign(**{f"{len(rest)} others": table[rest].sum(axis=1)})
@@ -154,9 +155,12 @@ def _charts(table: pd.DataFrame, detail: Detail) -> list[Chart]:
     for group in dict.fromkeys([*(known for known in _FAMILIES if known and known in groups), *sorted(groups)[::-1]]):
         title, caption, draw = _FAMILIES.get(group) or _Family(group.replace("_", " ").capitalize(), "", _together)
         items = smooth.loc[:, groups == group].rename(columns=lambda name: name.split("/", 1)[-1])
+        if group == "size" and not (items > 1).any(axis=None):  # every cluster is a single model
+            continue
         views = draw(items)
         if draw is _one_by_one and len(views) == 1:
-            title = f"{title}: {next(iter(views))}"
+            [(name, view)] = views.items()
+            title, views = f"{title}: {name}" if group else name[:1].upper() + name[1:].replace("_", " "), {"": view}
         views, cut = plot.with_focus(views) if draw in (_together, _one_by_one) else (views, "")
         charts.append(Chart(title, caption + note + cut, views, half=draw is not _heat_map))
     return charts

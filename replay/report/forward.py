@@ -24,15 +24,14 @@ def forward_fan(forecasts: pd.DataFrame, latest: pd.DataFrame, subject: Subject,
     horizons, origin = latest["horizon"].to_numpy(), latest["origin"].iloc[0]
     past = _past(forecasts, subject, origin, int(np.clip(1.5 * horizons[-1], _MIN_PAST, _MAX_PAST)))
     past = past[past.index < horizons[0]]
-    # Returns and sums start from nothing. A level goes on from its last value.
-    from_zero = is_return or subject.config["cumulative"] or past.empty
-    start = (0, 0.0) if from_zero else (int(past.index[-1]), float(past["actual"].iloc[-1]))
-    joined = is_return or not past.empty or len(horizons) == 1
-    x = np.append(min(start[0], horizons[0] - 1), horizons) if joined else horizons
-    origin_value = start[1] if is_return or not past.empty else float(latest["q50"].iloc[0])
+    # The bands open from nothing for a return, and from the last value for a level, if that is of the tick before.
+    is_level = not (is_return or subject.config["cumulative"])
+    follows = len(past) > 0 and past.index[-1] == min(horizons[0] - 1, 0)
+    start = 0.0 if not is_level else past["actual"].iloc[-1] if follows else None
+    x = np.append(min(horizons[0] - 1, 0) if start is not None else horizons[0] - 0.4, horizons)
 
     def path(column: str) -> Any:
-        return np.append(origin_value, latest[column]) if joined else latest[column]
+        return np.append(latest[column].iloc[0] if start is None else start, latest[column])
 
     traces = [
         *plot.band("98% interval", path("q01"), path("q99"), 0.16, x=x),
@@ -76,7 +75,7 @@ def _axis(ticks: dict[int, str], length: int) -> dict[str, Any]:
     """As many of the ticks as have room on a phone, from the last horizon back."""
     kept: list[int] = []
     for place in sorted(ticks, reverse=True):
-        if not kept or kept[-1] - place >= length / 4:
+        if not kept or kept[-1] - place >= length / 3:
             kept.append(place)
     texts = [plot.text(ticks[place]).replace(" ", "<br>", ":" in ticks[place]) for place in kept]
     return {"tickvals": kept, "ticktext": texts, "tickangle": 0, "showgrid": False}

@@ -58,8 +58,8 @@ def _ranges(gains: pd.DataFrame) -> pd.Series:
 
 
 def _crisis(steps: pd.DataFrame) -> pd.Index:
-    """The few outcomes that each move a line further than all the ordinary ones together."""
+    """The few outcomes that each move a line half as far as all the ordinary ones together, or further."""
     if len(steps) < _MIN_OUTCOMES:
         return steps.index[:0]
     largest = steps.abs().max(axis=1).nlargest(_MAX_CRISIS)
-    return largest.index[largest > _ranges(steps.drop(index=largest.index).cumsum()).max()].sort_values()
+    return largest.index[2 * largest > _ranges(steps.drop(index=largest.index).cumsum()).max()].sort_values()

@@ -17,6 +17,7 @@ INK, BLUE, RED, AMBER, GREEN, GREY = "#1c2733", "#1f4e79", "#b3261e", "#d99400",
 _COLOURS = (BLUE, "#e08a1e", "#2a9d8f", "#c44e52", "#8172b2", "#64a9d9", "#8c6d4f", "#d98cc0", "#8fa83a", GREY)
 MAX_LINES = len(_COLOURS)
 _MAX_STRETCH = 2.5  # how far extremes may stretch an axis beyond what the rest of a chart needs
+_MAX_DWARFING = 5.0  # how much larger than the next a line may be
 _MIN_TO_FOCUS = 20  # points
 
 
@@ -111,12 +112,15 @@ def focused(figure: Figure) -> Figure | None:
     if (count := np.isfinite(highs).sum()) < _MIN_TO_FOCUS:
         return None
     share = min(max(0.01, 8 / count), 0.1)  # even a short series may have a crisis of several periods
-    low, high = np.nanquantile(lows, share), np.nanquantile(highs, 1.0 - share)
+    dotted = [own for own, trace in zip(table, traces, strict=True) if trace["mode"] == "markers"]
+    shown = np.array(dotted) if np.isfinite(dotted).any() else table
+    # Bands stay wide long after a crisis, so more of them may be cut than of the outcomes.
+    low = min(np.nanquantile(np.fmin.reduce(shown), share), np.nanquantile(lows, 0.1))
+    high = max(np.nanquantile(np.fmax.reduce(shown), 1.0 - share), np.nanquantile(highs, 0.9))
     if not 0.0 < (width := high - low) < (np.nanmax(highs) - np.nanmin(lows)) / _MAX_STRETCH:
         return None
-    low, high = max(low - width / 4, np.nanmin(lows)), min(high + width / 4, np.nanmax(highs))
+    low, high = max(low - width / 3, np.nanmin(lows)), min(high + width / 3, np.nanmax(highs))
     marks = []
-    shown = [own for own, trace in zip(table, traces, strict=True) if trace["mode"] == "markers"] or list(table)
     for extremes, edge, symbol in ((np.fmin.reduce(shown), low, "down"), (np.fmax.reduce(shown), high, "up")):
         if (out := extremes < low if symbol == "down" else extremes > high).any():
             mark = dots("off the scale", np.full(out.sum(), edge), RED, 9, x=traces[0]["x"][out], showlegend=False)
@@ -134,7 +138,7 @@ def with_focus(views: dict[str, Figure]) -> tuple[dict[str, Figure], str]:
             every[name] = figure
         else:
             every |= {name or "Usual range": close, f"{name}, full scale" if name else "Full scale": figure}
-    note = " Extreme values are cut off, with a triangle for each; the menu has the full scale."
+    note = " Where extremes would flatten the chart, triangles stand for them; the menu has the full scale."
     return every, note * (len(every) > len(views))
 
 
@@ -142,7 +146,8 @@ def dwarfing(sizes: pd.Series) -> list[str]:
     """The names of the lines that are so much larger than the rest that they would flatten them."""
     ordered = sizes.dropna().sort_values()
     for place in range((len(ordered) + 1) // 2, len(ordered)):
-        if ordered.iloc[place] > _MAX_STRETCH * ordered.iloc[place - 1] > 0.0:
+        # A lone small line may be a near copy of the reference, and no reason to hide the only real rival.
+        if ordered.iloc[place] > _MAX_DWARFING ** (1 + (place == 1)) * ordered.iloc[:place].median() > 0.0:
             return list(ordered.index[place:])
     return []
 

@@ -26,8 +26,8 @@ def provenance(record: Record) -> list[Section]:
             )
         )
     section.blocks.append(Section("config.toml, with every default", [Listing(config_text(record))], folded=True))
-    warnings = {one["text"] for one in record.get("warnings", ())}  # those stand beside the verdict
-    notes = [[Cell(note)] for note in record["notes"] if note not in warnings]
+    warnings = {one["text"].lower() for one in record.get("warnings", ())}  # those stand beside the verdict
+    notes = [[Cell(note)] for note in record["notes"] if note.removeprefix("Warning: ").lower() not in warnings]
     return [Section("Notes on this run", [Table([], notes)]), section] if notes else [section]
 
 

@@ -70,7 +70,9 @@ def _verdict(assessment: Assessment) -> Section:
             [Cell(name), *(Cell(one.headline, one.tone) for one in case.judgements)]
             for name, case in zip(case_names(cases), cases, strict=True)
         ]
-        section.blocks.append(Table([case_noun(cases).capitalize(), *questions], rows, labels=4))
+        table = Table(["", *questions], rows, labels=4)
+        title = f"The answers for each {case_noun(cases).replace('case', 'target and horizon')}"
+        section.blocks.append(Section(title, [table], folded=True) if len(rows) > _MAX_TARGETS else table)
     return section
 
 

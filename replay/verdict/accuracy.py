@@ -8,10 +8,11 @@ from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.evaluation.contest import level_of, risk_losses
 from tickcast.replay.evaluation.scores import BENCHMARK, INPUT
 from tickcast.replay.figures import SIGNIFICANCE, listed, p_value, percent
-from tickcast.replay.verdict.judgement import Judgement, Row, Tone
+from tickcast.replay.verdict.judgement import Judgement, Row, Tone, preposition
 
 ACCURACY = "Is the combined forecast better than the benchmarks?"
-VAR_ACCURACY = "Does its VaR track the risk better than theirs?"
+VAR_ACCURACY = "Does its VaR track the risk better than the others'?"
+_LARGE_GAP = 0.5  # in log score
 
 Answer = tuple[Tone, str, str]  # with a headline and a claim
 
@@ -25,6 +26,8 @@ def judge_accuracy(scores: Sequence[Row]) -> Judgement:
         advice = "Add another model to the config to compare with."
         return Judgement(ACCURACY, "muted", "There is no benchmark", advice, "it has no benchmark")
     sides = {row["model"]: side(row, "log_score") for row in rivals}
+    # A model that fails wildly now and then has a large gap, but too erratic a one for the test.
+    erratic = {row["model"] for row in rivals if sides[row["model"]] == 0 and row["gap_log_score"] < -_LARGE_GAP}
     sentences = []
     for role, plural in ((BENCHMARK, "the benchmarks"), (INPUT, "its own inputs")):
         own = [row["model"] for row in rivals if row["role"] == role]
@@ -33,14 +36,15 @@ def judge_accuracy(scores: Sequence[Row]) -> Judgement:
             for wanted, form in (
                 (-1, "it is clearly worse than {}"),
                 (1, "it is clearly better than {}"),
+                ("erratic", "it is far ahead of {}, but on too few outcomes for the test to confirm it"),
                 (0, "its difference from {} could be chance"),
                 (None, "it cannot be tested against {} (too few outcomes, or the same forecasts)"),
             )
-            if (names := [model for model in own if sides[model] == wanted])
+            if (names := [model for model in own if ("erratic" if model in erratic else sides[model]) == wanted])
         ]
         sentences += [f"Among {plural}, {'; '.join(clauses)}."] * bool(clauses)
     if best := next((row for row in rivals if row["role"] == INPUT), None):
-        sentences.append(_against_best_input(best))
+        sentences.append(_against_best_input(best, next(row for row in scores if row["model"] == PUBLISHED)))
     if on_crps := [row["model"] for row in rivals if side(row, "crps") == -1]:
         sentences.append(f"On CRPS it is clearly worse than {listed(on_crps)}.")
     tone, headline, claim = _on_accuracy(rivals, sides, on_crps)
@@ -69,8 +73,10 @@ def _on_accuracy(rivals: Sequence[Row], sides: dict[str, int | None], on_crps: l
     return "neutral", "Not clearly: no significant difference", "it does about as well as the other models"
 
 
-def _against_best_input(row: Row) -> str:
-    gap, p = row["gap_log_score"], row["dm_p_log_score"]
+def _against_best_input(row: Row, published: Row) -> str:
+    gap, p = row["common_log_score"] - published["common_log_score"], row["dm_p_log_score"]
+    if not gap * row["gap_log_score"] > 0.0:  # the scoreboard's figure, unless that disagrees with the test's
+        gap = row["gap_log_score"]
     if math.isnan(p):
         return f"Its best input is {row['model']}."
     where = "ahead of" if gap <= 0 else "behind"
@@ -92,6 +98,8 @@ def judge_var_accuracy(scores: Sequence[Row], labels: Sequence[str]) -> Judgemen
     published = next(row for row in scores if row["model"] == PUBLISHED)
     sentences = [_against_best(published, judged, label, noun) for label in labels]
     sentences += [f"On quantile loss or FZ0 loss it is clearly better than {listed(beaten)}."] * bool(beaten)
+    if mixed := [row["model"] for row in judged if 1 in sides[row["model"]] and row["model"] not in beaten + winners]:
+        sentences.append(f"Against {listed(mixed)} it is clearly ahead on one loss, but behind on another.")
     sentences += [f"On one of these losses it is clearly worse than {listed(winners)}."] * bool(winners)
     answer: Answer
     if winners:
@@ -128,7 +136,7 @@ def record_against_rivals(scores: Iterable[Row], noun: str) -> str:
     for wanted, word in ((1, "better"), (-1, "worse")):
         by_share: dict[str, list[str]] = {}
         for name, count in Counter(name for name, row in rivals if side(row, "log_score") == wanted).most_common():
-            share = f"in {count:,} of {cases[name]:,} {noun}s" if count < max(cases.values()) else "throughout"
+            share = f"{preposition(noun)} {count:,} of {cases[name]:,} {noun}s" if count < max(cases.values()) else "throughout"
             by_share.setdefault(share, []).append(name)
         found = "; than ".join(f"{listed(names)} {share}" for share, names in by_share.items())
         sentences.append(f"clearly {word} than {found}" if found else f"never clearly {word} than another model")

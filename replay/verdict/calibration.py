@@ -70,7 +70,7 @@ def judge_var(row: Row, entry: Entry, overlap: int) -> Judgement:
     if faults:
         return _answer(_VAR, min(faults, key=lambda fault: WORST_FIRST.index(fault.tone)), sentences)
     if untested:
-        claim = "its VaR fails no test, though some lack the outcomes to run"
+        claim = "its VaR is not fully tested"
         return _answer(_VAR, _Fault("neutral", "Not proven: some tests lack the outcomes to run", claim), sentences)
     return _answer(_VAR, _Fault("good", "Yes: it passes every backtest", "its VaR passes every backtest"), sentences)
 

@@ -44,30 +44,37 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
     claims = sorted(groups, key=lambda claim: (-len(groups[claim]), severity[claim]))
     usual, worst = claims[0], min(claims, key=severity.__getitem__)
     question = examples[usual].question if len({one.question for _, one in judgements}) == 1 else "Is it calibrated?"
-    total, at = counted(len(judgements), noun), "at" if noun == "horizon" else "for"
+    at = preposition(noun)
+    total, tone = counted(len(judgements), noun), examples[worst].tone
     if len(claims) == 1:
-        everywhere = f"{at} both {noun}s" if len(judgements) == 2 else f"{at} all {total}"
-        return Judgement(
-            question, examples[usual].tone, f"{_opening(usual)}, {everywhere}", "", f"{usual} {everywhere}"
-        )
-    claim, tone = f"{at} {len(groups[usual]):,} of {total} {usual}", examples[worst].tone
-    if worst != usual and tone in ("bad", "caution"):
-        joint = "and" if examples[usual].tone in ("bad", "caution") else "but"
-        claim += f", {joint} {at} {len(groups[worst]):,} {worst}"
+        claim = f"{usual} {at} {f'both {noun}s' if len(judgements) == 2 else f'all {total}'}"
+        return Judgement(question, tone, _opening(claim), "", claim)
+    is_fault = {claim: one.tone in ("bad", "caution") for claim, one in examples.items()}
+    other = worst if worst != usual and is_fault[worst] else claims[1]
+    joint = "but" if is_fault[other] != is_fault[usual] else "and"
+    if len(judgements) == 2:
+        claim = f"{usual} ({groups[usual][0]}), {joint} {other} ({groups[other][0]})"
+    else:
+        second = f"{other} ({groups[other][0]})" if len(groups[other]) == 1 else f"{at} {len(groups[other]):,} {other}"
+        claim = f"{at} {len(groups[usual]):,} of {total} {usual}, {joint} {second}"
     sentences = [
         f"{_opening(at)} {counted(len(groups[own]), noun)}"
         + f" ({listed(groups[own])})" * (len(groups[own]) <= _MAX_NAMED)
         + f", {own}."
         for own in claims[:_MAX_SENTENCES]
+        if own not in (usual, other) or (own == other and 1 < len(groups[own]) <= _MAX_NAMED)  # else it is said above
     ]
-    if rest := sum(len(groups[own]) for own in claims[_MAX_SENTENCES:]):
+    if rest := sum(len(groups[own]) for own in claims[_MAX_SENTENCES:] if own != other):
         sentences.append(f"The table gives the answers for the other {rest:,}.")
-    if len(judgements) >= _MANY and tone in ("bad", "caution"):
+    if len(judgements) >= _MANY and is_fault[worst]:
         sentences.append("Some failures are chance, as each test rejects one sound forecast in twenty.")
-    failed = sum(one.tone == "bad" for _, one in judgements)
-    if tone == "bad" and 2 * failed < len(judgements):
+    if tone == "bad" and 2 * sum(one.tone == "bad" for _, one in judgements) < len(judgements):
         tone = "caution"
     return Judgement(question, tone, _opening(claim), " ".join(sentences), claim)
+
+
+def preposition(noun: str) -> str:
+    return {"horizon": "at", "target": "for"}.get(noun, "in")
 
 
 def _opening(clause: str) -> str:

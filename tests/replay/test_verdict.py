@@ -190,8 +190,7 @@ def test_a_target_that_is_no_return_shows_no_hits(run):
 def test_many_answers_make_a_sentence():
     usual, bad = Judgement("?", "good", "Yes", "", "it passes"), Judgement("?", "bad", "No", "", "it understates risk")
     answer = summarise([*((f"s{place}", usual) for place in range(9)), ("odd", bad)], "target")
-    assert answer.headline == "For 9 of 10 targets it passes, but for 1 it understates risk"
-    assert answer.detail == "For 9 targets, it passes. For 1 target (odd), it understates risk."
+    assert answer.headline == "For 9 of 10 targets it passes, but it understates risk (odd)"
     assert answer.tone == "caution"
 
 
