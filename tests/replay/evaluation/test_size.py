@@ -32,6 +32,7 @@ def p_values(generator, n, horizon, wrong):
         "independence": evaluation.independence(hits, horizon).p_value,
         "christoffersen": evaluation.christoffersen(hits, 0.05, horizon).p_value,
         "shortfall_test": evaluation.shortfall_test(outcome, VAR, ES, horizon).p_value,
+        "acerbi_szekely": evaluation.acerbi_szekely(outcome, VAR, ES, 0.05, horizon).p_value,
         "pit_uniformity": evaluation.pit_uniformity(stats.norm.cdf(outcome), horizon).p_value,
     }
 
