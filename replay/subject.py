@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -36,13 +36,14 @@ class Subject:
     config: Mapping[str, Any]
     recessions: list[list[str]]
     money: str = ""  # the units of a book's P&L, where they are known
+    data_units: Mapping[str, str] = field(default_factory=dict)  # by series, where the file says what they are
 
     @classmethod
     def of(cls, output_name: str, record: Mapping[str, Any]) -> "Subject":
         name = output_name.partition("/")[0]
         own = record.get("pipelines", {}).get(name, {"config": _UNKNOWN | {"name": name, "target": [name]}})
         money = record.get("books", {}).get(output_name, {}).get("units", "")
-        return cls(output_name, own["config"], record.get("recessions", []), money)
+        return cls(output_name, own["config"], record.get("recessions", []), money, record.get("units", {}))
 
     @property
     def target(self) -> str:
@@ -97,7 +98,7 @@ class Subject:
             "log_return": "growth, %" if is_growth else "log return, %",
             "log": f"natural log of {self.target}",
             "diff": f"change in {self.target}",
-            **dict.fromkeys(("none", ""), f"units of {self.target}"),
+            **dict.fromkeys(("none", ""), self.data_units.get(self.target, f"units of {self.target}")),
         }
         return words.get(transform, f"{self.target} | {transform}")
 

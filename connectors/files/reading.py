@@ -36,6 +36,7 @@ class Reading:
         self.whole: list[Data] = []  # events that are kept in memory: vintages and outside forecasts
         self.notes: list[str] = []
         self.fingerprints: dict[str, str] = {}
+        self.units: dict[str, str] = {}
         self.row_step = 0
 
     def add_files(self, paths: Sequence[str]) -> None:
@@ -68,7 +69,7 @@ class Reading:
                 self.add_table(frame_table(name, label, row_numbers.without_row_numbers(frame)))
 
     def add_file(self, source: Input) -> None:
-        events = read_macro_file(source, self.options)
+        events = read_macro_file(source, self.options, self.units)
         if events is None:
             for table in tables_in(source, self.options, self.notes):
                 with _naming_the_sheet(table):

@@ -34,7 +34,7 @@ class DataSource:
     """`series` is sorted. `notes` are for the user: what was chosen, and what looks wrong. `fingerprints` maps a file
     to its SHA-256. `lacks_zone` says that some times of day came without a time zone, and were taken as UTC.
     `row_step` is the time from one row to the next in data that has no times, and else 0. `framed` are the series of
-    FRED-MD and FRED-QD.
+    FRED-MD and FRED-QD, and `units` says what those measure once their transform codes are applied.
     """
 
     series: tuple[str, ...]
@@ -46,6 +46,7 @@ class DataSource:
     options: ReadOptions
     row_step: int
     framed: frozenset[str]
+    units: dict[str, str]
     _names: Names = field(repr=False)
     _merger: Merger = field(repr=False)
     _survey: Survey = field(repr=False)
@@ -169,6 +170,7 @@ def _finished(reading: Reading, what: str, common_names: bool) -> DataSource:
         options=reading.options,
         row_step=reading.row_step,
         framed=frozenset(name for event in reading.whole if isinstance(event, Frame) for name in event.series),
+        units=reading.units,
         _names=names,
         _merger=merger,
         _survey=survey,

@@ -1,5 +1,6 @@
 """The section that opens a report: the latest forecast, and how far it can be trusted."""
 
+import statistics
 from collections.abc import Sequence
 
 import pandas as pd
@@ -15,7 +16,7 @@ from tickcast.replay.report.outcomes import WHY_VAR_DIFFERS
 from tickcast.replay.subject import Subject
 from tickcast.replay.verdict.judgement import WORST_FIRST, Row
 
-_DENSITY = {"mean": "Mean", "sd": "Standard deviation", "q05": "5% quantile", "q50": "Median", "q95": "95% quantile"}
+_DENSITY = {"mean": "Mean", "sd": "Std. dev.", "q05": "5% quantile", "q50": "Median", "q95": "95% quantile"}
 _MAX_COLUMNS = 5  # horizons side by side
 _MAX_FANS = 12
 _MAX_NOWCASTS = 3  # targets that each get a section
@@ -64,8 +65,7 @@ def _section(assessment: Assessment, latest: pd.DataFrame) -> Section:
     note += f" The menu holds the {len(charted)} targets with the widest forecasts." * (len(charted) < len(names))
     fan = Chart("Recent outcomes, and the forecast from here", note, views, half=table.half)
     units = f" Units: {subject.units}." * (latest["units"].nunique() == 1)
-    own_units = " Each target is in its own units." * (not units)
-    return Section("Latest forecast", [table, fan], when + units + own_units)
+    return Section("Latest forecast", [table, fan], when + units)
 
 
 def _columns(subject: Subject, is_return: bool) -> dict[str, str]:
@@ -100,13 +100,17 @@ def _by_row(
     rows: Sequence[Row], subjects: dict[str, Subject], returns: set[str], columns: dict[str, str], caption: str
 ) -> Table:
     many, dated = len(subjects) > 1, len({row["origin"] for row in rows}) > 1
+    units = {name: subject.units for name, subject in subjects.items()}
+    mixed, usual = len(set(units.values())) > 1, statistics.median(row["sd"] for row in rows)
     table = []
     for row in rows[:_MAX_ROWS]:
-        subject, form = subjects[row["pipeline"]], decimals(row["sd"])
+        subject = subjects[row["pipeline"]]
+        form = decimals(row["sd"] if mixed or row["sd"] < usual / 10 else usual)  # so that the columns line up
         words = [subject.target] * many + [_what_for(row, subject)] + [subject.origin_name(row["origin"])] * dated
+        words += [units[row["pipeline"]]] * mixed
         shown = columns if row["pipeline"] in returns else _DENSITY
         table.append([*map(Cell, words), *(Cell(figure(row[name], form) if name in shown else "") for name in columns)])
-    labels = ["Target"] * many + ["For"] + ["Data up to"] * dated
+    labels = ["Target"] * many + ["For"] + ["Data up to"] * dated + ["Units"] * mixed
     caption += " Click a heading to sort."
     caption += f" These are {_MAX_ROWS:,} of {len(rows):,} rows." * (len(rows) > _MAX_ROWS)
     return Table([*labels, *columns.values()], table, caption, len(labels), sortable=True)
@@ -114,6 +118,8 @@ def _by_row(
 
 def _what_for(row: Row, subject: Subject) -> str:
     period, ahead = subject.outcome_name(row["origin"], row["horizon"]), subject.ahead(row["horizon"])
+    if not period and not pd.isna(row["outcome_time"]):
+        period = subject.period_name(row["outcome_time"])
     return f"{period} ({ahead})" if period else ahead
 
 

@@ -136,7 +136,11 @@ def record_against_rivals(scores: Iterable[Row], noun: str) -> str:
     for wanted, word in ((1, "better"), (-1, "worse")):
         by_share: dict[str, list[str]] = {}
         for name, count in Counter(name for name, row in rivals if side(row, "log_score") == wanted).most_common():
-            share = f"{preposition(noun)} {count:,} of {cases[name]:,} {noun}s" if count < max(cases.values()) else "throughout"
+            share = (
+                f"{preposition(noun)} {count:,} of {cases[name]:,} {noun}s"
+                if count < max(cases.values())
+                else "throughout"
+            )
             by_share.setdefault(share, []).append(name)
         found = "; than ".join(f"{listed(names)} {share}" for share, names in by_share.items())
         sentences.append(f"clearly {word} than {found}" if found else f"never clearly {word} than another model")

@@ -48,6 +48,17 @@ def test_var_is_judged_for_returns_alone(tmp_path, transform, as_returns, has_va
     assert ("Is its VaR calibrated?" in text, "Basel light do not apply" in text) == (has_var, not has_var)
 
 
+def test_a_report_opens_with_the_latest_forecast_at_the_levels_asked_for(tmp_path):
+    backtest = small_backtest(prices(), target="a", settings={"levels": [0.025]})
+    opening = report_of(backtest, tmp_path).read_text().partition("<h2>")[2].partition("<h2>")[0]
+    words = " ".join(re.sub(r"<[^>]*>", " ", opening).split())
+    assert words.startswith("Latest forecast Made with the data up to 2021-03-23. Units: log return, %.")
+    latest = backtest.forecasts.query("model == 'combined'").groupby("horizon").tail(1)
+    shown = re.search(r"2\.5% VaR (\S+) (\S+)", words).groups()
+    assert list(map(float, shown)) == pytest.approx(latest["var_025"].tolist(), abs=0.005)
+    assert "not simply minus the quantile" in words and "Backtest from 2020-01-" in words
+
+
 def test_the_page_works_offline_and_names_stay_text(open_page, tmp_path):
     backtest = small_backtest(prices(names=(ODD, "=1+1")), target="*")
     own = backtest.diagnostics.query("model == 'combined' and name == 'weight/early'")

@@ -20,10 +20,18 @@ _CODES = {
     6: ("log", 2),
     7: ("growth", 1),
 }
+_UNITS = {  # of what each code but the first leaves
+    2: "change in {}",
+    3: "change in the change in {}",
+    4: "100 times the natural log of {}",
+    5: "growth, %",
+    6: "change in growth, percentage points",
+    7: "change in growth, percentage points",
+}
 
 
-def read_panel(rows: Rows, apply_codes: bool) -> list[Data]:
-    """A frame for each month or quarter, named by its first day."""
+def read_panel(rows: Rows, apply_codes: bool, units: dict[str, str]) -> list[Data]:
+    """A frame for each month or quarter, named by its first day. `units` gets those of each series that is changed."""
     header, *rest = rows
     names = tuple(str(name).strip() for name in header[1:])
     labelled = {label: row for row in rest if (label := str(row[0]).strip(": ").lower()) in ("factors", "transform")}
@@ -36,6 +44,8 @@ def read_panel(rows: Rows, apply_codes: bool) -> list[Data]:
             )
         for place, code in enumerate(numbers(header, [labelled["transform"]])[0].tolist()):
             values[:, place] = _transformed(values[:, place], code, names[place])
+            if code in _UNITS:
+                units[names[place]] = _UNITS[int(code)].format(names[place])
     return [Frame(names, time, row) for time, row in zip(times, values, strict=True)]
 
 
