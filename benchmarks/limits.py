@@ -60,6 +60,7 @@ def peak_bandwidth(size: int) -> float:
 
 def _afresh(compiled: Any) -> Any:
     """A kernel that shares no code with the original or the cache, and nor do those that it calls."""
+    compiled = getattr(compiled, "dispatcher", compiled)  # a routine's
     function = compiled.py_func
     called = {name: function.__globals__.get(name) for name in function.__code__.co_names if name != function.__name__}
     names = function.__globals__ | {name: _afresh(one) for name, one in called.items() if is_jitted(one)}
@@ -70,7 +71,7 @@ def _afresh(compiled: Any) -> Any:
 def vector_share(compiled: Any) -> float:
     """The share of a kernel's floating-point instructions that work on vectors. The kernel must have been called."""
     fresh = _afresh(compiled)  # code that comes from numba's cache cannot be inspected
-    fresh.compile(compiled.signatures[0])
+    fresh.compile(getattr(compiled, "dispatcher", compiled).signatures[0])
     code = fresh.inspect_llvm(fresh.signatures[0])
     operands = re.findall(r"= f(?:add|sub|mul|div) (?:[a-z]+ )*?(<\d+ x double>|double) ", code)
     return sum(operand != "double" for operand in operands) / max(len(operands), 1)
