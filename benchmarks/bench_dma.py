@@ -15,11 +15,10 @@ import numpy as np
 
 from benchmarks import limits
 from benchmarks.measure import Figure, best_seconds, growth, in_turns
+from tests.support.one_bank import OneBank
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.device import CPU, Device
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.experts.dma.bank import KalmanBank
-from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma
@@ -80,12 +79,12 @@ def numpy_update(by_size: bool) -> Work:
     return lambda: bank.step(*next(rows))
 
 
-def new_bank(optional: int = OPTIONAL, device: Device = CPU, **changes: Any) -> KalmanBank:
+def new_bank(optional: int = OPTIONAL, device: Device = CPU, **changes: Any) -> OneBank:
     settings = DmaSettings.model_validate(model(optional) | changes)
-    return KalmanBank(settings, ModelSpace(settings, device), 1, device)
+    return OneBank(settings, 1, device)
 
 
-def update(bank: KalmanBank) -> Work:
+def update(bank: OneBank) -> Work:
     rows = itertools.cycle([(float(y), np.r_[1.0, x]) for y, *x in sample(SAMPLE, bank.space.optional)])
 
     def work() -> None:
@@ -169,7 +168,7 @@ def by_size() -> list[Figure]:
 def against_limits() -> list[Figure]:
     bank = new_bank()
     work = on_one_thread(update(bank))
-    state = sum(array.nbytes for array in (bank.models, bank.theta, bank.gain, bank.covariance))
+    state = sum(array.nbytes for array in bank.banks.filters[:4])
     flops = ALONE * LANES * (6 * bank.space.entries + 12 * bank.space.rows)
     arithmetic = limits.written_on_vectors("Matrix arithmetic, over the update's time", flops, work, dma._step)
     traffic, most = 2 * ALONE * state / best_seconds(work, 100), limits.peak_bandwidth(state)

@@ -1,5 +1,6 @@
-"""The two filters of `clusters`, on one thread. The error is the share of weight on the wrong cluster, averaged over
-400 ticks whose sd switches between 1 and 3. Each bootstrap filter has the draws that fill the M-Filter's time."""
+"""The two filters of `clusters`, for one target and so on one thread. The error is the share of weight on the wrong
+cluster, averaged over 400 ticks whose sd switches between 1 and 3. Each bootstrap filter has the draws that fill the
+M-Filter's time."""
 
 import time
 from typing import Any
@@ -11,14 +12,14 @@ from benchmarks.measure import Figure
 from tests.engine.combiners.clusters.scripted import TWO_NORMALS, log_scores, path
 from tests.engine.combiners.clusters.scripted import run as run_over
 from tests.reference import grid_filter
+from tests.reference.multivariate import Mixture
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.device import CPU
-from tickcast.engine.combiners.clusters.m_filter import MFilter
-from tickcast.engine.combiners.clusters.mixtures import Mixture
+from tickcast.engine.combiners.clusters.filtering import law_of
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
 from tickcast.engine.densities.density import Density
 from tickcast.engine.kernels.cpu import cluster_link, particles
-from tickcast.engine.kernels.layouts.filters import MAX_COMPONENTS, NODES
+from tickcast.engine.kernels.layouts.filters import MAX_COMPONENTS, NODES, draw_count, work_rows
 
 TITLE = "The M-Filter and the bootstrap filter"
 OUTCOMES = grid_filter.regimes(400)
@@ -52,10 +53,11 @@ def accuracy(case: str, experts: dict[str, Density], weights: Floats, scores: Fl
 
 def kernels(clusters: int = 4) -> list[Figure]:
     """At the paper's size: four clusters with stochastic incompleteness, four components, 10,000 draws."""
-    own = MFilter(ClustersSettings(inputs=("a",), draws=10_000), clusters, CPU, int)
-    draws, work, logs, weights, link = own.draws, own.work, own.log_weights, own.weights, own.dynamics.link
-    (rows, n), k, random = draws.shape, MAX_COMPONENTS, np.random.default_rng(0)
-    mixture = Mixture.normal(np.full(k, 1 / k), random.normal(size=(k, rows)), np.tile(np.eye(rows), (k, 1, 1)))
+    (link, rows), n = law_of(ClustersSettings(inputs=("a",)), clusters), draw_count(10_000)
+    draws, work, logs, weights = (CPU.zeros(shape) for shape in ((rows, n), (work_rows(rows, clusters), n), n, n))
+    k, random = MAX_COMPONENTS, np.random.default_rng(0)
+    scales = np.tile(np.eye(rows), (k, 1, 1))
+    mixture = Mixture(np.full(k, 1 / k), random.normal(size=(k, rows)), scales, np.full(k, np.inf))
     ends, whitened, table = mixture.allot(n).cumsum(), mixture.whitened(), random.normal(size=(clusters, NODES))
     offsets, slopes, decay, triangle = np.zeros(clusters), np.ones(clusters), np.zeros(rows), rows * (rows + 1)
     weights[:] = 1.0 / n

@@ -5,12 +5,10 @@ import numpy as np
 import tickcast
 from benchmarks.measure import shared_file
 from benchmarks.papers._tables import markdown_table
+from tests.support.one_bank import OneBank
 from tickcast.engine.base.arrays import Floats
-from tickcast.engine.base.device import CPU
-from tickcast.engine.experts.dma.bank import KalmanBank
-from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
-from tickcast.engine.kernels.layouts.dma import BEST_MEAN
+from tickcast.engine.kernels.layouts.components import MEAN
 
 FILTERS = {
     "OLS": {"beta": 0, "kappa": 1},
@@ -36,9 +34,9 @@ TABLES_3_AND_4 = {
 
 def _rmse(own: dict[str, object], y: Floats, x: Floats) -> float:
     settings = DmaSettings.model_validate({"always": ["a", "b"], "alpha": 1, "prior_variance": 10, **own})
-    bank, forecasts = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU), np.empty(len(y))
+    bank, forecasts = OneBank(settings), np.empty(len(y))
     for t, row in enumerate(x):
-        forecasts[t] = bank.step(y[t - 1], row, row)[BEST_MEAN]  # the first step learns nothing
+        forecasts[t] = bank.step(y[t - 1], row, row).best[0, MEAN, 0]  # the first step learns nothing
     return float(np.sqrt(np.mean((y - forecasts)[20:] ** 2)))
 
 

@@ -212,7 +212,8 @@ class Density:
         """Nearly the same density, with near-identical components merged. One with regions is returned as it is."""
         if self.region_weights.size:
             return self
-        return Density(mixture.reduce(self.components, None, mixture.workspace(self.components.shape[1]))[0])
+        merged, _, (count,) = mixture.reduce_rows(np.ascontiguousarray(self.components)[None])
+        return Density(merged[0, :, :count])
 
     def rescaled(self, shift: float, scale: float) -> "Density":
         """The density of shift + scale X.

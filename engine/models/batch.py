@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from tickcast.engine.base.arrays import Bools, Floats
+from tickcast.engine.base.arrays import Bools, DeviceArray, Floats
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.settings import Settings
 from tickcast.engine.base.stateful import State
@@ -28,22 +28,26 @@ class Predictions:
     """A `Prediction` for each target. A `memo` other than None comes back to `learn` with the outcomes.
 
     `each` holds the `Prediction` objects themselves, where per-target models made them, and so any bank's `Members`.
+    A batched bank gives `bank` (targets, 5, n) instead: each target's `Members.components`, present or not.
     """
 
     densities: Densities
     diagnostics: Diagnostics = NO_DIAGNOSTICS
     memo: Any = None
     each: Sequence[Prediction | None] | None = None
+    bank: DeviceArray | None = None
 
     def by_target(self) -> Sequence[Prediction | None]:
         if self.each is None:
             self.each = [
-                None if density is None else Prediction(density, self.diagnostics.row(row))
+                None if density is None else Prediction(density, self.diagnostics.row(row), self.members(row))
                 for row, density in enumerate(self.densities.objects())
             ]
         return self.each
 
     def members(self, row: int) -> Members | None:
+        if self.bank is not None:
+            return Members(self.bank[row])
         prediction = self.each[row] if self.each else None
         return prediction.members if prediction else None
 

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from tickcast.engine.combiners.clusters.filtering import Dynamics
-from tickcast.engine.combiners.clusters.mixtures import Mixture
+from tickcast.engine.combiners.clusters.filtering import WeightFilters
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.experts.dma.bank import KalmanBank
-from tickcast.engine.experts.dma.model_space import ModelSpace
+from tickcast.engine.experts.dma.bank import KalmanBanks
 from tickcast.engine.experts.dma.settings import DmaSettings
+from tickcast.engine.kernels.cpu.dma_inputs import prepare
+from tickcast.engine.kernels.cpu.volatility_driven import LINK_COLUMNS
 from tickcast.engine.kernels.layouts import garch as at
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, SKEW, TAIL, WEIGHT
 from tickcast.engine.kernels.layouts.dma import MAX_REGRESSORS
-from tickcast.engine.kernels.layouts.filters import MAX_CLUSTERS, NODES, draw_count, work_rows
+from tickcast.engine.kernels.layouts.filters import CONVERGED, FROZEN, MAX_CLUSTERS, NODES, SEEDING, SEQUENTIAL, Pools
 
 
 def downloaded(device, **arrays):
@@ -30,25 +30,52 @@ def random_components(random, n, spread=0.1):
     return components
 
 
-def dma(device, horizon=1, fixed=2, choices=7, **settings):
-    """Outliers set off the perturbation, some outcomes are missing, and a dead regressor's variance meets its bound."""
+def dma(device, horizons=(1,), fixed=2, choices=7, targets=1, **settings):
+    """Outliers set off the perturbation, some outcomes are missing, and a dead regressor's variance meets its bound.
+
+    A second target begins late.
+    """
     names = [f"x{number}" for number in range(fixed + choices)]
     parsed = DmaSettings.model_validate({"always": names[:fixed], "optional": names[fixed:], **settings})
-    bank, random = KalmanBank(parsed, ModelSpace(parsed, device), horizon, device), np.random.default_rng(1)
-    x = random.normal(size=(41, 1 + len(names)))
-    x[:, 0], x[:, 2] = 1.0, 0.0
-    y = np.where(random.random(40) < 0.1, np.nan, x[:-1, -1] + random.standard_t(3, 40))
-    summaries = [bank.step(y[t], x[t + 1], x[t + (horizon == 1)], 1.02, 0.99) for t in range(40)]
-    return {"summaries": np.array(summaries), **bank.state(), "components": device.download(bank.components)}
+    banks, random, k = KalmanBanks(parsed, horizons, device), np.random.default_rng(1), 1 + len(names)
+    banks.add_targets(targets)
+    x = random.normal(size=(40, k, targets))
+    x[:, 2], x[:, 0] = 0.0, np.roll(x[:, -1], 1, axis=0) + random.standard_t(3, (40, targets))
+    x[random.random(40) < 0.1, 0] = x[:9, 0, 1:] = np.nan
+    state = np.zeros((targets, k, 3)), np.eye(k)[[0] * targets], np.zeros((targets, horizons[-1], k + 3))
+    counts, summaries = np.zeros((targets, 1 + len(horizons)), np.int64), []
+    for values in x:
+        values = np.vstack([values, values[[0] * len(horizons)]])
+        found = banks.step(*prepare(values, np.array(horizons), True, True, 3, 0.0, *state, counts))
+        summaries.append(np.concatenate([device.download(array) for array in found], axis=None))
+    return {"summaries": np.nan_to_num(summaries, nan=-9.0), **downloaded(device, **banks.filters._asdict())}
+
+
+def driven(device, targets=131):
+    """Through the warm-up and beyond it, with some forecasts and outcomes missing."""
+    random, kernels = np.random.default_rng(8), device.kernels("volatility_driven")
+    links, first = device.upload(np.eye(LINK_COLUMNS)[[1] * targets]), device.zeros((targets, 4, 2))
+    prior, kept, found = device.upload(np.full(5, 20.0)), device.upload(np.array([2, 0])), {}
+    for tick in range(12):
+        inputs = random.random((targets, COMPONENT_ROWS, 3)), random.integers(4, size=targets)
+        means = np.where(random.random(targets) < 0.1, 0.5, np.nan)[: targets * (tick % 2)]
+        results = kernels.forecast(links, *map(device.upload, inputs), means, 2, device.upload(inputs[0][:, 0]), kept)
+        outcomes = np.where(random.random(targets) < 0.1, np.nan, random.standard_t(4, targets))
+        kernels.learn(links, first, prior, 0.99, results[-1], outcomes)
+        found[tick] = np.nan_to_num(np.concatenate([device.download(one) for one in results], axis=None), nan=-9.0)
+    return found | downloaded(device, links=links, first=first)
 
 
 def mixture(device, n, spread=0.1, groups=0, weight=1.0):
     random, kernels = np.random.default_rng(n), device.kernels("mixture")
     components = random_components(random, n, spread)
     components[WEIGHT] *= weight
-    labels = device.upload(random.integers(-1, groups, n)) if groups else None
-    reduced, own_groups = kernels.reduce(device.upload(components), labels, kernels.workspace(n))
-    return {"log weights": np.log(reduced[WEIGHT]), "components": reduced[MEAN:], "groups": own_groups}
+    labels, total = device.upload(random.integers(-1, groups, n)) if groups else None, device.zeros((1, 1))
+    found = kernels.reduce_rows(device.upload(components[None]), None, labels)
+    kernels.normalise(found[0], found[2], total)
+    (reduced,), (own_groups,), (count,) = map(device.download, found)
+    logs = {"log weights": np.log(reduced[WEIGHT, :count]), "log total": np.nan_to_num(np.log(device.download(total)))}
+    return logs | {"components": reduced[MEAN:, :count], "groups": own_groups[:count]}
 
 
 def mixtures(device):
@@ -105,60 +132,80 @@ def members(device, n, clusters, heavy=True):
     features, labels = device.upload(random.normal(size=(n, 3))), device.upload(random.integers(-1, clusters, n))
     records, found = device.upload(random.random((2, n)) * (random.random(n) < 0.8)), {}
     kernels.describe(components, own)
-    for flag in (True, False):
-        found[f"weigh {flag}"] = kernels.weigh(
-            components, labels, records, random.normal(0, 9, clusters), flag, weighted
-        )
-        found[f"weighted {flag}"] = device.download(weighted)
-        found[f"assign {flag}"] = kernels.assign(components, features, random.normal(size=(clusters, 3)), flag, labels)
+    centroids, seen = device.upload(random.normal(size=(clusters, 3))), device.zeros(clusters)
+    for rule, rate in ((FROZEN, 0.9), (SEEDING, 1.0), (SEQUENTIAL, 0.0), (CONVERGED, 0.5)):
+        tilts, sums, flag = device.upload(random.normal(0, 9, clusters)), device.zeros((clusters, 3)), rate > 0.7
+        kernels.weigh(components, labels, records, tilts, flag, weighted, sums)
+        kernels.k_means(components, features, rule, rate, centroids, seen, labels)
         kernels.record(components, 2.5 if flag else 40.0, 0.9, records)
+        arrays = downloaded(device, sums=sums, weighted=weighted, centroids=centroids, seen=seen)
+        found |= {f"{name} {rule}": array for name, array in arrays.items()}
     return found | downloaded(device, own=own, labels=labels, records=records)
 
 
-def tables(device):
-    """Clusters of no part, of one and of hundreds, at a usual outcome and at absurd ones."""
-    components, ends = random_components(np.random.default_rng(6), 300, spread=0.5), np.array([0, 1, 290, 290, 300])
-    tabulate = partial(device.kernels("cluster_members").tabulate, components, ends, np.array([0.0, 0.1, 50.0]))
-    return {outcome: tabulate(outcome) for outcome in (2.0, -1e4, 1e200)}
-
-
-def particles(device, clusters, dofs, asked=270, **settings):
-    """One round of a filter: draw, weigh, forecast, take an EM step's sums, resample."""
-    parsed = ClustersSettings.model_validate({"inputs": ["a"], **settings})
-    dynamics, random, n, k = Dynamics(parsed, clusters), np.random.default_rng(5), draw_count(asked), len(dofs)
-    rows, kernels, links = dynamics.rows, device.kernels("particles"), device.kernels("cluster_link")
-    roots = random.normal(size=(k, rows, 2 * rows))
-    scales = roots @ roots.swapaxes(1, 2) * (9 / rows)
-    mixed = Mixture(np.full(k, 1 / k), random.normal(size=(k, rows)), scales, np.array(dofs))
-    draws, chosen = device.upload(random.normal(size=(rows, n))), device.zeros((rows, n))
-    work, logs, prior, weights = device.zeros((work_rows(rows, clusters), n)), *(device.zeros(n) for _ in range(3))
-    ends, key = mixed.allot(n).cumsum(), 2**63 - 5
-    kernels.draw(
-        key, mixed.means, np.linalg.cholesky(scales), mixed.dofs, ends, random.random(rows), draws, draws, work
+def pools(device, nodes, tilted):
+    """Clusters of no component, of one, of hundreds and of a whole density, at usual outcomes and at absurd ones."""
+    random, kernels, shape = np.random.default_rng(6), device.kernels("cluster_pools"), (5, 4)
+    rows = np.array([random_components(random, 200, spread=0.5) for _ in range(5)])
+    rows[:, WEIGHT] = random.random((5, 200)) / 100
+    components, counts = device.upload(rows), device.upload(np.array([1, 200, 0, 7, 3]))
+    links = device.zeros(shape), device.zeros(shape), device.zeros((5, nodes))
+    own = Pools(device.zeros((5, COMPONENT_ROWS, 600)), device.zeros(shape, np.int64), *links)
+    census = device.upload(random.uniform(1, 2, (5, 1, 3)) * np.array([0, 1, 1, 0])[:, None])
+    tilts, narrowest = device.upload(random.normal(0, 3, shape)), device.zeros(5)
+    past, arrays = device.upload(np.array([[30.0, 1.0, 50.0], [5.0, 0.0, 1.0]])[[0, 1, 0, 1, 0]]), (*own[:2], census)
+    kernels.add_input(components, counts, np.empty(0), 0, tilts, *arrays, narrowest)
+    kernels.add_bank(components, device.upload(np.sort(random.integers(2, size=(5, 200)))), counts, 1, *arrays)
+    kernels.add_input(components, counts, np.array([0, 0.01, 0, 0, 0]), 3, tilts, *arrays, narrowest)
+    shares, wanted = device.upload(random.random(nodes)), np.arange(5) < 4
+    present = kernels.link(census, tilts, tilted, past, narrowest, shares, wanted, tuple(own))
+    masses, figures = random.random((*shape, nodes)) * (random.random((*shape, nodes)) < 0.8), device.zeros((5, 15))
+    mixed, sizes = kernels.mix(
+        tuple(own), device.upload(masses), census, device.upload(random.random((5, 5))), 3, figures
     )
-    kernels.fill(random.normal(size=k), ends, logs)
-    found = {"prior ess": kernels.normalise(logs, prior)}
-    offsets, slopes = random.normal(size=clusters), random.random(clusters)
-    offsets[1:2] = -math.inf
-    found["masses"], found["means"] = links.expect(draws, dynamics.link, offsets, slopes, prior, work)
-    table = random.normal(size=(clusters, NODES if parsed.incompleteness == "stochastic" else 1))
-    links.add_log_likelihood(draws, dynamics.link, offsets, slopes, table, logs, work)
-    for controlled in (False, True):
-        kernels.add_log_density(draws, *mixed.whitened(), -0.01, logs, work)
-        found[f"ess {controlled}"] = kernels.normalise(logs, weights)
-        sums = kernels.moments(draws, weights, prior, controlled, mixed.dofs, work)
-        found |= {f"moments {controlled} {order}": one for order, one in enumerate(sums)}
-    kernels.resample(key, weights, draws, chosen)
-    return found | downloaded(device, draws=draws, logs=logs, weights=weights, chosen=chosen)
+    found, whole = {}, np.where(np.arange(20).reshape(shape) == 7, -3.0, np.nan)
+    for y in (2.0, -1e4, 1e100):
+        tables, heard = kernels.tabulate(tuple(own), np.array([y, y, y, np.nan, y]), whole, past)
+        found |= {f"tables {y}": device.download(tables), f"heard {y}": device.download(heard)}
+    return found | downloaded(
+        device, present=present, mixed=mixed, sizes=sizes, figures=figures, past=past, **own._asdict()
+    )
+
+
+def filters(device, clusters, ticks=6, targets=2, **settings):
+    """Some ticks of forecasts and outcomes, in which a target is sometimes absent, and a cluster always is."""
+    parsed = ClustersSettings.model_validate({"inputs": ["a"], "draws": 270, **settings})
+    own, random, shape = WeightFilters(parsed, clusters, device), np.random.default_rng(5), (targets, clusters)
+    own.add_targets(targets)
+    nodes, offsets = NODES if parsed.incompleteness == "stochastic" else 1, random.normal(size=shape)
+    offsets[:, 1:2] = -math.inf
+    links = Pools(
+        None, *map(device.upload, (np.zeros(shape, int), offsets, random.random(shape), np.zeros((targets, nodes))))
+    )
+    tilts, found = device.zeros(shape), {}
+    for tick in range(ticks):
+        origins, keys = (
+            np.full(targets, 2 * tick),
+            np.full(targets, 2**63 - 5 - 99 * tick) - (not own.joint) * np.arange(targets),
+        )
+        present = device.upload((np.arange(targets) != tick).astype(int))
+        found[f"masses {tick}"] = device.download(own.forecast(links, present, origins, keys, tilts))
+        own.learn(links, device.upload(random.normal(0, 1 + tick % 2 * 3, (*shape, nodes))), present, origins, keys)
+    states = [own.row_state(row) for row in range(own.size)]
+    found |= {row: np.concatenate(state.get("carry", [[]]), axis=None) for row, state in enumerate(states)}
+    return found | downloaded(device, tilts=tilts, status=own.arrays.status, particles=own.arrays.particles)
 
 
 CASES = {
     "dma perturbed": partial(dma, beta=[0, 1e-3, 0.1]),
-    "dma constant": partial(dma, horizon=3, filter="constant", forgetting=[0.6, 0.99, 1], dof=5, floor=0),
+    "dma constant": partial(
+        dma, horizons=(1, 3), targets=2, choices=5, filter="constant", forgetting=[0.6, 0.99, 1], dof=5, floor=0
+    ),
     "dma varying": partial(dma, choices=1, filter="varying", rho=[0.1, 1, 3], kappa=[0.9, 0.97, 1]),
     "dma many subsets": partial(dma, choices=9, beta=0.01),
     "dma one model": partial(dma, choices=0, beta=0),
     "dma widest": partial(dma, fixed=MAX_REGRESSORS - 2, choices=1, filter="constant", forgetting=0.8),
+    "volatility-driven": driven,
     "mixture of one": partial(mixture, n=1),
     "mixture of none": partial(mixture, n=129, weight=0.0),
     "mixture in groups": partial(mixture, n=389, groups=5),
@@ -172,9 +219,16 @@ CASES = {
     },
     "members of a few": partial(members, n=3, clusters=2, heavy=False),
     "members": partial(members, n=1003, clusters=MAX_CLUSTERS),
-    "cluster tables": tables,
-    "particles of one cluster": partial(particles, clusters=1, dofs=[math.inf], incompleteness="none"),
-    "particles normal": partial(particles, clusters=4, dofs=[math.inf] * 2, asked=1100, step_spread=0.5),
-    "particles t": partial(particles, clusters=3, dofs=[3.0, 4.0, 30.0], incompleteness="constant", step_spread=0.5),
-    "particles widest": partial(particles, clusters=MAX_CLUSTERS, dofs=[6.0] * 4, link="members", step_spread=0.5),
+    "pools": partial(pools, nodes=1, tilted=True),
+    "pools by node": partial(pools, nodes=3, tilted=False),
+    "filter of one cluster": partial(filters, clusters=1, ticks=3, incompleteness="none"),
+    "filters with the early exit": partial(filters, clusters=4, targets=3, incompleteness="none", ess_threshold=0.01),
+    "filters with MitISEM": partial(
+        filters, clusters=3, ticks=4, incompleteness="constant", step_spread=0.5, ess_threshold=1
+    ),
+    "filters joint": partial(filters, clusters=3, ticks=3, targets=3, joint=True, reversion=0.0),
+    "filters bootstrap": partial(filters, clusters=4, filter="bootstrap", draws=1100, step_spread=0.5, reversion=1.0),
+    "filters widest": partial(
+        filters, clusters=MAX_CLUSTERS, ticks=2, link="members", step_spread=0.5, ess_threshold=0.001
+    ),
 }

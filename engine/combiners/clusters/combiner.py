@@ -7,130 +7,174 @@ where g_j is cluster j's pool with each member widened by the variance s_j, and 
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields
+from itertools import accumulate
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import Bools, DeviceArray, Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.stateful import State
-from tickcast.engine.combiners.clusters.filtering import Evidence
+from tickcast.engine.base.target_rows import TargetRows
+from tickcast.engine.clocks.protocol import Tick
 from tickcast.engine.combiners.clusters.learning import Learning
 from tickcast.engine.combiners.clusters.members import MemberWeights
-from tickcast.engine.combiners.clusters.pools import Pools
+from tickcast.engine.combiners.clusters.pools import Issued
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.densities.density import Density
-from tickcast.engine.features.transforms import Standardise
+from tickcast.engine.densities.batch import Densities
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
-from tickcast.engine.kernels.layouts.filters import LOWEST_NODE, MIN_LOG_WEIGHT, NODE_STEP, NODES
-from tickcast.engine.models.context import Context
-from tickcast.engine.models.protocols import Combiner, Members, Prediction
+from tickcast.engine.kernels.layouts.filters import LOWEST_NODE, NODE_STEP, NODES, Pools
+from tickcast.engine.models.batch import BatchModel, Predictions
+from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 
-_ENOUGH_OUTCOMES = 20  # until then, the narrowest input's variance stands in for the target's
+_REDUCE_ABOVE = 16  # components
+_MOMENTS = ("count", "mean", "squares")
+_NONE_WHOLE: Floats = np.empty(0)
 
 
-class Clusters(Combiner):
+class _Memory(TargetRows):
+    """One horizon's `tilts` and `past`, as `kernels.cpu.cluster_pools` describes them."""
+
+    tilts: DeviceArray
+    past: DeviceArray
+
+
+class Clusters(BatchModel):
+    """All targets step together. Only a bank's members, which are many already, are clustered a target at a time."""
+
     Settings = ClustersSettings
-    state_fields = ("banks", "outcomes", "tilts")
 
-    def __init__(self, settings: ClustersSettings, context: Context) -> None:
+    def __init__(self, settings: ClustersSettings, context: BatchContext) -> None:
         super().__init__(settings, context)
-        self.settings = settings
-        self.names = settings.cluster_names()
-        key = f"clusters/{context.name}" if settings.joint else f"clusters/{context.name}/{context.target}"
-        self.learning = context.shared(key, lambda: Learning(settings, context))
-        self.banks = {bank: MemberWeights(settings, self.device) for bank in self.learning.allocations}
-        self.outcomes = {horizon: Standardise() for horizon in context.config.horizons}
-        self.tilts = {horizon: np.zeros(len(self.names)) for horizon in context.config.horizons}  # the last mean of v
-        stochastic = settings.incompleteness == "stochastic"
-        grid = np.exp(LOWEST_NODE + NODE_STEP * np.arange(NODES)) if stochastic else np.ones(1)
-        self._shares = grid * (0.0 if settings.incompleteness == "none" else settings.incompleteness_share)
-
-    def predict(self, horizon: int, inputs: Sequence[Prediction | None]) -> Prediction | None:
-        if not any(inputs):
-            return None
-        pools, sizes = self._gather(horizon, inputs)
-        if not sizes.any():
-            return None
-        origin, learner = self.learning.tick, self.learning.filters[horizon]
-        masses, self.tilts[horizon] = learner.forecast(origin, pools.offsets, pools.slopes)
-        memo: State = {"origin": origin, "pools": [getattr(pools, field.name) for field in fields(pools)], "issued": {}}
-        if self.settings.within == "likelihood":
-            for name, prediction in zip(self.settings.inputs, inputs, strict=True):
-                if prediction and name in self.settings.clusters:
-                    memo["issued"][f"{name}/{horizon}"] = self.device.download(
-                        self._members(name, prediction).components
-                    )
-        return Prediction(pools.mix(masses), learner.diagnostics | self._describe(pools, masses, sizes), memo=memo)
-
-    def update(self, horizon: int, memo: State, outcome: float) -> None:
-        pools = Pools(*memo["pools"])
-        table = pools.tabulate(outcome, self.device)
-        self.learning.add(horizon, memo["origin"], Evidence(pools.offsets, pools.slopes, table))
-        for bank, components in memo["issued"].items():
-            self.banks[bank].record(components, outcome)
-        self.outcomes[horizon](outcome)
-
-    def _gather(self, horizon: int, inputs: Sequence[Prediction | None]) -> tuple[Pools, Floats]:
-        """This tick's clusters, and how many members each has."""
-        components, groups = [np.empty((COMPONENT_ROWS, 0))], [np.empty(0, np.int64)]
-        whole: list[Density | None] = [None] * len(self.names)
-        sums, tilts, first = np.zeros((len(self.names), 3)), self.tilts[horizon], 0
-        for name, prediction in zip(self.settings.inputs, inputs, strict=True):
-            stop = first + self.settings.clusters.get(name, 1)
-            if prediction and name in self.settings.clusters:
-                bank, members = f"{name}/{horizon}", self._members(name, prediction)
-                labels = self.learning.labels(bank, members)
-                own_components, own_groups, sums[first:stop] = self.banks[bank].pool(members, labels, tilts[first:stop])
-                components.append(own_components)
-                groups.append(own_groups + first)
-            elif prediction:
-                weight = math.exp(max(min(tilts[first], 0.0), MIN_LOG_WEIGHT))  # as `weigh` gives it for one member
-                sums[first] = 1.0, weight, weight
-                if prediction.density.region_weights.size:
-                    whole[first] = prediction.density
-                else:
-                    components.append(prediction.density.components)
-                    groups.append(np.full(components[-1].shape[1], first))
-            first = stop
-        variances = self._shares * self._variance(horizon, inputs)
-        pools = Pools(
-            np.concatenate(components, axis=1), np.concatenate(groups), whole, *self._link(sums, tilts), variances
-        )
-        return pools, sums[:, 0]
-
-    def _link(self, sums: Floats, tilts: Floats) -> tuple[Floats, Floats]:
-        """Each cluster's logit as offset + slope v, from the sums of `weigh`.
-
-        Under w = softmax(B v) it is log sum_i exp(b_i v). That is a line for equal b, and else is taken as its tangent.
-        """
-        present = sums[:, 0] > 0.0
-        if self.settings.link == "clusters":
-            return np.where(present, 0.0, -np.inf), np.ones(present.size)
-        totals = np.where(present, sums[:, 1], 1.0)
-        slopes = sums[:, 2] / totals
-        return np.where(present, np.log(totals) + np.maximum(tilts, 0.0) - slopes * tilts, -np.inf), slopes
-
-    def _variance(self, horizon: int, inputs: Sequence[Prediction | None]) -> float:
-        past = self.outcomes[horizon]
-        if past.count >= _ENOUGH_OUTCOMES and past.sd:
-            return past.sd**2
-        return min(prediction.density.sd for prediction in inputs if prediction) ** 2
-
-    def _members(self, name: str, prediction: Prediction) -> Members:
-        if prediction.members is None:
-            where = f"models.{self.context.name}.clusters"
-            raise TickcastError(f"{where}: '{name}' is one density, not a bank of them. Take it out of this table.")
-        return prediction.members
-
-    def _describe(self, pools: Pools, masses: Floats, sizes: Floats) -> dict[str, float]:
-        weights = masses.sum(axis=1)
-        groups = {"weight": weights, "size": sizes}
-        if self.settings.incompleteness != "none":
-            widened = [density is None for density in pools.whole]
-            groups["incompleteness"] = widened * (masses @ pools.variances) / np.maximum(weights, 1e-300)
-        return {
-            f"{group}/{name}": value
-            for group, values in groups.items()
-            for name, value in zip(self.names, values.tolist(), strict=True)
+        self.settings, self.names = settings, settings.cluster_names()
+        self.learning = Learning(settings, context)
+        self.banks: list[dict[str, MemberWeights]] = []
+        self.memories = {
+            horizon: _Memory(self.device, tilts=np.zeros(len(self.names)), past=np.zeros(len(_MOMENTS)))
+            for horizon in context.config.horizons
         }
+        stochastic, widened = settings.incompleteness == "stochastic", settings.incompleteness != "none"
+        grid = np.exp(LOWEST_NODE + NODE_STEP * np.arange(NODES)) if stochastic else np.ones(1)
+        self._shares = self.device.upload(grid * settings.incompleteness_share * widened)
+        self._firsts = [0, *accumulate(settings.clusters.get(name, 1) for name in settings.inputs)]
+        self._own = self.learning.filters[context.config.horizons[0]].diagnostics
+        groups = ("weight", "size", "incompleteness")[: 2 + widened]
+        self._columns = (*self._own, *(f"{group}/{name}" for group in groups for name in self.names))
+        self._kernels, self._mixture = self.device.kernels("cluster_pools"), self.device.kernels("mixture")
+
+    def add_targets(self, count: int) -> None:
+        for rows in (super(), self.learning, *self.memories.values()):
+            rows.add_targets(count)
+        for _ in range(count):
+            self.banks.append({bank: MemberWeights(self.settings, self.device) for bank in self.learning.banks})
+
+    def update(self, tick: Tick) -> None:
+        self.learning.update()
+
+    def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
+        device, memory, filters = self.device, self.memories[horizon], self.learning.filters[horizon]
+        census, narrowest = device.zeros((self.size, len(self.names), 3)), device.zeros(self.size)
+        issued = self._gather(horizon, inputs, wanted, census, narrowest)
+        issued.keys = self.learning.keys(horizon, issued.origins)
+        pools, tilted = tuple(issued.pools), self.settings.link == "members"
+        present = self._kernels.link(census, memory.tilts, tilted, memory.past, narrowest, self._shares, wanted, pools)
+        masses = filters.forecast(issued.pools, present, issued.origins, issued.keys, memory.tilts)
+        figures = device.empty((self.size, len(self._columns)))
+        components, counts = self._kernels.mix(pools, masses, census, filters.arrays.status, len(self._own), figures)
+        if components.shape[2] > _REDUCE_ABOVE:
+            components, _, counts = self._mixture.reduce_rows(components, counts, None, _REDUCE_ABOVE)
+        densities, diagnostics = Densities(components, counts, device), Diagnostics(self._columns, figures, device)
+        if issued.whole:
+            densities = issued.with_whole(densities, diagnostics.on_host()[:, len(self._own) :][:, : len(self.names)])
+        return Predictions(densities, diagnostics, issued)
+
+    def learn(self, horizon: int, memo: Issued, outcomes: Floats) -> None:
+        past = self.memories[horizon].past
+        tables, heard = self._kernels.tabulate(tuple(memo.pools), outcomes, memo.whole_logs(outcomes), past)
+        keys = self.learning.keys(horizon, memo.origins) if memo.keys is None else memo.keys
+        self.learning.filters[horizon].learn(memo.pools, tables, heard, memo.origins, keys)
+        for row, banks in memo.members.items():
+            for bank, components in banks.items() if not math.isnan(outcomes[row]) else ():
+                self.banks[row][bank].record(components, float(outcomes[row]))
+
+    def _gather(
+        self, horizon: int, inputs: Sequence[Predictions], wanted: Bools, census: DeviceArray, narrowest: DeviceArray
+    ) -> Issued:
+        """This tick's clusters, not yet linked."""
+        device, shape, tilts = self.device, (self.size, len(self.names)), self.memories[horizon].tilts
+        members: dict[int, dict[str, Floats]] = {}
+        banks = [
+            self._pool_bank(horizon, number, source, wanted, census, members) for number, source in enumerate(inputs)
+        ]
+        width = sum(
+            max((own[0].shape[2] for own in bank.values()), default=0) if bank is not None else source.densities.width
+            for bank, source in zip(banks, inputs, strict=True)
+        )
+        pooled, ends = device.zeros((self.size, COMPONENT_ROWS, max(width, 1))), device.zeros(shape, np.int64)
+        links = device.empty(shape), device.empty(shape), device.empty((self.size, self._shares.size))
+        issued = Issued(Pools(pooled, ends, *links), self.learning.origins(), members=members)
+        for first, bank, source in zip(self._firsts, banks, inputs, strict=False):
+            densities, sds = source.densities.to(device), _NONE_WHOLE
+            if densities.regional:
+                sds = np.zeros(self.size)
+                for row, density in densities.regional.items():
+                    sds[row] = density.sd
+                    if bank is None:
+                        issued.whole.setdefault(row, {})[first] = density
+            cluster, arrays = first if bank is None else -1, (pooled, ends, census)
+            self._kernels.add_input(densities.components, densities.counts, sds, cluster, tilts, *arrays, narrowest)
+            for row, reduced in (bank or {}).items():
+                self._kernels.add_bank(*reduced, first, *(array[row : row + 1] for array in arrays))
+        return issued
+
+    def _pool_bank(
+        self,
+        horizon: int,
+        number: int,
+        source: Predictions,
+        wanted: Bools,
+        census: DeviceArray,
+        issued: dict[int, dict[str, Floats]],
+    ) -> dict[int, tuple[DeviceArray, ...]] | None:
+        """By target, an input's members as `reduce_rows` gives them. None if the input is one cluster."""
+        name, own = self.settings.inputs[number], slice(*self._firsts[number : number + 2])
+        if name not in self.settings.clusters:
+            return None
+        bank, tilts, reduced = f"{name}/{horizon}", self.memories[horizon].tilts, {}
+        for row in wanted.nonzero()[0].tolist():
+            if (members := source.members(row)) is not None:
+                labels = self.learning.labels(row, bank, members)
+                reduced[row] = self.banks[row][bank].pool(members, labels, tilts[row][own], census[row][own])
+                if self.settings.within == "likelihood":
+                    issued.setdefault(row, {})[bank] = self.device.download(members.components)
+            elif source.densities.present[row]:
+                where = f"models.{self.context.name}.clusters"
+                raise TickcastError(f"{where}: '{name}' is one density, not a bank of them. Take it out of this table.")
+        return reduced
+
+    def memo_states(self, memo: Issued) -> list[State | None]:
+        return memo.states(self.device)
+
+    def restore_memo(self, states: Sequence[State | None]) -> Issued:
+        return Issued.of(states, self.device)
+
+    def states(self) -> list[State]:
+        states: list[State] = [
+            {"banks": {bank: weights.state() for bank, weights in own.items()}, "outcomes": {}, "tilts": {}}
+            for own in self.banks
+        ]
+        for horizon, memory in self.memories.items():
+            for state, own in zip(states, memory.states(), strict=True):
+                count, mean, squares = own["past"].tolist()
+                state["outcomes"][horizon] = dict(zip(_MOMENTS, (int(count), mean, squares), strict=True))
+                state["tilts"][horizon] = own["tilts"]
+        return states
+
+    def restore_states(self, states: Sequence[State]) -> None:
+        for own, state in zip(self.banks, states, strict=True):
+            for bank, weights in own.items():
+                weights.restore(state["banks"][bank])
+        for h, memory in self.memories.items():
+            memory.restore_states(
+                [{"tilts": one["tilts"][h], "past": [one["outcomes"][h][name] for name in _MOMENTS]} for one in states]
+            )

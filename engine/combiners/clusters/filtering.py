@@ -1,141 +1,89 @@
-"""What the two filters share: the state's law of motion, and weighted draws from its predictive distribution."""
+"""One horizon's filters of the cluster weights, as arrays on the device. `kernels.cpu.cluster_filters` steps them."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.base.device import Device
-from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.base.stateful import State
+from tickcast.engine.base.target_rows import TargetRows
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
-from tickcast.engine.kernels.layouts.filters import draw_count, work_rows
-
-_STEP_PERSISTENCE = 0.999  # learnt step variances move a little, so that draws of them never collapse to one value
+from tickcast.engine.kernels.layouts.filters import ESS, MAX_COMPONENTS, ORIGIN, Filters, Pools, draw_count
 
 
-class Evidence(NamedTuple):
-    """One target's outcome, as `kernels.cpu.cluster_link` takes it."""
-
-    offsets: Floats
-    slopes: Floats
-    table: Floats
-
-
-class Dynamics:
-    """x' = decay x + Normal noise, for the rows of `layouts.filters`.
-
-    The state is in units of its step, and the link scales it. So the law stays linear where the steps are learnt.
-    """
-
-    def __init__(self, settings: ClustersSettings, clusters: int) -> None:
-        differences = settings.link == "clusters" and clusters > 1
-        stochastic = settings.incompleteness == "stochastic"
-        weight_rows = clusters - differences
-        self._moving = weight_rows + clusters * stochastic
-        self.rows = self._moving + (1 + stochastic if settings.step_spread else 0)
-        level_sd = math.sqrt(settings.incompleteness_step) if stochastic else 0.0
-        self.link = np.array((weight_rows, math.sqrt(settings.weight_step), level_sd, settings.step_spread))
-        self._reversion = settings.reversion
-        self._step = np.eye(self.rows)
-        self._step[:weight_rows, :weight_rows] += differences  # each difference holds the last cluster's step too
-
-    def over(self, ticks: int, from_start: bool) -> tuple[Floats, Floats]:
-        """The decay (rows,) and the noise's covariance. The start is at zero, with the steps' whole prior to come."""
-        squared = self._reversion**2
-        decay, variance = np.full(self.rows, self._reversion**ticks), np.empty(self.rows)
-        variance[:] = ticks if squared == 1.0 else (1.0 - squared**ticks) / (1.0 - squared)
-        decay[self._moving :] = _STEP_PERSISTENCE**ticks
-        variance[self._moving :] = 1.0 if from_start else 1.0 - _STEP_PERSISTENCE ** (2 * ticks)
-        return decay, self._step * variance
+def law_of(settings: ClustersSettings, clusters: int) -> tuple[Floats, int]:
+    """The `law` of `layouts.filters`, and the number of rows of the state."""
+    differences = settings.link == "clusters" and clusters > 1
+    stochastic = settings.incompleteness == "stochastic"
+    weight_rows = clusters - differences
+    rows = weight_rows + clusters * stochastic + (1 + stochastic if settings.step_spread else 0)
+    sds = math.sqrt(settings.weight_step), math.sqrt(settings.incompleteness_step) if stochastic else 0.0
+    enough = settings.ess_threshold * draw_count(settings.draws)
+    return np.array((weight_rows, *sds, settings.step_spread, settings.reversion, differences, enough)), rows
 
 
-class Filter(Stateful, ABC):
-    """Holds the posterior of the state behind the forecast issued at tick `origin`, the last whose outcome is in.
+class WeightFilters(TargetRows):
+    """A filter for each target, or with `joint` one for all. `diagnostics` names its columns of `status`."""
 
-    A later forecast's state is as many steps on as it was issued later, whatever the horizon or the missing outcomes.
-    """
+    def __init__(self, settings: ClustersSettings, clusters: int, device: Device) -> None:
+        (law, rows), draws = law_of(settings, clusters), draw_count(settings.draws)
+        self.bootstrap, self.joint, self.targets = settings.filter == "bootstrap", settings.joint, 0
+        super().__init__(
+            device,
+            status=(math.nan, 0.0, draws, 0.0, 1.0),
+            weights=np.eye(MAX_COMPONENTS)[0],
+            means=np.zeros((MAX_COMPONENTS, rows)),
+            covariances=np.zeros((MAX_COMPONENTS, rows, rows)),
+            particles=np.zeros((rows + 1, draws if self.bootstrap else 0)),
+        )
+        self.diagnostics = ("ess", "cv") if self.bootstrap else ("ess", "cv", "components")
+        self._kernels, self._law, self._sizes = (
+            device.kernels("cluster_filters"),
+            device.upload(law),
+            (rows, clusters, draws),
+        )
+        self._work: Any = None
 
-    state_fields: ClassVar[tuple[str, ...]] = ("origin", "has_learnt", "diagnostics")
+    def add_targets(self, count: int) -> None:
+        if new := 1 - self.size if self.joint else count:
+            super().add_targets(new)
+        self.arrays = Filters(*(getattr(self, name) for name in Filters._fields))
+        self.targets, self._work = self.targets + count, None
 
-    def __init__(self, settings: ClustersSettings, clusters: int, device: Device, key: Callable[[int], int]) -> None:
-        self.device, self.key = device, key
-        self.dynamics = Dynamics(settings, clusters)
-        self.count = draw_count(settings.draws)
-        self.enough = settings.ess_threshold * self.count
-        self.origin: int | None = None
-        self.has_learnt = False
-        self.diagnostics = {"ess": float(self.count), "cv": 0.0}
-        self.particles, self.links = device.kernels("particles"), device.kernels("cluster_link")
-        self.draws = device.zeros((self.dynamics.rows, self.count))
-        self.work = device.zeros((work_rows(self.dynamics.rows, clusters), self.count))
-        self.log_weights, self.prior_weights, self.weights = (device.zeros(self.count) for _ in range(3))
-        self._drawn_for: int | None = None  # saves drawing the same numbers again
+    def forecast(
+        self, pools: Pools, present: DeviceArray, origins: Ints, keys: Ints, tilts: DeviceArray
+    ) -> DeviceArray:
+        return self._kernels.forecast(self.arrays, self._law, pools, present, origins, keys, tilts, self._workspace())
 
-    def forecast(self, origin: int, offsets: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """The expected weight of each cluster by node of incompleteness (clusters, nodes), and its v, weighted so."""
-        self._predict(origin)
-        masses, sums = self.links.expect(self.draws, self.dynamics.link, offsets, slopes, self.prior_weights, self.work)
-        return masses, sums / np.maximum(masses.sum(axis=1), 1e-300)
+    def learn(self, pools: Pools, tables: DeviceArray, heard: DeviceArray, origins: Ints, keys: Ints) -> None:
+        self._kernels.learn(self.arrays, self._law, pools, tables, heard, origins, keys, self._workspace())
 
-    def learn(self, origin: int, evidence: Sequence[Evidence]) -> None:
-        """Takes in the outcomes of the forecasts issued at `origin`. Their likelihoods multiply."""
-        self._predict(origin)
-        first_ess = self.weigh(evidence)
-        last_ess = self._correct(self.key(origin), evidence, first_ess)
-        self.diagnostics |= {"ess": first_ess, "cv": self.variation(last_ess)}
-        self.origin, self.has_learnt, self._drawn_for = max(origin, self.origin or 0), True, None
+    def _workspace(self) -> Any:
+        self._work = self._work or self._kernels.workspace(self.targets, *self._sizes)
+        return self._work
 
-    def weigh(self, evidence: Sequence[Evidence]) -> float:
-        """Multiplies the draws' weights by the likelihood. Returns the effective sample size."""
-        for one in evidence:
-            self.links.add_log_likelihood(self.draws, self.dynamics.link, *one, self.log_weights, self.work)
-        return float(self.particles.normalise(self.log_weights, self.weights))
+    def row_state(self, row: int) -> State:
+        own = [array[row] for array in self.arrays]
+        origin, has_learnt, *figures = self.device.download(own[0]).tolist()
+        state: State = {"origin": None if math.isnan(origin) else int(origin), "has_learnt": bool(has_learnt)}
+        state["diagnostics"] = dict(zip(self.diagnostics, figures, strict=False))
+        if self.bootstrap:
+            particles = self.device.download(own[-1])
+            return state | {"posterior": particles[:-1], "log_weights": particles[-1]}
+        carry = [self.device.download(array) for array in own[1:-1]]
+        return state | {"carry": [array[carry[0] > 0.0] for array in carry]}
 
-    def equalise(self) -> None:
-        self.particles.fill(np.zeros(1), np.array([self.count]), self.log_weights)
-
-    def variation(self, ess: float) -> float:
-        """The coefficient of variation of weights with this effective sample size."""
-        return math.sqrt(max(self.count / ess - 1.0, 0.0))
-
-    def _predict(self, origin: int) -> None:
-        if self.origin is None:
-            self.origin = origin - 1
-        if self._drawn_for != origin:
-            self._draw_prior(self.key(origin), *self.dynamics.over(max(origin - self.origin, 1), not self.has_learnt))
-            self.particles.normalise(self.log_weights, self.prior_weights)
-            self._drawn_for = origin
-
-    @abstractmethod
-    def _draw_prior(self, key: int, decay: Floats, noise: Floats) -> None:
-        """Fills `draws` and `log_weights` from the posterior, moved on."""
-
-    @abstractmethod
-    def _correct(self, key: int, evidence: Sequence[Evidence], ess: float) -> float:
-        """Makes the posterior from the prior's draws, now weighed. Returns its own draws' effective sample size."""
-
-
-class BootstrapFilter(Filter):
-    """Particles move by the law of motion, and are resampled when too few of them carry the weight."""
-
-    device_fields = ("posterior", "log_weights")
-
-    def __init__(self, settings: ClustersSettings, clusters: int, device: Device, key: Callable[[int], int]) -> None:
-        super().__init__(settings, clusters, device, key)
-        self.posterior = device.zeros(self.draws.shape)
-        self._one_normal = np.array([math.inf]), np.array([self.count])
-
-    def _draw_prior(self, key: int, decay: Floats, noise: Floats) -> None:
-        centres, factors = np.zeros((1, decay.size)), np.linalg.cholesky(noise[None])
-        self.particles.draw(key, centres, factors, *self._one_normal, decay, self.posterior, self.draws, self.work)
-
-    def _correct(self, key: int, evidence: Sequence[Evidence], ess: float) -> float:
-        if ess < self.enough:
-            self.particles.resample(key, self.weights, self.draws, self.posterior)
-            self.equalise()
-        else:
-            self.posterior, self.draws = self.draws, self.posterior
-        return ess
+    def restore_row(self, row: int, state: State) -> None:
+        status = self._initial["status"].copy()
+        status[ORIGIN:ESS] = math.nan if state["origin"] is None else state["origin"], state["has_learnt"]
+        status[ESS : ESS + len(self.diagnostics)] = [state["diagnostics"][name] for name in self.diagnostics]
+        self.device.write(self.arrays.status[row], status)
+        if self.bootstrap:
+            self.device.write(self.arrays.particles[row], np.vstack((state["posterior"], state["log_weights"])))
+        for array, saved in zip(self.arrays[1:], () if self.bootstrap else state["carry"], strict=False):
+            padded = np.zeros(array.shape[1:])
+            padded[: len(saved)] = saved
+            self.device.write(array[row], padded)
+        self._work = None

@@ -1,79 +1,89 @@
-"""Feeds the banks: standardised regressors, and each outcome paired with the regressors of `horizon` ticks before."""
-
-import math
-from collections import deque
-from typing import Any
+"""Every target's regressions at every horizon: their inputs on the host, and their banks on the device."""
 
 import numpy as np
 
-from tickcast.engine.base.arrays import Floats
-from tickcast.engine.clocks.protocol import Tick
-from tickcast.engine.experts.dma.bank import KalmanBank
-from tickcast.engine.experts.dma.model_space import ModelSpace
+from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.device import CPU
+from tickcast.engine.base.stateful import State
+from tickcast.engine.base.target_rows import TargetRows
+from tickcast.engine.experts.dma.bank import KalmanBanks
 from tickcast.engine.experts.dma.settings import DmaSettings
-from tickcast.engine.features.transforms import Standardise
-from tickcast.engine.models.context import Context
-from tickcast.engine.models.learner import Learner
+from tickcast.engine.kernels.cpu.dma_inputs import prepare
+from tickcast.engine.kernels.layouts.dma import Summaries
+from tickcast.engine.models.context import BatchContext
 
 
-class Regressions(Learner):
-    """After `update`, `summaries` holds each horizon's forecast, in units of (y - `centre`) / `scale`.
+class Regressions(TargetRows):
+    """After `update`, `summaries` holds this tick's. `kernels.cpu.dma_inputs` describes the rows."""
 
-    A missing regressor keeps its last value, and is 0, its mean, until it has one. A missing outcome teaches nothing.
-    """
+    moments: Floats
+    latest: Floats
+    origins: Floats
+    counts: Ints
+    summaries: Summaries
 
-    state_fields = ("outcome_moments", "regressor_moments", "regressors", "origins", "banks")
-
-    def __init__(self, settings: DmaSettings, context: Context) -> None:
-        self.settings = settings
-        self.series = context.feature(settings.series)
-        self.names = [*settings.fixed, *settings.optional]
-        self.features = [context.feature(expression) for expression in self.names]
-        self.outcome_moments = Standardise()
-        self.regressor_moments = [Standardise() for _ in self.features]
-        self.regressors = [1.0] + [0.0] * len(self.features)
-        horizons = context.config.horizons
-        self.origins: deque[list[Any]] = deque(maxlen=horizons[-1])  # regressors, centre and scale; newest last
+    def __init__(self, settings: DmaSettings, context: BatchContext) -> None:
+        names, horizons = [settings.series, *settings.fixed, *settings.optional], context.config.horizons
+        k, cumulative = len(names), context.config.cumulative
+        super().__init__(
+            CPU,
+            moments=np.zeros((k, 3)),
+            latest=np.eye(k)[0],
+            origins=np.zeros((horizons[-1], k + 3)),
+            counts=np.zeros(1 + len(horizons), np.int64),
+        )
         # A sum over h ticks is modelled as their mean, which has the units of one tick.
-        self.outcomes = {
-            horizon: context.feature(f"{settings.series} | mean({horizon})")
-            if context.config.cumulative
-            else self.series
-            for horizon in horizons
+        names += [f"{settings.series} | mean({horizon})" if cumulative else settings.series for horizon in horizons]
+        self.features = [context.feature(expression) for expression in names]
+        self.banks = KalmanBanks(settings, horizons, context.device)
+        self._rules = np.array(horizons), cumulative, settings.standardise, settings.warm_up, settings.outliers or 0.0
+        self._mixture = context.device.kernels("mixture")
+        self._averaged: tuple[DeviceArray, DeviceArray] | None = None
+
+    def add_targets(self, count: int) -> None:
+        super().add_targets(count)
+        self.banks.add_targets(count)
+
+    def update(self) -> None:
+        values = np.array([feature.values for feature in self.features])
+        inputs = prepare(values, *self._rules, self.moments, self.latest, self.origins, self.counts)
+        self.summaries, self._averaged = self.banks.step(*inputs), None
+
+    def averaged(self) -> tuple[DeviceArray, DeviceArray]:
+        """Every bank's mixture of its models, reduced: the components and their counts."""
+        if self._averaged is None:
+            self._averaged = self._mixture.reduce_rows(self.banks.filters.components)[::2]
+        return self._averaged
+
+    def row_state(self, row: int) -> State:
+        series, *regressors = (
+            {"count": int(count), "mean": mean, "squares": squares}
+            for count, mean, squares in self.moments[row].tolist()
+        )
+        (steps, *seen), ring = self.counts[row].tolist(), self.origins[row]
+        origins = ring[np.arange(max(steps - len(ring), 0), steps) % len(ring)]
+        return {
+            "outcome_moments": series,
+            "regressor_moments": regressors,
+            "regressors": self.latest[row].tolist(),
+            "origins": [[origin[:-3], *origin[-3 : None if origin[-1] else -1].tolist()] for origin in origins],
+            "banks": {
+                horizon: {"steps": steps, "seen": count, **self.banks.state(row, horizon)}
+                for horizon, count in zip(self.banks.horizons, seen, strict=True)
+            },
         }
-        self.space = ModelSpace(settings, context.device)
-        self.banks = {horizon: KalmanBank(settings, self.space, horizon, context.device) for horizon in horizons}
-        self.summaries: dict[int, Floats] = {}
-        self.centre, self.scale = 0.0, 1.0
 
-    def update(self, tick: Tick) -> None:
-        self._read_features()
-        if self.outcome_moments.count < self.settings.warm_up or not self.scale:
-            return
-        now = np.array(self.regressors)
-        since_last_step = (self.origins[-1][2] / self.scale) ** 2 if self.origins else 1.0
-        for horizon, bank in self.banks.items():
-            outcome, scale = math.nan, self.scale
-            if len(self.origins) >= horizon:
-                _, centre, scale = self.origins[-horizon]
-                outcome = (self.outcomes[horizon].value - centre) / scale
-            next_pair = self.origins[1 - horizon][0] if 0 < horizon - 1 <= len(self.origins) else now
-            self.summaries[horizon] = bank.step(outcome, next_pair, now, (scale / self.scale) ** 2, since_last_step)
-        self.origins.append([now, self.centre, self.scale])
-
-    def _read_features(self) -> None:
-        standardise = self.settings.standardise
-        self.outcome_moments(self.series.value)
-        if standardise:
-            self.centre = self.outcome_moments.mean
-            self.scale = self.outcome_moments.sd or (self.origins[-1][2] if self.origins else 0.0)
-        for position, (feature, moments) in enumerate(zip(self.features, self.regressor_moments, strict=True), 1):
-            if not math.isnan(feature.value):
-                self.regressors[position] = moments(feature.value) if standardise else feature.value
-
-    def slopes(self, standardised: list[float]) -> list[float]:
-        """Coefficients in the data's own units, from the standardised ones without the intercept."""
-        if not self.settings.standardise:
-            return standardised
-        pairs = zip(standardised, self.regressor_moments, strict=True)
-        return [value * self.scale / moments.sd if moments.sd else 0.0 for value, moments in pairs]
+    def restore_row(self, row: int, state: State) -> None:
+        moments = state["outcome_moments"], *state["regressor_moments"]
+        self.moments[row] = [(own["count"], own["mean"], own["squares"]) for own in moments]
+        self.latest[row], banks = state["regressors"], [state["banks"][horizon] for horizon in self.banks.horizons]
+        self.counts[row] = banks[0]["steps"], *(bank["seen"] for bank in banks)
+        for step, (regressors, centre, scale, *held) in enumerate(state["origins"], -len(state["origins"])):
+            self.origins[row, (self.counts[row, 0] + step) % self.origins.shape[1]] = (
+                *regressors,
+                centre,
+                scale,
+                any(held),
+            )
+        for horizon, bank in zip(self.banks.horizons, banks, strict=True):
+            self.banks.restore(row, horizon, bank)

@@ -63,6 +63,8 @@ class DmaSettings(Settings):
     """Centre and scale the series and the regressors by their values so far."""
     warm_up: int = Field(30, ge=0)
     """How many values come before the first forecast."""
+    outliers: float | None = Field(None, ge=2.0)
+    """Hold each value within so many sds of its past mean. A row whose regressors were held teaches nothing."""
 
     @property
     def fixed(self) -> list[str]:

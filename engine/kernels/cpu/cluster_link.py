@@ -1,9 +1,7 @@
 """From a draw of the state to cluster weights and incompleteness. See `layouts.filters`.
 
-`link` (4,) holds the number of weight rows, the standard deviations of a weight's and of a log incompleteness
-variance's step (0 if that is not stochastic), and the prior standard deviation of their log variances (0 if they are
-not learnt). Cluster j's logit is offsets[j] + slopes[j] v_j, and an offset of minus infinity leaves it out. These three
-and `table` are small host arrays.
+`link` is the filter's `law`. Cluster j's logit is offsets[j] + slopes[j] v_j, and an offset of minus infinity leaves it
+out. These are steps of `cluster_filters`, for one filter.
 """
 
 import math
@@ -13,7 +11,16 @@ import numpy as np
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
-from tickcast.engine.kernels.layouts.filters import LOWEST_NODE, NODE_STEP, NODES
+from tickcast.engine.kernels.cpu.runtime.linking import Floats1, Floats2, routine
+from tickcast.engine.kernels.layouts.filters import (
+    LEVEL_SD,
+    LOWEST_NODE,
+    NODE_STEP,
+    NODES,
+    STEP_SPREAD,
+    WEIGHT_ROWS,
+    WEIGHT_SD,
+)
 
 # Rows of `work`. From _CLUSTERS on come each cluster's logit, and then each one's position on the grid.
 _WEIGHT_STEP, _LEVEL_STEP, _TOP, _TOTAL, _TOP_TERM, _TOTAL_TERM, _CLUSTERS = range(7)
@@ -23,9 +30,9 @@ _WEIGHT_STEP, _LEVEL_STEP, _TOP, _TOTAL, _TOP_TERM, _TOTAL_TERM, _CLUSTERS = ran
 def _fill_link(draws: Floats, link: Floats, offsets: Floats, slopes: Floats, work: Floats) -> None:
     """Fills the steps, the logits, their largest, and the positions, in nodes."""
     clusters, (rows, n) = offsets.size, draws.shape
-    weight_rows, stochastic, spread = int(link[0]), link[2] > 0.0, link[3]
+    weight_rows, stochastic, spread = int(link[WEIGHT_ROWS]), link[LEVEL_SD] > 0.0, link[STEP_SPREAD]
     for group in range(1 + stochastic):
-        step, learnt, sd = work[_WEIGHT_STEP + group], draws[rows - 1 - stochastic + group], link[1 + group]
+        step, learnt, sd = work[_WEIGHT_STEP + group], draws[rows - 1 - stochastic + group], link[WEIGHT_SD + group]
         if spread:
             for i in range(n):
                 step[i] = sd * exp(0.5 * spread * learnt[i])
@@ -47,9 +54,15 @@ def _fill_link(draws: Floats, link: Floats, offsets: Floats, slopes: Floats, wor
                 position[i] = min(max((level_step[i] * state[i] - LOWEST_NODE) * (1.0 / NODE_STEP), 0.0), NODES - 1.0)
 
 
-@kernel
+@routine
 def add_log_likelihood(
-    draws: Floats, link: Floats, offsets: Floats, slopes: Floats, table: Floats, log_weights: Floats, work: Floats
+    draws: Floats2,
+    link: Floats1,
+    offsets: Floats1,
+    slopes: Floats1,
+    table: Floats2,
+    log_weights: Floats1,
+    work: Floats2,
 ) -> None:
     """Adds log sum_j z_j g_j to `log_weights`. `table` (clusters, NODES or 1) holds log g_j, linear between nodes."""
     clusters, n = offsets.size, draws.shape[1]
@@ -98,21 +111,22 @@ def _fill_shares(clusters: int, weights: Floats, work: Floats) -> None:
             share[i] *= total[i]
 
 
+@routine
 @summing_kernel
 def expect(
-    draws: Floats, link: Floats, offsets: Floats, slopes: Floats, weights: Floats, work: Floats
+    draws: Floats2, link: Floats1, offsets: Floats1, slopes: Floats1, weights: Floats1, work: Floats2
 ) -> tuple[Floats, Floats]:
-    """Means over the draws, on the host: of z_j by node (clusters, NODES or 1), and of z_j v_j (clusters,).
+    """Means over the draws: of z_j by node (clusters, NODES or 1), and of z_j v_j (clusters,).
 
     A draw between two nodes gives each a share by its nearness.
     """
     clusters, n = offsets.size, draws.shape[1]
     _fill_link(draws, link, offsets, slopes, work)
     _fill_shares(clusters, weights, work)
-    masses, means = np.zeros((clusters, NODES if link[2] > 0.0 else 1)), np.zeros(clusters)
+    masses, means = np.zeros((clusters, NODES if link[LEVEL_SD] > 0.0 else 1)), np.zeros(clusters)
     for j in range(clusters):
         share, position, mass, mean = work[_CLUSTERS + j], work[_CLUSTERS + clusters + j], 0.0, 0.0
-        if link[2] > 0.0:
+        if link[LEVEL_SD] > 0.0:
             for i in range(n):
                 node = np.uint32(min(position[i], NODES - 2.0))
                 upper = share[i] * (position[i] - node)
@@ -122,7 +136,7 @@ def expect(
             for i in range(n):
                 mass += share[i]
             masses[j, 0] = mass
-        for i in range(n if j < link[0] else 0):
+        for i in range(n if j < link[WEIGHT_ROWS] else 0):
             mean += share[i] * work[_WEIGHT_STEP, i] * draws[j, i]
         means[j] = mean
     return masses, means

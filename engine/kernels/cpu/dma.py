@@ -1,4 +1,4 @@
-"""One tick of a bank of Kalman filters with model probabilities. `layouts.dma` describes the arrays."""
+"""One tick of every bank of Kalman filters with model probabilities. `layouts.dma` describes the arrays."""
 
 import math
 from functools import lru_cache
@@ -11,18 +11,15 @@ from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.kalman import cut_evenly, fill_diagonals, update_blocks
-from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, pasted, summing_kernel
 from tickcast.engine.kernels.cpu.runtime.pace import Pace
 from tickcast.engine.kernels.cpu.runtime.simd import load, local_vectors, spread, store, where_less
 from tickcast.engine.kernels.cpu.runtime.threads import share
-from tickcast.engine.kernels.layouts.components import MEAN, SD, WEIGHT
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, WEIGHT
 from tickcast.engine.kernels.layouts.dma import (
-    BEST_MEAN,
-    BEST_MODEL,
-    BEST_SD,
-    BEST_WEIGHT,
     BETA,
     FIT,
+    HORIZON,
     INFLATION,
     INV_F,
     ISSUED_NOISE,
@@ -34,14 +31,22 @@ from tickcast.engine.kernels.layouts.dma import (
     NEAR_TIE,
     NOISE,
     PERTURBATION,
+    SCALE,
+    SEEN,
     SENSITIVITY,
+    SHIFT,
+    SINCE_ISSUE,
+    SINCE_LAST_STEP,
+    SLOPE_UNITS,
+    SLOT,
     SPREAD,
     STEP,
-    SUMMARY_HEAD,
     Blocks,
     Filters,
-    Outcome,
     Params,
+    Summaries,
+    Y,
+    summary_shapes,
 )
 
 Numbers: TypeAlias = NDArray[np.int32]
@@ -49,26 +54,27 @@ _NO_MODEL = 1 << 62
 _PIECE_BYTES, _MAX_PIECES = 750_000, 64  # of state; on less, a second thread saves too little
 # What a piece finds: its top log posterior, and its sums of p and of p^alpha, with p in units of that top one.
 _TOP, _TOTAL, _TEMPERED = range(3)
+_LEARN, _FORECAST = 1, 2  # the stages, as bits
 
 
 def start(blocks: Blocks, covariance: Floats, prior_variance: float) -> None:
-    """Sets every P, which is all zeros, to the prior variance times the identity."""
+    """Sets every P of these banks, which is all zeros, to the prior variance times the identity."""
     fill_diagonals(blocks.row_start, blocks.triangle_start, covariance, prior_variance)
 
 
-def step(blocks: Blocks, filters: Filters, params: Params, regressors: Floats, outcome: Outcome) -> Floats:
-    """Learns the outcome, then forecasts.
+def step(blocks: Blocks, filters: Filters, params: Params, regressors: Floats, outcomes: Floats) -> Summaries:
+    """Each bank learns its outcome, and then forecasts. `regressors` and `outcomes` are host arrays.
 
-    Returns the summary as a host array, and leaves the forecasts in `components`.
-
-    The new forecasts also take the place of those in `issued[slot]`. `regressors` (2, k) is a host array: those of the
-    next pair to be learnt, then this tick's.
+    The forecasts are left in `components`, and take the place of those in the bank's slot of `issued`.
     """
-    models, theta, gain, covariance, ring, components = filters
-    size = models.nbytes + 2 * theta.nbytes + covariance.nbytes
-    arrays = models, theta, gain, covariance, ring[outcome.slot], components
-    filtering = regressors, len(ring) == 1, models[INFLATION] if params.forgets else None, params.bound
-    return _pace(size).run(_step, _count_pieces(size), tuple(blocks), arrays, filtering, tuple(params), tuple(outcome))
+    banks, size = len(outcomes), filters.models.nbytes + 2 * filters.theta.nbytes + filters.covariance.nbytes
+    best, counts, leaders, averages = summary_shapes(banks, regressors.shape[2], params)
+    summaries = np.empty(best), np.empty(counts, np.int64), np.empty(leaders), np.empty(averages)
+    # A bank's own pieces depend on its size alone, so its sums do not depend on the other banks.
+    pieces, forgetting = _count_pieces(size // banks), filters.models if params.forgets else None
+    arguments = pieces, tuple(blocks), tuple(filters), forgetting, tuple(params), regressors, outcomes, summaries
+    _pace(size).run(_step, min(_count_pieces(size), banks * pieces), *arguments)
+    return Summaries(*summaries)
 
 
 @lru_cache
@@ -83,47 +89,73 @@ def _count_pieces(state_bytes: int) -> int:
 
 
 @kernel
-def _step(board: Ints, pieces: int, blocks: Any, arrays: Any, filtering: Any, params: Any, outcome: Any) -> Floats:
-    """Two stages, with the sums over all models between them. Plain tuples are quicker to pass than named ones."""
-    (models, _, _, _, issued, components), (regressors, one_step, _, _), (count, alpha, floor) = (
-        arrays,
-        filtering,
-        params[:3],
-    )
-    cuts, found = cut_evenly(blocks[0], blocks[1], pieces), np.empty((pieces, 3))
-    share(board, _learn_piece, pieces, (cuts, found, models, issued, components, one_step, params, outcome))
-    sums, best = np.zeros((pieces, SUMMARY_HEAD + 2 * regressors.shape[1])), np.empty(pieces, np.int64)
-    weighing = count, alpha, floor, _add_up(found, count, alpha, floor)
-    share(board, _forecast_piece, pieces, (cuts, found, sums, best, blocks, arrays, weighing, filtering))
-    return _summarise(sums, components, blocks[-1], best)
+def _step(
+    board: Ints,
+    runs: int,
+    pieces: int,
+    blocks: Any,
+    filters: Any,
+    forgetting: Any,
+    params: Any,
+    regressors: Floats,
+    outcomes: Floats,
+    summaries: Any,
+) -> None:
+    """Two stages, with the sums over a bank's models between them. Plain tuples are quicker to pass than named ones.
+
+    A thread takes a run of pieces. A bank of one piece goes through both stages while it is in the cache.
+    """
+    banks, cuts = len(outcomes), cut_evenly(blocks[0], blocks[1], pieces)
+    found, sums = np.empty((banks, pieces, 3)), np.zeros((banks, pieces, 2 * regressors.shape[2]))
+    best = np.empty((banks, pieces), np.int64)
+    work = runs, cuts, found, sums, best, blocks, filters, forgetting, params, regressors, outcomes
+    for stages in range(_LEARN, _FORECAST + 1) if pieces > 1 else range(_LEARN | _FORECAST, (_LEARN | _FORECAST) + 1):
+        share(board, _run, runs, (stages, work))
+    for bank in range(banks):
+        own = sums[bank], best[bank], filters[-1][bank], regressors[bank, SLOPE_UNITS]
+        _summarise(bank, outcomes[bank, SLOT] >= 0.0, own, params, summaries)
 
 
 @inlined
-def _learn_piece(piece: int, arguments: Any) -> None:
-    cuts, found, models, issued, components, one_step, (count, alpha, _, tail, _, _, evidence, memory), outcome = (
-        arguments
-    )
-    y, _, seen, since_issue, since_last_step = outcome
-    first, stop = cuts[piece] * LANES, cuts[piece + 1] * LANES
+def _run(run: int, arguments: Any) -> None:
+    stages, (runs, cuts, found, sums, best, blocks, filters, forgetting, params, regressors, outcomes) = arguments
+    count, alpha, floor, tail, _, bound, _ = params
+    for job in range(run * best.size // runs, (run + 1) * best.size // runs):
+        bank, piece = divmod(job, best.shape[1])
+        outcome = outcomes[bank]
+        if outcome[SLOT] < 0.0:
+            continue
+        models, issued, components = filters[0][bank], filters[4][int(outcome[SLOT])], filters[5][bank]
+        first, stop = cuts[piece] * LANES, cuts[piece + 1] * LANES
+        real = slice(first, min(stop, count))
+        log_weight, weight = models[LOG_WEIGHT, real], components[WEIGHT, real]
+        if stages & _LEARN:
+            _learn(first, stop, models, issued, tail, outcome)
+            _temper(log_weight, weight, alpha, found[bank, piece])
+        if stages & _FORECAST:
+            top, totals = found[bank, piece, _TOP], _add_up(found[bank], count, alpha, floor)
+            best[bank, piece] = _normalise(log_weight, weight, blocks[-1][real], top, alpha, floor, totals) + first
+            arrays = models, filters[1][bank], filters[2][bank], filters[3][bank], issued, components
+            inflation = forgetting, bank * models.size + INFLATION * models.shape[1]
+            filtering = regressors[bank], outcome[HORIZON] == 1.0, inflation, bound, outcome[SHIFT], outcome[SCALE]
+            update_blocks(cuts[piece], cuts[piece + 1], blocks[:-1], arrays, filtering, sums[bank, piece])
+
+
+@pasted
+def _learn(first: int, stop: int, models: Floats, issued: Floats, tail: float, outcome: Floats) -> None:
+    """Forecasts that overlap repeat much the same news about h times over.
+
+    So a density counts to the power 1 / h, and the issued errors' variance remembers h times longer than H does.
+    """
+    y, seen, horizon, since_last_step = outcome[Y], outcome[SEEN], outcome[HORIZON], outcome[SINCE_LAST_STEP]
     own = range(np.uint64(first), np.uint64(stop))  # unsigned, so that indexing by it vectorises
     if math.isnan(y):
         _skip(own, models, since_last_step)
     else:
-        _weigh(own, models[LOG_WEIGHT], issued, y, tail, evidence)
-        if not one_step:
-            _track_issued_errors(own, models, issued[0], y, seen, memory, since_issue, since_last_step)
+        _weigh(own, models[LOG_WEIGHT], issued, y, tail, 1.0 / horizon)
+        if horizon > 1.0:
+            _track_issued_errors(own, models, issued[0], y, seen, horizon, outcome[SINCE_ISSUE], since_last_step)
         _prepare_updates(own, models, y, seen)
-    real = slice(first, min(stop, count))
-    _temper(models[LOG_WEIGHT, real], components[WEIGHT, real], alpha, found[piece])
-
-
-@inlined
-def _forecast_piece(piece: int, arguments: Any) -> None:
-    cuts, found, sums, best, blocks, arrays, (count, alpha, floor, totals), filtering = arguments
-    real = slice(cuts[piece] * LANES, min(cuts[piece + 1] * LANES, count))
-    log_weight, weight, number = arrays[0][LOG_WEIGHT, real], arrays[-1][WEIGHT, real], blocks[-1][real]
-    best[piece] = _normalise(log_weight, weight, number, found[piece, _TOP], alpha, floor, totals) + real.start
-    update_blocks(cuts[piece], cuts[piece + 1], blocks[:-1], arrays, filtering, sums[piece, SUMMARY_HEAD:])
 
 
 @inlined
@@ -154,7 +186,7 @@ def _track_issued_errors(
     models: Floats,
     mean: Floats,
     y: float,
-    seen: int,
+    seen: float,
     memory: float,
     since_issue: float,
     since_last_step: float,
@@ -167,7 +199,7 @@ def _track_issued_errors(
 
 
 @inlined
-def _prepare_updates(own: range, models: Floats, y: float, seen: int) -> None:
+def _prepare_updates(own: range, models: Floats, y: float, seen: float) -> None:
     """The scalars of each filter's update. H moves after the gain is fixed, and before the perturbation."""
     fit, noise, kappa, step, inv_f = models[FIT], models[NOISE], models[KAPPA], models[STEP], models[INV_F]
     for m in own:
@@ -245,13 +277,24 @@ def _largest(values: Floats) -> float:
 
 
 @inlined
-def _summarise(sums: Floats, components: Floats, number: Numbers, candidates: Ints) -> Floats:
-    summary, lowest = np.zeros(sums.shape[1]), _NO_MODEL
-    for piece in range(len(sums)):
+def _summarise(bank: int, begun: bool, own: Any, params: Any, summaries: Any) -> None:
+    (sums, candidates, components, units), (best, counts, leaders, averages) = own, summaries
+    counts[bank], k, optional, lowest = begun, units.size, params[-1], _NO_MODEL
+    for piece in range(len(sums) * begun):
         lowest = min(lowest, candidates[piece])
-        for column in range(SUMMARY_HEAD, summary.size):
-            summary[column] += sums[piece, column]
-    best = lowest & 0xFFFFFFFF
-    summary[BEST_MODEL], summary[BEST_WEIGHT] = number[best], components[WEIGHT, best]
-    summary[BEST_MEAN], summary[BEST_SD] = components[MEAN, best], components[SD, best]
-    return summary
+        for column in range(2 * k if piece else 0):
+            sums[0, column] += sums[piece, column]
+    place, head, size = lowest & 0xFFFFFFFF, 2 * (params[0] > 1), 0.0
+    for row in range(COMPONENT_ROWS):
+        best[bank, row, 0] = 1.0 if row == WEIGHT else components[row, place]
+    leaders[bank, 0] = lowest >> 32 if begun else math.nan
+    leaders[bank, 1] = components[WEIGHT, place] if begun else math.nan
+    for r in range(1, k):
+        size += sums[0, r]
+    for column in range(averages.shape[1]):
+        r = column - head + 1
+        if column < head:
+            value = leaders[bank, column]
+        else:
+            value = sums[0, k + r] * units[r] if r < k else sums[0, r - optional] if r < k + optional else size
+        averages[bank, column] = value if begun else math.nan

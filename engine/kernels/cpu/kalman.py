@@ -28,8 +28,10 @@ from tickcast.engine.kernels.layouts.dma import (
     ISSUED_NOISE,
     JITTER,
     MAX_REGRESSORS,
+    NEXT_PAIR,
     NO_REGRESSOR,
     NOISE,
+    NOW,
     PERTURBATION,
     SPREAD,
     STEP,
@@ -45,10 +47,11 @@ _AHEAD = 512  # doubles of P, about a block: the processor's own prefetching sto
 
 @kernel
 def fill_diagonals(row_start: Ints, triangle_start: Ints, covariance: Floats, value: float) -> None:
-    for block in range(row_start.size - 1):
-        for i in range(row_start[block + 1] - row_start[block]):
-            for lane in range(LANES):
-                covariance[(triangle_start[block] + i * (i + 3) // 2) * LANES + lane] = value
+    for bank in range(len(covariance)):
+        for block in range(row_start.size - 1):
+            for i in range(row_start[block + 1] - row_start[block]):
+                for lane in range(LANES):
+                    covariance[bank, (triangle_start[block] + i * (i + 3) // 2) * LANES + lane] = value
 
 
 @inlined
@@ -85,14 +88,14 @@ def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: An
         blocks,
         arrays,
     )
-    regressors, one_step, inflation, bound = filtering
+    regressors, one_step, (all_models, inflation), bound, shift, scale = filtering
     n, table, spare = models.shape[1], _look_up(regressor, regressors), _aligned_zeros(2 * _ROOM)
     for m in range(start * LANES, stop * LANES, WIDTH):
         block, lane = m // LANES, m % LANES
         first, size = row_start[block], row_start[block + 1] - row_start[block]
         row, entry, totals = first * LANES + lane, triangle_start[block] * LANES + lane, local_vectors()
         state = pointer(theta, row), pointer(gain, row), pointer(covariance, entry)
-        step, growth = _forget(inflation, m, size, state, load(models, STEP * n + m), bound, spare)
+        step, growth = _forget(all_models, inflation + m, size, state, load(models, STEP * n + m), bound, spare)
         store(totals, _FIT, spread(0.0))
         store(totals, _MEAN, spread(0.0))
         store(totals, _SPREAD, spread(0.0))
@@ -110,8 +113,8 @@ def update_blocks(start: int, stop: int, blocks: Any, arrays: Any, filtering: An
         store(models, SPREAD * n + m, own)
         store(issued, m, load(totals, _MEAN))
         store(issued, n + m, variance)
-        store(components, MEAN * n + m, load(totals, _MEAN))
-        store(components, SD * n + m, sqrt(variance))
+        store(components, MEAN * n + m, shift + scale * load(totals, _MEAN))
+        store(components, SD * n + m, scale * sqrt(variance))
     _add_by_regressor(regressor, table, sums)
 
 
@@ -174,11 +177,14 @@ def _grown(value: Any, growth: Any) -> Any:
 
 
 @inlined
-def _forget(inflation: Any, m: int, size: int, state: Any, step: Any, bound: float, spare: Floats) -> tuple[Any, Any]:
-    """The step and the factor on P that are left for the rows. Nearly always that is all: P grows by 1 / lambda."""
-    if inflation is None:
+def _forget(models: Any, place: int, size: int, state: Any, step: Any, bound: float, spare: Floats) -> tuple[Any, Any]:
+    """The step and the factor on P that are left for the rows. Nearly always that is all: P grows by 1 / lambda.
+
+    `models` is None where no filter forgets, and else has the inflation at `place`.
+    """
+    if models is None:
         return step, None
-    d, largest = load(inflation, m), spread(0.0)
+    d, largest = load(models, place), spread(0.0)
     for i in range(size):
         diagonal = load(state[2], i * (i + 3) // 2 * LANES)
         largest = where_less(largest, diagonal, diagonal, largest)
@@ -210,7 +216,7 @@ def _look_up(regressor: NDArray[np.uint8], regressors: Floats) -> Floats:
         for lane in range(LANES):
             r, at = regressor[p, lane], p * _PATTERN + lane
             if r != NO_REGRESSOR:
-                table[at + _NEXT], table[at + _NOW] = regressors[0, r], regressors[1, r]
+                table[at + _NEXT], table[at + _NOW] = regressors[NEXT_PAIR, r], regressors[NOW, r]
     return table
 
 

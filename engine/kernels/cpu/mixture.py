@@ -33,17 +33,7 @@ _SLOTS = 4 * MAX_REDUCED
 SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
 _GROUP = COMPONENT_ROWS  # a staged cell holds its component, and then its group
 _PIECE, _MAX_PIECES = 8192, 64  # components; on fewer, a second thread saves too little
-_NO_COUNTS, _NO_GROUPS = np.empty(0, np.int64), np.empty((0, 0), np.int64)
-
-
-def workspace(max_components: int) -> None:
-    """The CPU needs none."""
-
-
-def reduce(components: Floats, groups: Ints | None, work: None = None) -> tuple[Floats, Ints]:
-    """`reduce_rows` for one mixture (5, n), to host arrays: components (5, k), and each one's group (k,)."""
-    merged, merged_groups, (count,) = reduce_rows(components[None], None, None if groups is None else groups[None])
-    return merged[0, :, :count], merged_groups[0, :count]
+_NONE = np.empty(0, np.int64)
 
 
 def reduce_rows(
@@ -51,7 +41,7 @@ def reduce_rows(
 ) -> tuple[Floats, Ints, Ints]:
     """Reduces each mixture of `components` (rows, 5, n) by itself. All arrays are on the device, and nothing waits.
 
-    A row has its first `counts` (rows,) components, or all n. Components of different `groups` (rows, n) stay apart;
+    A row has its first `counts` (rows,) components, or all n. Components of different `groups` (n,) stay apart;
     None is one group. A component with no weight or a negative group is left out, and may hold any finite numbers.
     Weights are added up, not normalised. With no groups, a row whose count is at most `keep` is copied as it is.
 
@@ -59,8 +49,20 @@ def reduce_rows(
     count a row has standard Normals with no weight. The width is at least 1, and otherwise the device's choice.
     """
     pieces = min(len(components), components.size // (COMPONENT_ROWS * _PIECE) + 1, _MAX_PIECES)
-    arrays = components, _NO_COUNTS if counts is None else counts, _NO_GROUPS if groups is None else groups
+    arrays = components, _NONE if counts is None else counts, _NONE if groups is None else groups
     return _reduce_rows(board_for(pieces), pieces, *arrays, keep)
+
+
+@kernel
+def normalise(components: Floats, counts: Ints, totals: Floats) -> None:
+    """Makes each row's weights add up to one. `totals` (rows, 1) gets their sum before, or NaN if there are none."""
+    for row in range(counts.size):
+        total = 0.0
+        for i in range(counts[row]):
+            total += components[row, WEIGHT, i]
+        for i in range(counts[row]):
+            components[row, WEIGHT, i] /= total
+        totals[row, 0] = total if counts[row] else math.nan
 
 
 @summing_kernel
@@ -193,7 +195,7 @@ def _reduce_piece(piece: int, arguments: Any) -> None:
         count, coarseness = -1 if total > 0.0 else 0, 1.0
         while count < 0:
             _fill_keys(own, total, centre, scale, coarseness, keys[:n])
-            count = _gather(own, groups[row] if groups.size else keys[:0], keys[:n], centre, slots, cells, sums)
+            count = _gather(own, groups, keys[:n], centre, slots, cells, sums)
             coarseness *= 2.0
         _merge(count, cells, sums, centre, staged[row])
         found[row] = count

@@ -1,7 +1,7 @@
 """Weighted draws: sampling from a mixture, its density, and the sums for an EM step. See `layouts.filters`.
 
-`draws`, `source`, `work`, and the (n,) weights are on the device. A mixture of k components comes as small host arrays,
-and its `dofs` (k,) are whole numbers, or infinite for a Normal component.
+These are steps of `cluster_filters`, for one filter. A mixture's `dofs` (k,) are whole numbers, or infinite for a
+Normal component.
 """
 
 import math
@@ -13,6 +13,7 @@ from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp, log
 from tickcast.engine.kernels.cpu.random import normal, uniform
 from tickcast.engine.kernels.cpu.runtime.jit import kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.linking import Floats1, Floats2, Floats3, Ints1, routine
 from tickcast.engine.kernels.cpu.runtime.simd import load, spread, store
 from tickcast.engine.kernels.layouts.filters import DOFS, MAX_COMPONENTS, TILE
 
@@ -45,22 +46,22 @@ def _fill_noise(key: int, rows: int, dofs: Floats, ends: Ints, work: Floats) -> 
             work[rows, i] = math.sqrt(dof / (-2.0 * log(work[rows, i])))
 
 
-@kernel
+@routine
 def draw(
     key: int,
-    centres: Floats,
-    factors: Floats,
-    dofs: Floats,
-    ends: Ints,
-    decay: Floats,
-    source: Floats,
-    draws: Floats,
-    work: Floats,
+    centres: Floats2,
+    factors: Floats3,
+    dofs: Floats1,
+    ends: Ints1,
+    decay: Floats1,
+    source: Floats2,
+    draws: Floats2,
+    work: Floats2,
 ) -> None:
     """draws = centre + decay source + factor noise, where component k fills the tiles up to column `ends[k]`.
 
-    `centres` (k, rows), `factors` (k, rows, rows) lower triangles, `decay` (rows,), and `source` finite, like `draws`.
-    The components are all Normal or all Student-t.
+    `centres` (k, rows), `factors` (k, rows, rows) lower triangles, `decay` (rows,), and `source` like `draws`.
+    It is not read where the decay is 0. The components are all Normal or all Student-t.
     """
     rows, n = draws.shape
     _fill_noise(key, rows, dofs, ends, work)
@@ -75,11 +76,15 @@ def draw(
                 low = low + factors[k, a, b] * load(work, b * n + pair)
                 high = high + factors[k, a, b] * load(work, b * n + pair + LANES)
             low, high = low * load(work, rows * n + pair), high * load(work, rows * n + pair + LANES)
-            at, centre, kept = a * n + start, centres[k, a], decay[a]
-            store(draws, at, centre + kept * load(source, at) + low)
-            store(draws, at + LANES, centre + kept * load(source, at + LANES) + high)
-            store(draws, at + 2 * LANES, centre + kept * load(source, at + 2 * LANES) - low)
-            store(draws, at + 3 * LANES, centre + kept * load(source, at + 3 * LANES) - high)
+            at, kept = a * n + start, decay[a]
+            x0 = x1 = x2 = x3 = spread(centres[k, a])
+            if kept:
+                x0, x1 = x0 + kept * load(source, at), x1 + kept * load(source, at + LANES)
+                x2, x3 = x2 + kept * load(source, at + 2 * LANES), x3 + kept * load(source, at + 3 * LANES)
+            store(draws, at, x0 + low)
+            store(draws, at + LANES, x1 + high)
+            store(draws, at + 2 * LANES, x2 - low)
+            store(draws, at + 3 * LANES, x3 - high)
 
 
 @kernel
@@ -102,16 +107,16 @@ def _fill_distances(draws: Floats, whiteners: Floats, centres: Floats, work: Flo
             store(work, at + 3 * LANES, sum3)
 
 
-@kernel
+@routine
 def add_log_density(
-    draws: Floats,
-    whiteners: Floats,
-    centres: Floats,
-    heights: Floats,
-    dofs: Floats,
+    draws: Floats2,
+    whiteners: Floats3,
+    centres: Floats2,
+    heights: Floats1,
+    dofs: Floats1,
     times: float,
-    log_weights: Floats,
-    work: Floats,
+    log_weights: Floats1,
+    work: Floats2,
 ) -> None:
     """Adds `times` the mixture's log density to `log_weights`, and leaves in `work` what `moments` reads.
 
@@ -170,11 +175,12 @@ def _add_products(draws: Floats, work: Floats, first: Floats, second: Floats) ->
                         second[k, b, a] = second[k, a, b]
 
 
+@routine
 @summing_kernel
 def moments(
-    draws: Floats, weights: Floats, control: Floats, controlled: bool, dofs: Floats, work: Floats
+    draws: Floats2, weights: Floats1, control: Floats1, controlled: bool, dofs: Floats1, work: Floats2
 ) -> tuple[Floats, Floats, Floats]:
-    """The sums for an EM step, straight after `add_log_density` for the same mixture. All three come to the host.
+    """The sums for an EM step, straight after `add_log_density` for the same mixture.
 
     With r a component's share of a draw, a draw's term is r (weight - c control) (dof + rows) / (dof + q). If
     `controlled`, c is the sum of r weight over that of r control, and else 0. Gives, with a row for each of
@@ -208,8 +214,8 @@ def moments(
     return totals, first, second
 
 
-@kernel
-def fill(values: Floats, ends: Ints, log_weights: Floats) -> None:
+@routine
+def fill(values: Floats1, ends: Ints1, log_weights: Floats1) -> None:
     """Gives the draws of component k, up to column `ends[k]`, the log weight `values[k]`."""
     for k in range(ends.size):
         for i in range(np.uint64(ends[k - 1] if k else 0), np.uint64(ends[k])):
@@ -225,8 +231,9 @@ def _exponentiate(log_weights: Floats, weights: Floats) -> None:
         weights[i] = exp(log_weights[i] - top)
 
 
+@routine
 @summing_kernel
-def normalise(log_weights: Floats, weights: Floats) -> float:
+def normalise(log_weights: Floats1, weights: Floats1) -> float:
     """Fills `weights`, which add up to one. Returns the effective sample size, one over the sum of their squares."""
     _exponentiate(log_weights, weights)
     total, squares = 0.0, 0.0
@@ -238,8 +245,8 @@ def normalise(log_weights: Floats, weights: Floats) -> float:
     return total * total / squares
 
 
-@kernel
-def resample(key: int, weights: Floats, draws: Floats, chosen: Floats) -> None:
+@routine
+def resample(key: int, weights: Floats1, draws: Floats2, chosen: Floats2) -> None:
     """Systematic resampling: `chosen` column i is the draw at which the running weight passes (i + u) / n."""
     rows, n = draws.shape
     u, parent, running = uniform(key, -1), 0, weights[0]

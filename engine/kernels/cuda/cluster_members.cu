@@ -1,6 +1,5 @@
 // A bank's members, with a thread for each: their features, their clusters and their weights within those.
-// The clusters' densities have a block for each entry of their table.
-#include "student.cuh"
+#include "hansen_density.cuh"
 
 // Each block looks at every member for itself, which costs less than a launch at the sizes that a panel has.
 KERNEL describe(const double* components, int n, double* features) {
@@ -24,18 +23,36 @@ DEVICE int nearest(const double* point, const double* centroids, int clusters, i
     return best;
 }
 
-// `partials` is (blocks, clusters, 1 + dimensions).
-KERNEL assign(const double* components, const double* features, int n, const double* centroids, int clusters,
-              int dimensions, bool frozen, i64* labels, double* partials, int width) {
-    double* sums = cleared_row(partials, width);
-    FOR_TILES(i, n) {
-        const bool present = i < n && components[WEIGHT * n + i] > 0.0;
-        const double* point = features + min(i, n - 1) * dimensions;
-        if (present && (labels[i] < 0 || !frozen)) labels[i] = nearest(point, centroids, clusters, dimensions);
-        for (int column = 0; column <= dimensions; ++column) {
-            const double value = column ? point[column - 1] : 1.0;
-            add_by_bin<1>(present ? labels[i] : -1, &value, clusters, sums + column, 1 + dimensions);
+// One block, as the rounds follow each other. `sums` is (2, clusters, 1 + dimensions): this round's and the last one's.
+KERNEL k_means(const double* components, const double* features, int n, int rule, double rate, double* centroids,
+               int clusters, int dimensions, double* seen, i64* labels, double* sums) {
+    const int stride = 1 + dimensions, width = clusters * stride;
+    FOR_BLOCK(column, width) sums[column] = 0.0;
+    for (int round = 0; round < (rule >= CONVERGED ? MAX_ROUNDS : 1); ++round) {
+        FOR_BLOCK(column, width) sums[width + column] = sums[column], sums[column] = 0.0;
+        FOR_TILES(i, n) {
+            const bool present = i < n && components[WEIGHT * n + i] > 0.0;
+            const double* point = features + min(i, n - 1) * dimensions;
+            if (present && (labels[i] < 0 || rule != FROZEN)) labels[i] = nearest(point, centroids, clusters, dimensions);
+            for (int column = 0; column <= dimensions; ++column) {
+                const double value = column ? point[column - 1] : 1.0;
+                add_by_bin<1>(present ? labels[i] : -1, &value, clusters, sums + column, stride);
+            }
         }
+        double moved = 0.0;
+        FOR_BLOCK(column, width) moved += sums[column] != sums[width + column];
+        FOR_BLOCK(j, rule == CONVERGED ? 0 : clusters) seen[j] = sums[j * stride] + (rule == SEEDING ? 0.0 : seen[j]);
+        if (block_sum(moved) == 0.0) return;
+        FOR_BLOCK(entry, clusters * dimensions) {
+            const int j = entry / dimensions, column = 1 + entry % dimensions;
+            double size = sums[j * stride], sum = sums[j * stride + column];
+            double step = rule >= CONVERGED ? 1.0 : rate > 0.0 ? rate : size / seen[j];
+            if (size == 0.0) {
+                size = column_sum(sums, clusters, stride, 0), sum = column_sum(sums, clusters, stride, column), step = EMPTY_RATE;
+            }
+            centroids[entry] += step * (sum / size - centroids[entry]);
+        }
+        __syncthreads();
     }
 }
 
@@ -78,15 +95,8 @@ KERNEL weigh(const double* components, const i64* labels, const double* records,
     }
 }
 
-// Of a part, times its weight.
-DEVICE double log_density(Column part, double x) {
-    const double tail = part[TAIL], skew = part[SKEW];
-    const Hansen shape = hansen(tail, skew);
-    const double past_mode = shape.b * (x - part[MEAN]) / part[SD] + shape.a;
-    const double stretch = sqrt(tail < NORMAL_BELOW ? 0.5 : tail / (1.0 - 2.0 * tail));
-    const double u = fmin(fabs(past_mode) * stretch / (past_mode < 0.0 ? 1.0 - skew : 1.0 + skew), FARTHEST);
-    const double fall = tail < NORMAL_BELOW ? u * u : 0.5 * (1.0 / tail + 1.0) * log(1.0 + u * u);
-    return log(part[WEIGHT] * shape.b / part[SD]) + shape.log_c - fall;
+KERNEL add_census(const double* partials, int blocks, int width, double* sums) {
+    FOR_GRID(column, width) sums[column] += column_sum(partials, blocks, width, column);
 }
 
 KERNEL record(double* components, int n, double outcome, double discount, double* records) {
@@ -95,22 +105,4 @@ KERNEL record(double* components, int n, double outcome, double discount, double
         records[i] = discount * records[i] + fmax(exp(log_density({components + i, n}, outcome)), MIN_LIKELIHOOD);
         records[n + i] = discount * records[n + i] + 1.0;
     }
-}
-
-// The grid is clusters times nodes. Widening a part is the same as moving the outcome toward its mean.
-KERNEL tabulate(double* pooled, int k, const double* ends, const double* variances, int nodes, double outcome,
-                double* table) {
-    const int j = blockIdx.x / nodes, first = j ? ends[j - 1] : 0;
-    double top = NO_DENSITY, total = 0.0;  // this thread's sum is total exp(top)
-    FOR_BLOCK(i, int(ends[j]) - first) {
-        const Column part = {pooled + first + i, k};
-        const double narrowing = rsqrt(1.0 + variances[blockIdx.x % nodes] / (part[SD] * part[SD]));
-        const double term = log_density(part, part[MEAN] + (outcome - part[MEAN]) * narrowing) + log(narrowing);
-        const double higher = fmax(top, term);
-        total = total * exp(top - higher) + exp(term - higher);
-        top = higher;
-    }
-    const double highest = block_max(top);
-    total = block_sum(total * exp(top - highest));
-    if (THREAD == 0) table[blockIdx.x] = total > 0.0 ? highest + log(total) : NO_DENSITY;
 }

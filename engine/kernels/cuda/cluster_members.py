@@ -1,13 +1,13 @@
 """`kernels.cpu.cluster_members` on a GPU."""
 
-from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
+from tickcast.engine.base.arrays import DeviceArray
 from tickcast.engine.kernels.cpu import cluster_members as twin
-from tickcast.engine.kernels.cpu import pdf
-from tickcast.engine.kernels.cuda.memory import download, scratch
+from tickcast.engine.kernels.cpu import hansen_density, pdf
+from tickcast.engine.kernels.cuda.memory import scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts import filters as filter_layout
 
-PROGRAM = Program("cluster_members", filter_layout, pdf, twin)
+PROGRAM = Program("cluster_members", filter_layout, pdf, hansen_density, twin)
 
 
 def describe(components: DeviceArray, features: DeviceArray) -> None:
@@ -15,45 +15,46 @@ def describe(components: DeviceArray, features: DeviceArray) -> None:
     PROGRAM.launch("describe", blocks_for(n), {"components": components, "n": n, "features": features})
 
 
-def assign(
-    components: DeviceArray, features: DeviceArray, centroids: Floats, frozen: bool, labels: DeviceArray
-) -> Floats:
-    n, (clusters, dimensions) = components.shape[1], centroids.shape
-    arguments = {
-        "components": components,
-        "features": features,
+def k_means(
+    components: DeviceArray,
+    features: DeviceArray,
+    rule: int,
+    rate: float,
+    centroids: DeviceArray,
+    seen: DeviceArray,
+    labels: DeviceArray,
+) -> None:
+    clusters, dimensions = centroids.shape
+    arguments = {"components": components, "features": features, "n": components.shape[1], "rule": rule, "rate": rate}
+    arguments |= {
         "centroids": centroids,
-        "frozen": frozen,
+        "clusters": clusters,
+        "dimensions": dimensions,
+        "seen": seen,
         "labels": labels,
     }
-    arguments |= {"n": n, "clusters": clusters, "dimensions": dimensions}
-    return PROGRAM.total("assign", blocks_for(n), clusters * (1 + dimensions), arguments).reshape(clusters, -1)
+    PROGRAM.launch("k_means", 1, arguments | {"sums": scratch("partials", 2 * clusters * (1 + dimensions))})
 
 
 def weigh(
     components: DeviceArray,
     labels: DeviceArray,
     records: DeviceArray,
-    tilts: Floats,
+    tilts: DeviceArray,
     tilted: bool,
     weighted: DeviceArray,
-) -> Floats:
+    sums: DeviceArray,
+) -> None:
     n, clusters = components.shape[1], tilts.size
     grid, width = blocks_for(n), 3 * clusters
     arguments = {"components": components, "labels": labels, "records": records, "tilts": tilts, "tilted": tilted}
     arguments |= {"weighted": weighted, "n": n, "clusters": clusters, "census": scratch("shares", grid * width)}
-    PROGRAM.launch("count_members", grid, arguments)
-    return PROGRAM.total("weigh", grid, width, arguments).reshape(clusters, 3)
+    arguments |= {"partials": scratch("partials", grid * width), "blocks": grid, "width": width, "sums": sums}
+    for kernel, blocks in (("count_members", grid), ("weigh", grid), ("add_census", 1)):
+        PROGRAM.launch(kernel, blocks, arguments)
 
 
 def record(components: DeviceArray, outcome: float, discount: float, records: DeviceArray) -> None:
     n = components.shape[1]
     arguments = {"components": components, "n": n, "outcome": outcome, "discount": discount, "records": records}
     PROGRAM.launch("record", blocks_for(n), arguments)
-
-
-def tabulate(pooled: Floats, ends: Ints, variances: Floats, outcome: float) -> Floats:
-    table = scratch("summary", ends.size * variances.size)
-    arguments = {"pooled": pooled, "k": pooled.shape[1], "ends": ends, "variances": variances, "nodes": variances.size}
-    PROGRAM.launch("tabulate", table.size, arguments | {"outcome": outcome, "table": table})
-    return download(table).reshape(ends.size, -1)

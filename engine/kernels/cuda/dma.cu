@@ -1,8 +1,11 @@
-// One tick of a bank of Kalman filters, with a thread for each model: learn, temper, update, summarise.
+// One tick of every bank of Kalman filters, with a thread for each model: learn, temper, update, summarise.
+// A row of the grid is a bank, and the arrays between the stages have a part for each.
+#include "rows.cuh"
 #include "kalman.cuh"
 #include "softmax.cuh"
 
-KERNEL start(const i64* row_start, const i64* triangle_start, double* covariance, int n, double prior_variance) {
+KERNEL start(const i64* row_start, const i64* triangle_start, double* covariance, i64 entries, int n, double prior_variance) {
+    covariance += GRID_ROW * entries;
     FOR_GRID(m, n) {
         const int block = m / LANES, size = row_start[block + 1] - row_start[block];
         double* own = covariance + triangle_start[block] * LANES + m % LANES;
@@ -33,34 +36,39 @@ DEVICE void prepare_update(Column model, double error, double running_rate) {
     }
 }
 
-// Each model's likelihood, and the scalars of its update. `issued` (2, n) holds the forecasts of y.
-KERNEL learn(double* models, const double* issued, int n, int count, bool one_step, double tail, double evidence,
-             double memory, double y, i64 seen, double since_issue, double since_last_step, double* shares) {
-    const double running_rate = 1.0 / (seen + 2.0);
+// Each model's likelihood, and the scalars of its update.
+KERNEL learn(double* models, const double* issued, int n, int count, double tail, const double* outcomes,
+             double* shares) {
+    const double* outcome = outcomes + GRID_ROW * OUTCOME_COLUMNS;
+    if (outcome[SLOT] < 0.0) return;
+    models += GRID_ROW * MODEL_ROWS * n, issued += i64(outcome[SLOT]) * 2 * n;
+    const double y = outcome[Y], horizon = outcome[HORIZON], running_rate = 1.0 / (outcome[SEEN] + 2.0);
     FOR_GRID(m, n) {
         const Column model = {models + m, n};
         if (isnan(y)) {
             model[STEP] = model[INV_F] = model[PERTURBATION] = 0.0;
             model[INFLATION] = rsqrt(model[MAX_FORGETTING]);
-            model[ISSUED_NOISE] *= since_last_step;
+            model[ISSUED_NOISE] *= outcome[SINCE_LAST_STEP];
             continue;
         }
         const double error = y - issued[m];
-        model[LOG_WEIGHT] += evidence * log_density(error, issued[n + m], tail);
-        if (!one_step) {
-            const double rate = fmax((1.0 - model[KAPPA]) / memory, running_rate);
-            const double old = model[ISSUED_NOISE] * since_last_step;
-            model[ISSUED_NOISE] = fmax(old + rate * (since_issue * error * error - old), MIN_VARIANCE);
+        model[LOG_WEIGHT] += log_density(error, issued[n + m], tail) / horizon;
+        if (horizon > 1.0) {
+            const double rate = fmax((1.0 - model[KAPPA]) / horizon, running_rate);
+            const double old = model[ISSUED_NOISE] * outcome[SINCE_LAST_STEP];
+            model[ISSUED_NOISE] = fmax(old + rate * (outcome[SINCE_ISSUE] * error * error - old), MIN_VARIANCE);
         }
         prepare_update(model, y - model[FIT], running_rate);
     }
-    share_exponentials(models + LOG_WEIGHT * n, count, shares);
+    share_exponentials(models + LOG_WEIGHT * n, count, shares + GRID_ROW * BLOCK_COUNT * 3);
 }
 
 // w = p^alpha + floor, not yet normalised. `tempered` (blocks, 2) gets each block's sum and its largest.
 KERNEL temper(double* models, double* components, int n, int count, double alpha, double floor, const double* shares,
-              double* tempered) {
-    const Exponentials all = all_exponentials(shares);
+              const double* outcomes, double* tempered) {
+    if (outcomes[GRID_ROW * OUTCOME_COLUMNS + SLOT] < 0.0) return;
+    models += GRID_ROW * MODEL_ROWS * n, components += GRID_ROW * COMPONENT_ROWS * n, tempered += GRID_ROW * BLOCK_COUNT * 2;
+    const Exponentials all = all_exponentials(shares + GRID_ROW * BLOCK_COUNT * 3);
     const double log_total = all.top + log(all.sum);
     double total = 0.0, largest = 0.0;
     FOR_GRID(m, count) {
@@ -73,8 +81,8 @@ KERNEL temper(double* models, double* components, int n, int count, double alpha
     total = block_sum(total);
     largest = block_max(largest);
     if (THREAD == 0) {
-        tempered[2 * blockIdx.x] = total;
-        tempered[2 * blockIdx.x + 1] = largest;
+        tempered[2 * OWN_BLOCK] = total;
+        tempered[2 * OWN_BLOCK + 1] = largest;
     }
 }
 
@@ -94,16 +102,22 @@ DEVICE void add_averages(const Filter& filter, double weight, int k, double* sum
     }
 }
 
-// Updates the filters and issues their forecasts. `leaders` (blocks,) gets, for each block's model of top weight with
+// Updates the filters and issues their forecasts. `candidates` (blocks,) gets, for each block's model of top weight with
 // the lowest number, that number times n plus its place.
 KERNEL update(const i64* row_start, const i64* triangle_start, const int* pattern, const u8* regressor,
               const int* number, double* models, double* theta, double* gain, double* covariance, double* issued,
-              double* components, const double* regressors, int n, int k, bool one_step, bool forgets, double bound,
-              const double* tempered, double* partials, double* leaders) {
+              double* components, const double* regressors, int n, int k, bool forgets, double bound,
+              const double* outcomes, i64 rows, i64 entries, const double* tempered, double* partials,
+              double* candidates) {
+    const double* outcome = outcomes + GRID_ROW * OUTCOME_COLUMNS;
+    if (outcome[SLOT] < 0.0) return;
+    models += GRID_ROW * MODEL_ROWS * n, components += GRID_ROW * COMPONENT_ROWS * n, issued += i64(outcome[SLOT]) * 2 * n;
+    theta += GRID_ROW * rows, gain += GRID_ROW * rows, covariance += GRID_ROW * entries, regressors += GRID_ROW * 3 * k;
+    tempered += GRID_ROW * BLOCK_COUNT * 2, partials += GRID_ROW * BLOCK_COUNT * 2 * k, candidates += GRID_ROW * BLOCK_COUNT;
     double total, largest = 0.0, leader = INFINITE;
     double* sums = cleared_row(partials, 2 * k);
     column_sums<1>(tempered, 2, &total);
-    FOR_BLOCK(block, int(gridDim.x)) largest = fmax(largest, tempered[2 * block + 1]);
+    FOR_BLOCK(block, BLOCK_COUNT) largest = fmax(largest, tempered[2 * block + 1]);
     const double share = 1.0 / total, nearly_top = block_max(largest) * share * NEAR_TIE;
     FOR_TILES(m, n) {
         Filter filter = {};
@@ -115,32 +129,43 @@ KERNEL update(const i64* row_start, const i64* triangle_start, const int* patter
                       {theta + row * LANES + lane, LANES}, {gain + row * LANES + lane, LANES},
                       {covariance + triangle_start[block] * LANES + lane, LANES}};
             const Column model = {models + m, n}, part = {components + m, n};
-            issued[m] = part[MEAN] = update_filter(filter, model, regressors, regressors + k, forgets, bound);
-            issued[n + m] = one_step ? model[NOISE] + model[SPREAD] : model[ISSUED_NOISE];
-            part[SD] = sqrt(issued[n + m]);
+            issued[m] = update_filter(filter, model, regressors + NEXT_PAIR * k, regressors + NOW * k, forgets, bound);
+            issued[n + m] = outcome[HORIZON] == 1.0 ? model[NOISE] + model[SPREAD] : model[ISSUED_NOISE];
+            part[MEAN] = outcome[SHIFT] + outcome[SCALE] * issued[m], part[SD] = outcome[SCALE] * sqrt(issued[n + m]);
             weight = part[WEIGHT] *= share;
             if (!(weight < nearly_top)) leader = fmin(leader, double(number[m]) * n + m);
         }
         add_averages(filter, weight, k, sums);
     }
     leader = -block_max(-leader);
-    if (THREAD == 0) leaders[blockIdx.x] = leader;
+    if (THREAD == 0) candidates[OWN_BLOCK] = leader;
 }
 
-// One block.
-KERNEL summarise(const double* partials, const double* leaders, const double* components, int blocks, int n, int k,
-                 double* summary) {
+// One block a bank.
+KERNEL summarise(const double* partials, const double* candidates, const double* components, const double* regressors,
+                 const double* outcomes, int blocks, int n, int k, int count, int optional, int columns, double* best,
+                 i64* counts, double* leaders, double* averages) {
+    __shared__ double sums[MAX_REGRESSORS][2];
+    const bool begun = outcomes[GRID_ROW * OUTCOME_COLUMNS + SLOT] >= 0.0;
+    components += GRID_ROW * COMPONENT_ROWS * n, regressors += GRID_ROW * 3 * k;
     FOR_BLOCK(column, 2 * k) {
-        summary[SUMMARY_HEAD + column % 2 * k + column / 2] = column_sum(partials, blocks, 2 * k, column);
+        sums[column / 2][column % 2] = column_sum(partials + GRID_ROW * blocks * 2 * k, begun * blocks, 2 * k, column);
     }
-    double leader = INFINITE;
-    FOR_BLOCK(block, blocks) leader = fmin(leader, leaders[block]);
+    double leader = begun ? INFINITE : 0.0, size = 0.0;
+    FOR_BLOCK(block, begun * blocks) leader = fmin(leader, candidates[GRID_ROW * blocks + block]);
     const i64 first = -block_max(-leader);
-    const int best = first % n;
-    if (THREAD == 0) {
-        summary[BEST_MODEL] = first / n;
-        summary[BEST_WEIGHT] = components[WEIGHT * n + best];
-        summary[BEST_MEAN] = components[MEAN * n + best];
-        summary[BEST_SD] = components[SD * n + best];
+    const int place = first % n, head = 2 * (count > 1);
+    const double absent = INFINITE - INFINITE, lead = THREAD ? components[WEIGHT * n + place] : first / n;
+    FOR_BLOCK(row, COMPONENT_ROWS) best[GRID_ROW * COMPONENT_ROWS + row] = row == WEIGHT ? 1.0 : components[row * n + place];
+    FOR_BLOCK(column, 2) leaders[GRID_ROW * 2 + column] = begun ? lead : absent;
+    if (THREAD == 0) counts[GRID_ROW] = begun;
+    for (int r = 1; r < k; ++r) size += sums[r][0];
+    FOR_BLOCK(column, columns) {
+        const int r = column - head + 1;
+        const double value = column < head      ? lead
+                             : r < k            ? sums[r][1] * regressors[SLOPE_UNITS * k + r]
+                             : r < k + optional ? sums[r - optional][0]
+                                                : size;
+        averages[GRID_ROW * columns + column] = begun ? value : absent;
     }
 }

@@ -93,7 +93,7 @@ KERNEL find_cells(double* components, int n, const i64* counts, bool counted, co
         }
         FOR_GRID(i, used) {
             const Column component = {components + GRID_ROW * COMPONENT_ROWS * n + i, n};
-            const i64 group = grouped ? groups[GRID_ROW * n + i] : 0;
+            const i64 group = grouped ? groups[i] : 0;
             places[GRID_ROW * n + i] = -1;
             if (!(component[WEIGHT] > NO_WEIGHT) || group < 0) continue;
             const i64 key = key_of(component, component[WEIGHT] < light_below, mean, 1.0 / scale, coarseness);
@@ -151,4 +151,13 @@ KERNEL merge(const double* components, int n, const i64* counts, bool counted, i
         component[SKEW] = sums[5] / weight;
         merged_groups[place] = table.keys[cell] >> GROUP_SHIFT;
     }
+}
+
+// One block a row.
+KERNEL normalise(double* components, int n, const i64* counts, double* totals) {
+    double *weights = components + (GRID_ROW * COMPONENT_ROWS + WEIGHT) * n, total = 0.0;
+    FOR_BLOCK(i, counts[GRID_ROW]) total += weights[i];
+    total = block_sum(total);
+    FOR_BLOCK(i, counts[GRID_ROW]) weights[i] /= total;
+    if (THREAD == 0) totals[GRID_ROW] = counts[GRID_ROW] ? total : INFINITE - INFINITE;
 }

@@ -6,11 +6,9 @@ from scipy import stats
 
 from benchmarks.papers.self_perturbed_filter import relative_errors
 from tests.reference.dma import averaged_forecasts
+from tests.support.one_bank import OneBank
 from tests.support.running import daily, forecasts_of, pipeline_of, scores_of
 from tickcast import Idle, TickcastError, check_model
-from tickcast.engine.base.device import CPU
-from tickcast.engine.experts.dma.bank import KalmanBank
-from tickcast.engine.experts.dma.model_space import ModelSpace
 from tickcast.engine.experts.dma.settings import DmaSettings
 from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu import dma as kernels
@@ -25,11 +23,11 @@ HAR = {"kind": "dma", "har": [1, 5], "optional": ["x1", "x2 | abs | mean(3)"]}
 def each_models_forecasts(model, columns, horizon=1):
     """For each tick: every model's part, and the prediction."""
     pipeline = pipeline_of({"combined": model}, horizons=[horizon])
-    (regressions,) = pipeline.learners.values()
+    banks = pipeline.targets["y"].models["combined"].regressions.banks
     for frame in daily(**columns):
         (result,) = pipeline.feed([frame, Idle()])
-        places = regressions.space.numbers[: regressions.space.count].argsort()
-        yield regressions.banks[horizon].components[:, places], result.forecasts[0]
+        places = banks.space.numbers[: banks.space.count].argsort()
+        yield banks.filters.components[0][:, places], result.forecasts[0]
 
 
 @pytest.mark.parametrize(("file", "floor"), [("fdma_ewma_c0.csv", 0.0), ("fdma_ewma_cdefault.csv", 0.001)])
@@ -107,8 +105,10 @@ def test_a_bank_in_pieces_gives_the_same_bits_on_any_number_of_threads(monkeypat
 
     def run(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
-        return np.array([bank.step(y[t], x[t + 1], x[t + 1]) for t in range(30)]), bank.state()
+        bank = OneBank(settings)
+        return np.array(
+            [np.concatenate(bank.step(y[t], x[t + 1], x[t + 1]), axis=None) for t in range(30)]
+        ), bank.state()
 
     whole_summaries, whole_state = run(1)
     monkeypatch.setattr(kernels, "_PIECE_BYTES", 30_000)
@@ -173,13 +173,13 @@ def test_the_best_model_is_the_heaviest_however_small_all_likelihoods_are():
 
 def test_constant_duplicated_and_zero_regressors_keep_the_covariance_bounded_and_positive():
     settings = DmaSettings(always=("constant", "x", "twin", "zero"), filter="constant", forgetting=0.95)
-    bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
+    bank = OneBank(settings)
     x, noise = np.random.default_rng(4).normal(size=(2, 100_001))
     rows = np.column_stack([np.ones_like(x), np.full_like(x, 3.0), x, x, np.zeros_like(x)])
     for t in range(1, len(x)):
         bank.step(2.0 * x[t - 1] + noise[t], rows[t], rows[t])
     covariance = np.zeros((5, 5))
-    covariance[np.tril_indices(5)] = bank.covariance[::LANES]
+    covariance[np.tril_indices(5)] = bank.state()["covariance"][::LANES]
     eigenvalues = np.linalg.eigvalsh(covariance)
     assert 0.0 < eigenvalues[0] <= eigenvalues[-1] < 5 * bank.params.bound
     assert bank.components[MEAN, 0] == pytest.approx(2.0 * x[-1], abs=1.0)
@@ -206,6 +206,17 @@ def test_a_missing_regressor_keeps_its_last_value():
     gappy = pd.Series(x).mask(np.arange(80) % 7 == 3)
     with_gaps, filled = (forecasts_of(RAW | {"always": ["x"]}, {"y": y, "x": own}) for own in (gappy, gappy.ffill()))
     assert [one.density.mean for one in with_gaps] == [one.density.mean for one in filled]
+
+
+def test_an_outlier_counts_as_the_limit_and_a_row_of_held_regressors_teaches_nothing():
+    y, x = np.random.default_rng(12).uniform(-1, 1, size=(2, 80))
+    wild_y, wild_x = y.copy(), x.copy()
+    wild_y[50], wild_x[60] = 1e3, -1e3
+    y[50], x[60] = y[:50].mean() + 3 * y[:50].std(), x[:60].mean() - 3 * x[:60].std()
+    found = forecasts_of(RAW | {"always": ["x"], "outliers": 3}, {"y": wild_y, "x": wild_x})
+    y[61] = np.nan
+    expected = forecasts_of(RAW | {"always": ["x"]}, {"y": y, "x": x})
+    np.testing.assert_allclose(*([one.density.moments() for one in run] for run in (found, expected)), atol=1e-12)
 
 
 def test_dma_and_dms_share_one_bank():

@@ -19,13 +19,13 @@ for tick in tickcast.create_pipeline(config).feed(frames(sample_data(80))):
 """
 FILTERS = """
 import numpy as np
-from tickcast.engine.base.device import CPU
-from tickcast.engine.experts.dma.bank import KalmanBank, DmaSettings, ModelSpace
+from tests.support.one_bank import OneBank
+from tickcast.engine.experts.dma.settings import DmaSettings
 
 settings = DmaSettings(always=tuple("abcdefghijklmn"), optional=tuple("opqrs"), filter="constant")
-bank = KalmanBank(settings, ModelSpace(settings, CPU), 1, CPU)
+bank = OneBank(settings)
 for y, *x in np.random.default_rng(0).normal(size=(30, 21)):
-    print(bank.step(y, x, x).tolist() + bank.components.ravel().tolist())
+    print(np.concatenate(bank.step(y, x, x), axis=None).tolist() + bank.components.ravel().tolist())
 """
 
 

@@ -48,7 +48,7 @@ def test_groups_stay_apart_and_merge_as_the_reference_does():
     components = Density.mixture(
         random.random(30), random.uniform(-0.01, 0.01, 30), random.uniform(1, 1.01, 30)
     ).components
-    merged, merged_groups = mixture.reduce(components, groups, mixture.workspace(30))
+    (merged,), (merged_groups,), _ = mixture.reduce_rows(components[None], None, groups)
     assert merged_groups.tolist() == [0, 2]
     np.testing.assert_allclose(merged[:3].T, [reference.merged(*components[:3, groups == group]) for group in (0, 2)])
 
@@ -65,6 +65,6 @@ def test_each_row_of_a_batch_is_reduced_as_it_would_be_alone():
     rows = np.array([Density.mixture(1, *random.lognormal(0, 0.2, (2, 900))).components for _ in counts])
     merged, _, found = mixture.reduce_rows(rows, counts, keep=3)
     for row, count, own, size in zip(rows, counts, merged, found, strict=True):
-        alone = mixture.reduce(row[:, :count].copy(), None)[0] if count > 3 else row[:, :count]
+        alone = Density(row[:, :count]).reduced().components if count > 3 else row[:, :count]
         np.testing.assert_array_equal(own[:, :size], alone)
         assert (own[:, size:].T == [0, 0, 1, 0, 0]).all()

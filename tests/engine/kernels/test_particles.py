@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import softmax
 
 from tests.reference import clusters as reference
-from tickcast.engine.combiners.clusters.mixtures import Mixture, outer, refreshed
-from tickcast.engine.kernels.cpu import cluster_link, particles
+from tests.reference.multivariate import Mixture, outer, refreshed
+from tickcast.engine.kernels.cpu import cluster_link, multivariate, particles
 from tickcast.engine.kernels.layouts.filters import DOFS, LOWEST_NODE, NODE_STEP, NODES, draw_count, work_rows
 
 ROWS, CLUSTERS, COUNT = 7, 3, draw_count(600)
@@ -50,7 +50,7 @@ def test_draws_have_their_components_law(random, dofs):
 @pytest.mark.parametrize("dofs", [[np.inf] * 4, [3.0, 10.0]])
 def test_mixture_density(random, dofs):
     mixture, draws, logs = mixture_of(random, dofs), random.normal(0.0, 2.0, (ROWS, COUNT)), np.ones(COUNT)
-    particles.add_log_density(draws, *mixture.whitened(), -1.0, logs, scratch())
+    particles.add_log_density(draws, *multivariate.whitened(tuple(mixture)), mixture.dofs, -1.0, logs, scratch())
     assert logs == pytest.approx(1.0 - np.log(reference.component_densities(draws, *mixture).sum(axis=0)), rel=1e-10)
 
 
@@ -63,6 +63,9 @@ def test_moments_give_the_em_step(random):
     assert totals[:, 0] == pytest.approx(masses)
     assert first / totals[:, 2:3] == pytest.approx(means)
     assert (second - totals[:, 2, None, None] * outer(means)) / masses[:, None, None] == pytest.approx(scales)
+    fitted = multivariate.refitted(tuple(mixture), (totals, first, second), False, 0.0)
+    for ours, theirs in zip(fitted, (masses, means, scales), strict=False):
+        assert ours == pytest.approx(theirs)
 
     densities, gaps = reference.component_densities(draws, *mixture), draws.T - mixture.means[0]
     distances = (gaps @ np.linalg.inv(mixture.scales[0]) * gaps).sum(axis=1)
@@ -82,7 +85,10 @@ def test_controlled_moments_vanish_when_the_outcome_says_nothing(random):
 def test_refreshing_the_carry_keeps_its_mean_and_covariance(random):
     carry = mixture_of(random, [np.inf] * 4)
     carry.means[3], carry.scales[3] = carry.means[1] + 0.1, 1.05 * carry.scales[1]
-    after = refreshed(carry, random.normal(size=ROWS))
+    direction, after = random.normal(size=ROWS), Mixture(*map(np.zeros_like, carry))
+    multivariate.refresh(tuple(array.copy() for array in carry), direction, tuple(after))
+    for ours, theirs in zip(after[:3], refreshed(carry, direction), strict=False):
+        assert ours == pytest.approx(theirs)
     assert not np.allclose(np.sort(after.weights), np.sort(carry.weights))
     for ours, theirs in zip(after.moments(), carry.moments(), strict=True):
         assert ours == pytest.approx(theirs)

@@ -8,9 +8,12 @@ from tests.reference import clusters as reference
 from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.combiners.clusters.members import KMeans
-from tickcast.engine.combiners.clusters.pools import Pools
+from tickcast.engine.combiners.clusters.pools import Issued
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
+from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.density import Density
+from tickcast.engine.kernels.cpu import cluster_pools
+from tickcast.engine.kernels.layouts.filters import Pools
 
 OUTCOMES = np.random.default_rng(0).normal(size=40)
 POINTS = np.linspace(-6.0, 6.0, 25)
@@ -88,12 +91,18 @@ def test_the_filter_learns_from_the_density_that_is_published():
     ).components
     components[0] = 0.25, 0.75, 1.0
     regional = Density.by_region(list(TWO_NORMALS.values()), np.array([[1.0, 3.0], [2.0, 1.0]]), np.zeros(1))
-    pools = Pools(
-        components, np.array([0, 0, 1]), [None, None, regional], np.zeros(3), np.ones(3), np.array([0.1, 2.0])
-    )
-    for outcome in (-2.5, 0.2, 40.0):
-        logs = np.array([pools.mix(masses.reshape(3, 2)).logpdf(outcome) for masses in np.eye(6)])
-        assert pools.tabulate(outcome, CPU).ravel() == pytest.approx(logs - logs.max(), abs=1e-8)
+    arrays = components, np.array([2, 3, 3]), np.zeros(3), np.ones(3), np.array([0.1, 2.0])
+    pools = tuple(array[None] for array in arrays)
+    issued = Issued(Pools(*pools), np.zeros(1, int), whole={0: {2: regional}})
+
+    def mixed(masses):
+        found = cluster_pools.mix(pools, masses, np.ones((1, 3, 3)), np.ones((1, 5)), 0, np.empty((1, 6)))
+        return issued.with_whole(Densities(*found), masses.sum(axis=2)).objects()[0]
+
+    for outcome in np.array([[-2.5], [0.2], [40.0]]):
+        logs = np.array([mixed(masses.reshape(1, 3, 2)).logpdf(outcome[0]) for masses in np.eye(6)])
+        table, _ = cluster_pools.tabulate(pools, outcome, issued.whole_logs(outcome), np.zeros((1, 3)))
+        assert table.ravel() == pytest.approx(logs - logs.max(), abs=1e-8)
 
 
 def test_an_input_with_regions_keeps_them():

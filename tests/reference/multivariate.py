@@ -1,4 +1,4 @@
-"""Mixtures of a few multivariate Normal or Student-t components, on the host: the M-Filter's candidates and carry."""
+"""Mixtures of a few multivariate Normal or Student-t components, in NumPy: the M-Filter's candidates and carry."""
 
 import math
 from functools import cache
@@ -21,28 +21,11 @@ class Mixture(NamedTuple):
     scales: Floats
     dofs: Floats
 
-    @classmethod
-    def normal(cls, weights: Floats, means: Floats, covariances: Floats) -> "Mixture":
-        return cls(weights, means, covariances, np.full(weights.size, math.inf))
-
-    @classmethod
-    def single(cls, mean: Floats, scale: Floats, dof: float) -> "Mixture":
-        return cls(np.ones(1), mean[None], scale[None], np.array([dof]))
-
-    def moved(self, decay: Floats, noise: Floats) -> "Mixture":
-        """The Normal mixture of decay x + noise."""
-        return Mixture(self.weights, self.means * decay, self.scales * (decay[:, None] * decay) + noise, self.dofs)
-
     def moments(self) -> tuple[Floats, Floats]:
         """A Normal mixture's mean and covariance."""
         shares = self.weights / self.weights.sum()
         mean = shares @ self.means
         return mean, np.einsum("k,kab->ab", shares, self.scales + outer(self.means - mean))
-
-    def joined(self, other: "Mixture", share: float) -> "Mixture":
-        """Both mixtures' components, with `share` of the weight on the other's."""
-        own, others = self._replace(weights=self.weights * (1.0 - share)), other._replace(weights=other.weights * share)
-        return Mixture(*(np.concatenate(pair) for pair in zip(own, others, strict=True)))
 
     def allot(self, draws: int) -> Ints:
         """How many draws each component gives: whole tiles, at least one each, and otherwise by weight."""
