@@ -19,6 +19,7 @@ from tickcast.backtesting import ReplayJob
 from tickcast.config import ConfigSource, load_config
 from tickcast.connectors.files.data import DataLike, Inputs, inputs_of, open_data, times_of_rows
 from tickcast.connectors.files.options import ReadOptions
+from tickcast.connectors.files.positions.reader import PositionsLike, read_positions
 from tickcast.connectors.files.source import DataSource
 from tickcast.data_warnings import warn_caller
 from tickcast.devices import choose_device, one_device
@@ -47,10 +48,12 @@ class _Task:
     reading: ReadOptions
     window: ReplayWindow
     device: str
+    positions: "PositionsLike | None" = None
 
     def __call__(self, folder: Path, file_format: str) -> None:
         configs = [PipelineConfig.parse(table) for table in self.configs]
-        job = ReplayJob(configs, open_data(self.data, self.reading), self.window, choose_device(self.device, configs))
+        source, device = open_data(self.data, self.reading), choose_device(self.device, configs)
+        job = ReplayJob(configs, source, self.window, device, positions=self.positions)
         backtest = job.run()
         if backtest.scores.empty:
             raise TickcastError(job.why_nothing_was_scored())
@@ -81,17 +84,22 @@ class Sweep:
         window: ReplayWindow,
         settings: Mapping[str, Any],
         device: str,
+        positions: "PositionsLike | None" = None,
     ) -> None:
         self.out, self.runs, self.notes = Path(out), list[_Run](), list[str]()
         sources: dict[str, DataSource] = {}
         inputs = _rereadable(data)
         digests, checked = inputs.digests(), []
+        if isinstance(positions, str | os.PathLike):
+            positions = Path(positions).absolute()  # whose fingerprint is in each run's record
+        elif positions is not None:
+            digests = [*digests, hashlib.sha256(repr(read_positions(positions, ReadOptions())).encode()).hexdigest()]
         for name, point in _points(grid).items():
             try:
                 loaded = load_config(config, target, {**settings, **point})
                 if (reading := loaded.data.model_dump_json()) not in sources:
                     sources[reading] = open_data(inputs, loaded.data)
-                job = ReplayJob(loaded.pipelines, sources[reading], window, CPU)
+                job = ReplayJob(loaded.pipelines, sources[reading], window, CPU, positions=positions)
             except TickcastError as error:
                 raise TickcastError(f"With {name}: {error}") from None
             configs = [pipeline.config for pipeline in job.pipelines]
@@ -103,7 +111,7 @@ class Sweep:
         for name, point, folder, configs, options in checked:
             tables = [config.model_dump(exclude_unset=True) for config in configs]
             path = self.out / "runs" / (folder if self.device == CPU.name else f"{folder}-{self.device}")
-            self.runs.append(_Run(name, point, path, _Task(tables, inputs, options, window, self.device)))
+            self.runs.append(_Run(name, point, path, _Task(tables, inputs, options, window, self.device, positions)))
         outputs.make_folder(self.out)
         self.pending = [run for run in self.runs if not (run.folder / outputs.RUN_RECORD).is_file()]
 
@@ -148,6 +156,7 @@ def sweep(
     out: str | os.PathLike[str],
     *,
     target: str | Sequence[str] | None = None,
+    positions: "PositionsLike | None" = None,
     start: TimeLike | None = None,
     until: TimeLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -172,6 +181,8 @@ def sweep(
         The folder for the comparison and for each run's tables. A run that it already holds is not made again.
     target : str or list of str, optional
         The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
+    positions : DataFrame, path or dict, optional
+        For the preset `book`, as for `backtest`.
     start : str, date or datetime, optional
         The first outcome to score. The models still learn from all that comes before.
     until : str, date or datetime, optional
@@ -208,7 +219,7 @@ def sweep(
     data = _rereadable(data)
     if data.frames and (start is not None or until is not None):
         start, until = times_of_rows(open_data(data, load_config(config, target, settings).data), start, until)
-    plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device)
+    plan = Sweep(config, data, grid, out, target, ReplayWindow.between(start, until), settings or {}, device, positions)
     warn_caller(plan.notes)
     with nullcontext(executor) if executor else process_pool(default_workers(plan.device)) as pool:
         plan.run(pool)

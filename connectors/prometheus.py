@@ -14,6 +14,7 @@ STAGE_METRIC = "tickcast_stage_duration_seconds"
 
 _BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _PIPELINE = ("pipeline",)
+_BOOK = ("pipeline", "book")
 _FORECAST = ("pipeline", "target", "horizon")
 
 
@@ -53,6 +54,13 @@ class Metric(Enum):
     EFFECTIVE_SAMPLE_SIZE = "Of a model's particle filter, at the last tick.", (*_FORECAST, "model")
     WEIGHT = "Of a cluster or an input in a combiner, at the last tick.", (*_FORECAST, "model", "component")
     INCOMPLETENESS = "What a cluster fails to explain, at the last tick.", (*_FORECAST, "model", "component")
+
+    BOOK_RISK = "A book's VaR and ES as it stands now, by measure.", (*_BOOK, "horizon", "measure")
+    BOOK_LIMIT_USE_RATIO = "Its limited figure over its limit.", _BOOK
+    BOOK_CONTRIBUTION = "The largest parts of its 1% VaR at the shortest horizon.", (*_BOOK, "series")
+    BOOK_INCOMPLETE = "1 while a position is left out, for want of a price or an exchange rate.", _BOOK
+    BOOK_PROXIED_RATIO = "The share of its gross value whose history is in part a proxy's.", _BOOK
+    BOOK_STALE_RATIO = "The share of its gross value that is at an old price.", _BOOK
 
     @property
     def exported_name(self) -> str:

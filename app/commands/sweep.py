@@ -10,6 +10,7 @@ from tickcast.commands._options import (
     DeviceChoice,
     DeviceOption,
     FromOption,
+    PositionsOption,
     SetOption,
     TargetOption,
     UntilOption,
@@ -35,6 +36,7 @@ def command(
     ],
     out: OutOption,
     target: TargetOption = None,
+    positions: PositionsOption = None,
     start: FromOption = None,
     until: UntilOption = None,
     assignments: SetOption = None,
@@ -51,7 +53,8 @@ def command(
     from tickcast.sweeping import Sweep
 
     settings = parse_overrides(assignments or ())
-    plan = Sweep(config, data, parse_grid(grid), out, target, ReplayWindow.between(start, until), settings, str(device))
+    window = ReplayWindow.between(start, until)
+    plan = Sweep(config, data, parse_grid(grid), out, target, window, settings, str(device), positions)
     for note in (*plan.notes, f"{len(plan.pending):,} of {len(plan.runs):,} runs are still to do."):
         print(note, file=sys.stderr)
     workers = workers or default_workers(plan.device)

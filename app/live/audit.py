@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from tickcast.engine.base.times import to_iso
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event, Idle, arrival
+from tickcast.engine.risk.books.measuring import at_close
+from tickcast.engine.risk.books.options import BookOptions
+from tickcast.engine.risk.books.summary import summary
 from tickcast.engine.shards import split
 from tickcast.live.recovery import Recovery
 from tickcast.live.services import Services
@@ -51,6 +54,10 @@ class JournalReplay:
         record = merged_record([run_record(driver.pipelines, self.window, read, self.notes)]) | {
             "interrupted": self.interrupted
         }
+        for books in filter(None, (pipeline.books for pipeline in driver.pipelines)):
+            record.setdefault("books", {}).update(
+                {risk.pipeline: summary(risk, BookOptions()) for risk in at_close(books)}
+            )
         return Backtest.of(*driver.tables(), record)
 
 

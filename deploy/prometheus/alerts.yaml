@@ -109,3 +109,15 @@ groups:
         expr: max by (pipeline) (increase(tickcast_set_aside_total{cause="failed_fit"}[1d])) > 10
         labels: {severity: info}
         annotations: {summary: "Refits fail in {{ $labels.pipeline }}."}
+
+      - alert: TickcastLimitBreached
+        expr: max by (pipeline, book) (tickcast_book_limit_use_ratio) > 1
+        labels: {severity: critical}
+        annotations: {summary: "The book {{ $labels.book }} is over its risk limit."}
+
+      # A new instrument's first price may come a little after the trade in it.
+      - alert: TickcastBookIncomplete
+        expr: max by (pipeline, book) (tickcast_book_incomplete) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The risk of {{ $labels.book }} leaves out a position that has no price."}

@@ -224,3 +224,21 @@ tests:
         exp_alerts:
           - exp_labels: {pipeline: bad, severity: info}
             exp_annotations: {summary: "Refits fail in bad."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tickcast_book_limit_use_ratio{pipeline="book",book="bad"}', values: '0.9x8 1.1x2'}
+      - {series: 'tickcast_book_limit_use_ratio{pipeline="book",book="good"}', values: '1x10'}
+      - {series: 'tickcast_book_incomplete{pipeline="book",book="bad"}', values: '1x10'}
+      - {series: 'tickcast_book_incomplete{pipeline="book",book="good"}', values: '0x8 1x2'}
+    alert_rule_test:
+      - alertname: TickcastLimitBreached
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {pipeline: book, book: bad, severity: critical}
+            exp_annotations: {summary: "The book bad is over its risk limit."}
+      - alertname: TickcastBookIncomplete
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {pipeline: book, book: bad, severity: warning}
+            exp_annotations: {summary: "The risk of bad leaves out a position that has no price."}

@@ -16,11 +16,13 @@ import yaml
 
 from deploy.broker import free_port
 from tests.conftest import ROOT, unavailable
+from tests.support import books
 from tests.support.live import days, expected, published, wait_for
 from tests.support.monitoring import Scrape, fetch
 from tests.support.s3 import s3_bucket  # noqa: F401
 from tickcast.config import load_config
 from tickcast.connectors.kafka.log import KafkaLog
+from tickcast.live.monitor.server import MonitorServer
 from tickcast.live.streams import Feeder
 
 EVENTS = days(40)
@@ -141,13 +143,19 @@ def test_prometheus_finds_all_that_the_alerts_and_the_dashboard_use(broker, tmp_
     panels = [target["expr"] for panel in json.loads(dashboard)["panels"] for target in panel.get("targets", ())]
     selectors = set(re.findall(r"\btickcast_\w+(?:\{.*?\})?", alerts.read_text()))
     assert panels and selectors
-    with fed_worker(broker, tmp_path, f"{s3_bucket}/state", "SASL_SSL", "SCRAM-SHA-512") as url:
+    prices, rig = books.made_up_prices(40), books.BookRig(tmp_path / "book")
+    rig.after(books.holding(prices.index[0], A=10), *books.frames(prices))
+    with (
+        fed_worker(broker, tmp_path, f"{s3_bucket}/state", "SASL_SSL", "SCRAM-SHA-512") as url,
+        MonitorServer(rig.monitor, "127.0.0.1", 0) as with_book,
+    ):
+        targets = [one.removeprefix("http://").rstrip("/") for one in (url, with_book.url)]
         config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
         config |= {"global": {"scrape_interval": "1s", "evaluation_interval": "1s"}, "rule_files": [str(alerts)]}
-        config["scrape_configs"][0]["static_configs"] = [{"targets": [url.removeprefix("http://")]}]
+        config["scrape_configs"][0]["static_configs"] = [{"targets": targets}]
         (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
         options = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/tsdb"]
         with running(["prometheus", *options, f"--web.listen-address={address}"], tmp_path / "prometheus.log"):
-            wait_for(lambda: answers("count_over_time(tickcast_consumer_lag_messages[1m]) >= 2"))
+            wait_for(lambda: len(answers("count_over_time(tickcast_consumer_lag_messages[1m]) >= 2") or ()) == 2)
             assert [one for one in (*panels, *selectors) if not answers(one)] == []
             assert not answers('ALERTS{alertstate="firing"}')

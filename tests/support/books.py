@@ -1,12 +1,19 @@
 """Made-up prices, and small pipelines of books."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 import tickcast
+from tests.support.live import Rig, values_in
+from tests.support.monitoring import worker_with
+from tickcast.config import load_config
+from tickcast.connectors.messages.wire import unpack
 from tickcast.engine.events import Frame
 from tickcast.engine.positions import Position, Positions
 from tickcast.engine.risk.books import measuring
+from tickcast.live.runner import Runner
 
 COVARIANCE = np.array([[1.0, 0.9, 0.2, 0.0], [0.9, 2.25, 0.3, 0.0], [0.2, 0.3, 0.64, 0.0], [0.0, 0.0, 0.0, 0.25]]) / 1e4
 # A short window, one horizon, and equal weights in place of the M-Filter.
@@ -45,3 +52,23 @@ def fed(prices, *positions, settings=QUICK):
 def risks(pipeline):
     """By book, with every change of positions."""
     return {risk.book: risk for risk in measuring.latest(pipeline.books)}
+
+
+class BookRig(Rig):
+    """A live pipeline of one book with a limit, and a monitor that keeps what it is told."""
+
+    def __init__(self, folder):
+        self.loaded = load_config("book", None, QUICK | {"books.limits.main": 400})
+        self.monitor = worker_with()
+        super().__init__(folder, self.loaded.pipelines[0])
+
+    def new_runner(self):
+        return Runner(replace(self.services, books=self.loaded.books, monitor=self.monitor), self.config)
+
+    def after(self, *events):
+        """The messages about books that they bring."""
+        had = len(values_in(self.log, self.topics.risk))
+        if events:
+            self.send(events)
+        self.run()
+        return [one for one in map(unpack, values_in(self.log, self.topics.risk)[had:]) if one["type"] != "risk"]

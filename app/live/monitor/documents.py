@@ -12,11 +12,13 @@ from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.columns import level_label, summary_names
 from tickcast.engine.results import Forecast
 from tickcast.engine.spec import PUBLISHED
+from tickcast.live.monitor.books import most_urgent
 from tickcast.live.monitor.history import Headline, History
 from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
 Document = dict[str, Any]
 
+_MAX_BOOKS = 200
 _CURVE_POINTS = 161
 _CURVE_TAIL = 0.001
 _iso = lru_cache(maxsize=64)(to_iso)  # thousands of targets share an origin
@@ -81,6 +83,7 @@ def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
         "set_aside": status.set_aside,
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
+        "books": most_urgent(status.books, _MAX_BOOKS),
         "forecasts": [
             _headline(status, output_name, *nearest[row])
             for output_name, row in worker.priority.politely(sorted(status.rows.items()))

@@ -11,6 +11,7 @@ from tickcast.connectors.prometheus import Metric, Sample
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.times import NEVER, SECOND
 from tickcast.engine.spec import EVERY_SERIES, PUBLISHED
+from tickcast.live.monitor.books import book_samples
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.status import PipelineStatus, WorkerStatus
 
@@ -31,6 +32,7 @@ def samples(worker: WorkerStatus) -> Iterator[Sample]:
     yield Sample(Metric.STALE_AFTER_SECONDS, (), worker.stale_after)
     for status in worker.pipelines():
         yield from _operations(status)
+        yield from book_samples(status.name, status.books)
         if 0 < len(status.named_targets) <= MAX_TARGETS:
             groups = {
                 status.targets[name]: slice(row, row + 1) for name, row in status.rows.items() if name in status.targets

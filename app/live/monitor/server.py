@@ -23,6 +23,7 @@ _ASSETS = {
     "/": (__package__, "page/index.html", "text/html; charset=utf-8"),
     "/static/live.css": (__package__, "page/live.css", "text/css; charset=utf-8"),
     "/static/live.js": (__package__, "page/live.js", "text/javascript; charset=utf-8"),
+    "/static/books.js": (__package__, "page/books.js", "text/javascript; charset=utf-8"),
     "/static/charts.js": (__package__, "page/charts.js", "text/javascript; charset=utf-8"),
     "/static/plotly.js": ("plotly", "package_data/plotly.min.js", "text/javascript; charset=utf-8"),
 }

@@ -12,6 +12,7 @@ from tickcast.engine.columns import ForecastBatch
 from tickcast.engine.features.domain import cures, is_tolerated, skipped_on
 from tickcast.engine.pipeline import STAGES, Pipeline
 from tickcast.engine.results import TickResult
+from tickcast.live.monitor.books import Summary
 from tickcast.live.monitor.history import History
 from tickcast.live.monitor.interface import Monitor
 from tickcast.live.monitor.priority import Priority
@@ -45,6 +46,7 @@ class PipelineStatus:
     snapshot_failing: bool = False
     transform: str = "none"
     cumulative: bool = False
+    books: dict[str, Summary] = field(default_factory=dict)  # by the name that their results carry
     named_targets: tuple[str, ...] = ()
     targets: dict[str, str] = field(default_factory=dict)  # by the name that their forecasts carry
     rows: dict[str, int] = field(default_factory=dict)  # in a history, by that name
@@ -183,6 +185,9 @@ class WorkerStatus(Monitor):
         if results:
             status.ticks, status.ticked_at = status.ticks + len(results), time.time()
         self.priority.tick_ended(status.name)
+
+    def books(self, name: str, summaries: Sequence[Summary]) -> None:
+        self._status(name).books.update({one["pipeline"]: one for one in summaries})
 
     def rejected(self, name: str, cause: str) -> None:
         tally = self._status(name).rejected

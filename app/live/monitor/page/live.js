@@ -1,5 +1,6 @@
 // Polls the worker's JSON and shows it. Names come from the feed, so they enter the page only as text nodes.
 
+import { bookRows, bookTroubles } from "./books.js";
 import { drawDensity, drawFan } from "./charts.js";
 
 const REFRESH_MS = 1000;
@@ -22,6 +23,7 @@ const moment = (time) => (time.includes("T") ? `${time.slice(0, 19).replace("T",
 const collator = new Intl.Collator("en", { numeric: true });
 
 let headlines = [];
+let bookNames = new Set();
 let order = "pipeline";
 let drawn = "";
 let round = 0;
@@ -79,6 +81,11 @@ function pipelineRows(pipeline) {
 
 function showStatus({ ready, problems, pipelines }) {
   const ailing = pipelines.filter((one) => healthOf(one)[1] !== "good").map((one) => `${one.name}: ${healthOf(one)[0]}`);
+  const books = pipelines.flatMap((pipeline) => pipeline.books);
+  ailing.push(...books.flatMap(bookTroubles).slice(0, MAX_BARS));
+  fill("books", books.flatMap((book) => bookRows(book, { make, row, figure, moment })));
+  bookNames = new Set(books.map((book) => book.pipeline));
+  byId("books-card").hidden = !books.length;
   if (!ready) showHealth("not ready", "bad", problems);
   else showHealth("live", ailing.length ? "warn" : "good", ailing);
   fill("pipelines", pipelines.flatMap(pipelineRows));
@@ -156,7 +163,8 @@ function showForecast(forecast) {
   const { pipeline, horizon, horizons, outcome_time: outcomeTime } = forecast;
   const ahead = outcomeTime ? `for the period from ${moment(outcomeTime)}` : `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
   byId("target").textContent = forecast.target;
-  const units = (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);
+  const units = bookNames.has(pipeline) ? "P&L of the positions held at the close"
+    : (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);
   const origin = moment(forecast.origin);
   byId("when").textContent = `${units}, ${ahead}, as of ${origin} · pipeline ${pipeline.split("/")[0]}`;
   fill("horizon", horizons.map((one) => make("option", String(one))));
