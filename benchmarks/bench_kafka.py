@@ -1,6 +1,6 @@
 """A worker on one Apache Kafka broker, which shares the machine. Intake is a backlog of single observations, from the
 first fetch to the last commit, beside a loop that only consumes and unpacks them with the same client settings. The
-worker also checks, orders, journals and commits each message in Python, a cost that a frame pays only once. Latency
+worker also checks, orders, journals and commits them, and runs its clock and a model. Latency
 runs from sending a price to reading the committed forecast of the `returns` preset, in turns with a process that echoes
 each message in a transaction. The worker's spans four topics and also checks that no input or journal was made again,
 so its excess grows with the broker's round trip."""

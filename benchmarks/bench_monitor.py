@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.measure import Figure
 from tickcast.connectors.messages.outputs import Outputs
+from tickcast.engine.columns import score, summarise
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.models.checks import frames
 from tickcast.engine.pipeline import Pipeline
@@ -19,7 +20,7 @@ from tickcast.live.settings import LiveSettings
 
 TITLE = "Metrics and the live page"
 
-_TARGETS = 500
+_TARGETS, _MANY = 500, 5000
 _TICKS = 15  # in each phase
 _ROUNDS = 3
 _PAUSE = 0.15  # seconds between the ticks of a live feed
@@ -86,6 +87,33 @@ def run() -> list[Figure]:
         ),
         _figure("The same in a backlog, with no time between ticks", served_backlog, "no client", backlog),
         _figure("Keeping the metrics and the page's history, after the tick is out", reporting, "the tick", latency),
+        *_at_scale(),
+    ]
+
+
+def _at_scale() -> list[Figure]:
+    """Encoding and reporting, each beside the tick, at thousands of targets."""
+    model = {"kind": "white_noise", "warm_up": 2}
+    pipeline = Pipeline(PipelineConfig.parse({"name": "p", "target": "*", "models": {"combined": model}}))
+    names, random = [f"s{number}" for number in range(_MANY)], np.random.default_rng(0)
+    worker, outputs = WorkerStatus(MonitorSettings(), samples), Outputs(LiveSettings().topics, "msgpack")
+    worker.recovering("p")
+    worker.running(pipeline)
+    laps = []
+    for event in frames(random.normal(size=(_TICKS, _MANY)), names):
+        times = [time.process_time()]
+        results = pipeline.feed([event])
+        for result in results:
+            score(result.score_batches), summarise(result.forecast_batches)
+        times.append(time.process_time())
+        messages = [message for result in results for message in outputs.of_tick(result)]
+        times.append(time.process_time())
+        worker.committed(pipeline, results, 1, 0.0)
+        laps.append(np.diff([*times, time.process_time()]))
+    tick, encoding, reporting = np.median(laps[5:], axis=0)
+    return [
+        _figure(f"Encoding the {len(messages):,} messages of {_MANY:,} such targets", encoding, "the tick", tick),
+        _figure(f"Keeping the metrics and the history of {_MANY:,} targets", reporting, "the tick", tick),
     ]
 
 

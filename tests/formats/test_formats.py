@@ -54,10 +54,11 @@ def test_the_samples_cover_every_kind_of_model():
     assert {model.kind for config in configs for model in config.resolved_models.values()} == set(BUILT_IN_MODELS)
 
 
+@pytest.mark.parametrize("has_snapshot", [True, False])
 @pytest.mark.parametrize("version", VERSIONS)
-def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, tmp_path):
+def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, has_snapshot, tmp_path):
     sample, rig = msgpack.unpackb(stored(version, "live.msgpack.gz")), Rig(tmp_path)
-    for name, content in sample["files"].items():
+    for name, content in sample["files"].items() if has_snapshot else ():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(content)
     for topic, entries in sample["topics"].items():
