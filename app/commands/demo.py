@@ -10,7 +10,7 @@ from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
     from tickcast.demo import Demo
-    from tickcast.engine.events import Frame
+    from tickcast.engine.events import Data, Frame
 
 _SECONDS_A_DAY = 0.5
 
@@ -50,7 +50,8 @@ def _catch_up(demo: "Demo", days: list["Frame"]) -> None:
 
     from tickcast.demo import BOOK_DAYS, book_on
 
-    console, events = Console(stderr=True), [*days[:-BOOK_DAYS], book_on(days[-BOOK_DAYS]), *days[-BOOK_DAYS:]]
+    console = Console(stderr=True)
+    events: list[Data] = [*days[:-BOOK_DAYS], book_on(days[-BOOK_DAYS]), *days[-BOOK_DAYS:]]
     print("A first run also compiles the models' kernels, which takes about a minute.", file=sys.stderr, flush=True)
     columns = SpinnerColumn(), "Forecasting", BarColumn(), "{task.completed:,} days", TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:

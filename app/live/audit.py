@@ -51,13 +51,10 @@ class JournalReplay:
                 for result in recovery.pipeline.feed((event,)):
                     recorder.record(result)
             read[recovery.journal.topic] = f"offsets {first} to {recovery.offset} of topic id {recovery.journal.id}"
-        record = merged_record([run_record(driver.pipelines, self.window, read, self.notes)]) | {
-            "interrupted": self.interrupted
-        }
-        for books in filter(None, (pipeline.books for pipeline in driver.pipelines)):
-            record.setdefault("books", {}).update(
-                {risk.pipeline: summary(risk, BookOptions()) for risk in at_close(books)}
-            )
+        record = merged_record([run_record(driver.pipelines, self.window, read, self.notes)])
+        record["interrupted"] = self.interrupted
+        if risks := [risk for pipeline in driver.pipelines if pipeline.books for risk in at_close(pipeline.books)]:
+            record["books"] = {risk.pipeline: summary(risk, BookOptions()) for risk in risks}
         return Backtest.of(*driver.tables(), record)
 
 

@@ -83,7 +83,7 @@ class PeriodClock(Clock):
                     yield from self.accept(Observation(event.series, time, value, event.known_at))
         elif isinstance(event, OutsideForecast):
             yield from self._accept_outside(event)
-        elif values := self._usable(event):
+        elif isinstance(event, Observation | Frame) and (values := self._usable(event)):
             number = self.period.number(event.time)
             yield from self._advance(number, event.known_at)
             if number <= self.last_closed:

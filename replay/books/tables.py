@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from tickcast.engine.base.arrays import Floats
 from tickcast.engine.positions import TOTAL, Position
 from tickcast.engine.risk.books import measuring
 from tickcast.engine.risk.books.books import Books
@@ -44,7 +45,7 @@ def group_table(books: Books, risks: Sequence[BookRisk], contributions: pd.DataF
     by_name = {risk.book: risk for risk in risks}
     measures = list(contributions.columns[len(KEY) + 3 :])
     sums = contributions.groupby([*KEY, "group"], sort=False)[["value", *measures]].sum().reset_index()
-    alone = {}
+    alone: dict[tuple[str, str, int], Floats] = {}
     for risk in risks:
         groups = defaultdict(list)
         for book, row in risk.positions():

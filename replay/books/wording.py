@@ -140,4 +140,4 @@ def stressed_sentence(book: Summary) -> str:
 
 
 def _dates(test: Summary) -> str:
-    return str(test["start"]) + f" to {test['end']}" * (test["end"] != test["start"])
+    return " to ".join(dict.fromkeys((test["start"], test["end"])))

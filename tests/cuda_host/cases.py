@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from tests.cuda_host.book_cases import books
 from tickcast.engine.combiners.clusters.filtering import WeightFilters
 from tickcast.engine.combiners.clusters.settings import ClustersSettings
 from tickcast.engine.experts.dma.bank import KalmanBanks
@@ -206,6 +207,7 @@ CASES = {
     "dma one model": partial(dma, choices=0, beta=0),
     "dma widest": partial(dma, fixed=MAX_REGRESSORS - 2, choices=1, filter="constant", forgetting=0.8),
     "volatility-driven": driven,
+    "books": books,
     "mixture of one": partial(mixture, n=1),
     "mixture of none": partial(mixture, n=129, weight=0.0),
     "mixture in groups": partial(mixture, n=389, groups=5),

@@ -95,7 +95,7 @@ class ReleaseClock(Clock):
             if self._admits(event.series):
                 yield from self._close_before(event.known_at)
                 self._take_vintage(event)
-        elif values := self._usable(event):
+        elif isinstance(event, Observation | Frame) and (values := self._usable(event)):
             yield from self._close_before(arrival(event))
             for series, value in values.items():
                 self._take_value(series, event.time, value, event.known_at)

@@ -1,7 +1,7 @@
 """All of a pipeline's books: their positions, their risk factors, and the views' forecasts at each close."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class Books(Learner):
         self.origin, self._scenarios, self._forecasts = time, None, None
         self.changed |= {*self.ledger.latest, TOTAL}
         profits = self.views.profits.get(1, np.empty(0)).tolist()
-        return dict(zip_longest(map(self.target, self.rows), profits, fillvalue=np.nan))
+        return dict(zip(map(self.target, self.rows), chain(profits, repeat(np.nan)), strict=False))
 
     def update(self, tick: Tick) -> None:
         if self.rows:

@@ -6,6 +6,7 @@ Its change is that shock times a multiple of the day's median volatility.
 
 import math
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ _DECAY = 0.99
 
 def uniforms(keys: int | Ints, counters: int | Ints) -> Floats:
     """The draws of `kernels.cpu.random.uniform`, for arrays."""
-    keys, counters = (np.atleast_1d(one).astype(np.uint64) for one in (keys, counters))
-    z = keys + (counters + np.uint64(1)) * np.uint64(GOLDEN_GAMMA)
+    z: Any = np.atleast_1d(keys).astype(np.uint64)
+    z = z + (np.atleast_1d(counters).astype(np.uint64) + np.uint64(1)) * np.uint64(GOLDEN_GAMMA)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(FIRST_MIXER)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(SECOND_MIXER)
     draws: Floats = (((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52

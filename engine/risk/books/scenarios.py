@@ -57,12 +57,13 @@ class Scenarios:
 
     @cached_property
     def is_flat(self) -> Bools:
-        """(books,): whether nothing that a book holds has moved in its window, if that is long enough to tell."""
+        """(books,): whether a book holds nothing that can move. As with any, its forecasts wait for `minimum` ticks."""
         found = self.valuation
         is_risky = (found.legs[at.EXPOSURE] != 0.0) & (found.legs[at.ASSET] + found.legs[at.RATE] > 0.0)
         risky = np.diff(np.append(0, is_risky.cumsum())[found.starts.astype(np.int64)])
         unpriced = np.bincount(self.holdings.owners, ~found.is_priced, self.holdings.count)
-        return (risky == 0) & (unpriced == 0) & (self.factors.ticks > self.factors.settings.minimum)
+        is_flat: Bools = (risky == 0) & (unpriced == 0) & (self.factors.ticks > self.factors.settings.minimum)
+        return is_flat
 
     def shares(self, var_levels: tuple[float, ...], es_levels: tuple[float, ...] = ()) -> Floats:
         """(rows, levels): each position's share of its book's VaR at each level, and then of its ES.
