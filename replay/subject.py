@@ -96,6 +96,7 @@ class Subject:
         is_growth = self.by_release or self.unit in _SLOW_UNITS
         words = {
             "log_return": "growth, %" if is_growth else "log return, %",
+            **dict.fromkeys(("log_return | times(4)", "log_return | times(12)"), "growth at an annual rate, %"),
             "log": f"natural log of {self.target}",
             "diff": f"change in {self.target}",
             **dict.fromkeys(("none", ""), self.data_units.get(self.target, f"units of {self.target}")),

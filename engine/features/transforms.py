@@ -9,10 +9,14 @@ import re
 from collections import deque
 from math import nan
 
+import numpy as np
+
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.stateful import State, Stateful
+from tickcast.engine.clocks.release.choices import choose_steps
 
 MAX_WINDOW = 100_000
+_TO_CHOOSE = 24  # values, from which `stationary` chooses
 _MAX_EXPONENT = 200.0
 
 
@@ -192,6 +196,34 @@ class Standardise(Step):
         self.sd = sd if sd > 1e-12 * abs(self.mean) else 0.0
 
 
+class Stationary(Step):
+    """The level, `log_return` or `diff`: chosen once, from the first values. Until then it gives nothing."""
+
+    state_fields = ("first", "chosen", "last")
+    chosen: str | None = None
+    last = nan
+
+    def __init__(self) -> None:
+        self.first: list[float] = []
+
+    def __call__(self, value: float) -> float:
+        if value != value:
+            return nan
+        if self.chosen is None:
+            self.first.append(value)
+            if len(self.first) < _TO_CHOOSE:
+                self.last = value
+                return nan
+            steps = choose_steps(np.array(self.first), np.full(_TO_CHOOSE, nan))
+            self.first, self.chosen = [], steps[0] if steps else "none"
+        if self.chosen == "log_return" and value <= 0.0:
+            raise OutOfDomainError
+        last, self.last = self.last, value
+        if self.chosen == "log_return":
+            return 100.0 * math.log(value / last)
+        return value - last if self.chosen == "diff" else value
+
+
 _PLAIN: dict[str, type[Step]] = {
     "log": Log,
     "sqrt": Sqrt,
@@ -202,6 +234,7 @@ _PLAIN: dict[str, type[Step]] = {
     "diff": Difference,
     "log_return": LogReturn,
     "standardise": Standardise,
+    "stationary": Stationary,
 }
 _WITH_NUMBER: dict[str, type[Times | _Windowed]] = {
     "times": Times,
