@@ -8,6 +8,7 @@ from tickcast.engine.base.stateful import State
 from tickcast.engine.base.target_rows import TargetRows
 from tickcast.engine.experts.dma.bank import KalmanBanks
 from tickcast.engine.experts.dma.settings import DmaSettings
+from tickcast.engine.features.series import Feature
 from tickcast.engine.kernels.cpu.dma_inputs import prepare
 from tickcast.engine.kernels.layouts.dma import Summaries
 from tickcast.engine.models.context import BatchContext
@@ -34,18 +35,21 @@ class Regressions(TargetRows):
         )
         # A sum over h ticks is modelled as their mean, which has the units of one tick.
         names += [f"{settings.series} | mean({horizon})" if cumulative else settings.series for horizon in horizons]
-        self.features = [context.feature(expression) for expression in names]
+        self._context, self._expressions = context, names
+        self._features: list[Feature] = []  # by target, and then by expression
         self.banks = KalmanBanks(settings, horizons, context.device)
         self._rules = np.array(horizons), cumulative, settings.standardise, settings.warm_up, settings.outliers or 0.0
         self._mixture = context.device.kernels("mixture")
         self._averaged: tuple[DeviceArray, DeviceArray] | None = None
 
     def add_targets(self, count: int) -> None:
+        for target in self._context.targets[self.size : self.size + count]:
+            self._features += [self._context.features.of_target(target, name) for name in self._expressions]
         super().add_targets(count)
         self.banks.add_targets(count)
 
     def update(self) -> None:
-        values = np.array([feature.values for feature in self.features])
+        values = np.array([feature.value for feature in self._features]).reshape(self.size, -1).T.copy()
         inputs = prepare(values, *self._rules, self.moments, self.latest, self.origins, self.counts)
         self.summaries, self._averaged = self.banks.step(*inputs), None
 

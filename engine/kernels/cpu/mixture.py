@@ -33,24 +33,29 @@ _SLOTS = 4 * MAX_REDUCED
 SUMS = 6  # weight, and weight times: offset from the centre, its square, variance, variance times tail, skew
 _GROUP = COMPONENT_ROWS  # a staged cell holds its component, and then its group
 _PIECE, _MAX_PIECES = 8192, 64  # components; on fewer, a second thread saves too little
-_NONE = np.empty(0, np.int64)
+_NONE, _NO_SOURCES = np.empty(0, np.int64), np.empty((0, 0), np.int64)
 
 
 def reduce_rows(
-    components: Floats, counts: Ints | None = None, groups: Ints | None = None, keep: int = 0
+    components: Floats,
+    counts: Ints | None = None,
+    groups: Ints | None = None,
+    keep: int = 0,
+    sources: Ints | None = None,
 ) -> tuple[Floats, Ints, Ints]:
     """Reduces each mixture of `components` (rows, 5, n) by itself. All arrays are on the device, and nothing waits.
 
     A row has its first `counts` (rows,) components, or all n. Components of different `groups` (n,) stay apart;
     None is one group. A component with no weight or a negative group is left out, and may hold any finite numbers.
-    Weights are added up, not normalised. With no groups, a row whose count is at most `keep` is copied as it is.
+    Weights are added up, not normalised. With no groups, a row whose count is at most `keep` is copied as it is. So
+    is one, of at most MAX_REDUCED, that all came from one source, if `sources` (rows, m) counts what each gave.
 
     Returns the components (rows, 5, width), their groups (rows, width), which rise, and their counts (rows,). Past its
     count a row has standard Normals with no weight. The width is at least 1, and otherwise the device's choice.
     """
     pieces = min(len(components), components.size // (COMPONENT_ROWS * _PIECE) + 1, _MAX_PIECES)
     arrays = components, _NONE if counts is None else counts, _NONE if groups is None else groups
-    return _reduce_rows(board_for(pieces), pieces, *arrays, keep)
+    return _reduce_rows(board_for(pieces), pieces, *arrays, keep, _NO_SOURCES if sources is None else sources)
 
 
 @kernel
@@ -179,13 +184,16 @@ def _merge(count: int, cells: Ints, sums: Floats, centre: float, staged: Floats)
 
 @inlined
 def _reduce_piece(piece: int, arguments: Any) -> None:
-    pieces, components, counts, groups, keep, staged, found = arguments
+    pieces, components, counts, groups, keep, sources, staged, found = arguments
     rows, _, width = components.shape
     keys, slots = np.empty(width, np.int64), np.empty(_SLOTS, np.uint16)
     cells, sums = np.empty(staged.shape[1] + 1, np.int64), np.empty((staged.shape[1] + 1, SUMS))
     for row in range(piece * rows // pieces, (piece + 1) * rows // pieces):
         own, n = components[row], counts[row] if counts.size else width
-        if n <= keep:
+        copied = n <= keep
+        for source in range(sources.shape[1]):
+            copied |= sources[row, source] == n and n <= MAX_REDUCED
+        if copied:
             found[row] = n
             for i in range(n):
                 for column in range(_GROUP + 1):
@@ -203,11 +211,11 @@ def _reduce_piece(piece: int, arguments: Any) -> None:
 
 @kernel
 def _reduce_rows(
-    board: Ints, pieces: int, components: Floats, counts: Ints, groups: Ints, keep: int
+    board: Ints, pieces: int, components: Floats, counts: Ints, groups: Ints, keep: int, sources: Ints
 ) -> tuple[Floats, Ints, Ints]:
     rows = len(components)
     staged, found = np.empty((rows, min(components.shape[2], MAX_REDUCED), _GROUP + 1)), np.empty(rows, np.int64)
-    share(board, _reduce_piece, pieces, (pieces, components, counts, groups, keep, staged, found))
+    share(board, _reduce_piece, pieces, (pieces, components, counts, groups, keep, sources, staged, found))
     width = 1
     for count in found:
         width = max(width, count)

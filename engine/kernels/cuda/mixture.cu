@@ -123,16 +123,19 @@ KERNEL gather(double* components, int n, const i64* counts, bool counted, const 
 }
 
 // Fills `merged` (rows, 5, most), `merged_groups` (rows, most) and `found` (rows,).
-KERNEL merge(const double* components, int n, const i64* counts, bool counted, int keep, const double* partials,
-             int blocks, i64* tables, int most, int size, const double* centres, double* merged, i64* merged_groups,
-             i64* found) {
+KERNEL merge(const double* components, int n, const i64* counts, bool counted, int keep, const i64* sources,
+             int source_count, const double* partials, int blocks, i64* tables, int most, int size,
+             const double* centres, double* merged, i64* merged_groups, i64* found) {
     const Table table(tables, most, size);
-    const int used = counted ? counts[GRID_ROW] : n, count = used <= keep ? used : *table.count;
+    const int used = counted ? counts[GRID_ROW] : n;
+    bool copied = used <= keep;
+    for (int s = 0; s < source_count; ++s) copied |= sources[GRID_ROW * source_count + s] == used && used <= most;
+    const int count = copied ? used : *table.count;
     components += GRID_ROW * COMPONENT_ROWS * n, partials += GRID_ROW * blocks * most * SUMS;
     merged += GRID_ROW * COMPONENT_ROWS * most, merged_groups += GRID_ROW * most;
     FOR_GRID(i, 1) found[GRID_ROW] = count;
     FOR_GRID(cell, most) {
-        if (cell >= count || used <= keep) {
+        if (cell >= count || copied) {
             for (int k = 0; k < COMPONENT_ROWS; ++k) merged[k * most + cell] = cell < count ? components[k * n + cell] : k == SD;
             merged_groups[cell] = cell < count ? 0 : -1;
             continue;

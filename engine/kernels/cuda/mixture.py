@@ -16,7 +16,11 @@ _PER_BLOCK = 4 * THREADS  # components; each block has sums of its own for every
 
 
 def reduce_rows(
-    components: DeviceArray, counts: DeviceArray | None = None, groups: DeviceArray | None = None, keep: int = 0
+    components: DeviceArray,
+    counts: DeviceArray | None = None,
+    groups: DeviceArray | None = None,
+    keep: int = 0,
+    sources: DeviceArray | None = None,
 ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
     rows, most = components.shape[0], min(components.shape[2], MAX_REDUCED)
     n, blocks = components.shape[2], blocks_for(components.shape[2], _PER_BLOCK)
@@ -30,6 +34,8 @@ def reduce_rows(
         "groups": tables if groups is None else groups,
         "grouped": groups is not None,
         "keep": keep,
+        "sources": tables if sources is None else sources,
+        "source_count": 0 if sources is None else sources.shape[1],
         "n": n,
         "blocks": blocks,
         "most": most,

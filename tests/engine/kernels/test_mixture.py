@@ -68,3 +68,8 @@ def test_each_row_of_a_batch_is_reduced_as_it_would_be_alone():
         alone = Density(row[:, :count]).reduced().components if count > 3 else row[:, :count]
         np.testing.assert_array_equal(own[:, :size], alone)
         assert (own[:, size:].T == [0, 0, 1, 0, 0]).all()
+
+
+def test_a_row_that_came_from_one_source_is_not_reduced_again():
+    rows = np.array([Density.mixture(1, np.zeros(9), 1.0).components] * 2)
+    assert mixture.reduce_rows(rows, sources=np.array([[0, 9], [4, 5]]))[2].tolist() == [9, 1]
