@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tickcast.api import backtest, create_pipeline, read_events, save_checkpoint, what_if
+    from tickcast.api import backtest, create_pipeline, forecast, read_events, save_checkpoint, what_if
     from tickcast.checking import check_model
     from tickcast.engine.base.errors import TickcastError, TickcastWarning
     from tickcast.engine.base.settings import Settings
@@ -56,6 +56,7 @@ __all__ = [
     "compare",
     "create_pipeline",
     "evaluation",
+    "forecast",
     "read_events",
     "register",
     "save_checkpoint",

@@ -2,11 +2,14 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import pandas as pd
+
 from tickcast.backtesting import ReplayJob
-from tickcast.config import ConfigSource, load_config
+from tickcast.config import ConfigSource, is_kind, load_config
 from tickcast.connectors.files.data import DataLike, open_data, times_of_rows
 from tickcast.connectors.files.options import ReadOptions
 from tickcast.data_warnings import warn_caller, watch_targets
@@ -16,15 +19,19 @@ from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.base.times import TimeLike
 from tickcast.engine.events import Data
 from tickcast.engine.pipeline import Pipeline
+from tickcast.feeding import events_of
+from tickcast.forecasting import keep_results, require_forecast, results_folder
+from tickcast.kinds import with_first_as_target
 from tickcast.placement import place
+from tickcast.replay.answer import out_of_date
 from tickcast.replay.driver import Backtest, ReplayWindow
+from tickcast.replay.outputs import make_folder
+from tickcast.replay.parameters import parameter_table
 from tickcast.state.checkpoint import Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
 from tickcast.state.store import CheckpointStore
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from tickcast.connectors.files.positions.reader import PositionsLike
     from tickcast.engine.positions import Positions
 
@@ -51,7 +58,7 @@ def backtest(
     Parameters
     ----------
     config : str, path or dict
-        A preset's name, a TOML file, or a dict with the same keys.
+        The name of a preset or of a kind of model, a TOML file, or a dict with the same keys.
     data : DataFrame, Series, array, path, or a list or dict of those
         A pandas or Polars table, wide or long, with its times as the index or a column; or files. In data without
         times, row n is dated n days after 1970-01-01.
@@ -64,7 +71,8 @@ def backtest(
     until : str, date or datetime, optional
         The last data to read. A date takes in that whole day.
     settings : dict, optional
-        Changes to the config, by dotted key: `{"horizons": [1, 10], "clock.period": "1w"}`.
+        Changes to the config, by dotted key: `{"horizons": [1, 10], "clock.period": "1w"}`. Where the config is a
+        kind's name, that model's own keys need no prefix: `{"variance": "gjr"}`.
     device : {"auto", "cpu", "cuda"}, default "auto"
         "auto" takes a GPU if there is one and the job is large enough to gain from it.
 
@@ -83,17 +91,102 @@ def backtest(
           model  horizon   n
     0  combined        1  35
     """
-    loaded = load_config(config, target, settings)
-    chosen, source = choose_device(device, loaded.pipelines), open_data(data, loaded.data)
-    window = ReplayWindow.between(*times_of_rows(source, start, until))
-    job = ReplayJob(loaded.pipelines, source, window, chosen, positions=positions, book_options=loaded.books)
-    warn_caller([*source.notes, *job.notes])
+    job, again = _job(config, data, target, positions, start, until, settings, device, None)
+    warn_caller([*job.source.notes, *job.notes])
     told, result = len(job.notes), job.run()
     warn_caller(job.notes[told:])
-    return result
+    return result.with_parameters(again)
 
 
-def what_if(books: Backtest | Pipeline, trade: "PositionsLike | Positions", book: str = "") -> "pd.DataFrame":
+def forecast(
+    config: ConfigSource,
+    data: DataLike,
+    *,
+    target: str | Sequence[str] | None = None,
+    positions: "PositionsLike | None" = None,
+    until: TimeLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    state: PathLike | None = None,
+    device: str = "auto",
+) -> pd.DataFrame:
+    """The latest forecast, as `tickcast forecast` gives it.
+
+    Parameters
+    ----------
+    config : str, path or dict
+        The name of a preset or of a kind of model, a TOML file, or a dict with the same keys.
+    data : DataFrame, Series, array, path, or a list or dict of those
+        The history, in any form that `backtest` takes.
+    target : str or list of str, optional
+        The series to forecast, or "*" for all. By default, the config's, or else the one that the data suggests.
+    positions : DataFrame, path or dict, optional
+        For the preset `book`: a row for each position, or a dict from series to quantities.
+    until : str, date or datetime, optional
+        The last data to read, for the forecast that would have been made then.
+    settings : dict, optional
+        Changes to the config, as for `backtest`.
+    state : path or URL, optional
+        A folder of checkpoints. The models go on from the newest, read only the data that is new, and leave another.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the kernels run.
+
+    Returns
+    -------
+    DataFrame
+        A row for each target and horizon, with the columns of forecasts.csv and `units`. VaR and ES are positive for a
+        loss. To learn how far they can be trusted, see the `summary` of a `backtest`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tickcast
+    >>> sales = pd.Series(np.tile([9.0, 11.0], 12), pd.period_range("2022-01", periods=24, freq="M"), name="sales")
+    >>> tickcast.forecast("white_noise", sales)[["outcome_time", "mean", "sd", "units"]]
+      outcome_time  mean   sd           units
+    0   2024-01-01  10.0  1.0  units of sales
+    """
+    job, _ = _job(
+        config, data, target, positions, None, until, settings, device, None if state is None else _store(state)
+    )
+    warn_caller([*job.source.notes, *job.notes])
+    folder = results_folder(job)
+    told, result = len(job.notes), job.run(folder and make_folder(folder))
+    keep_results(result, job)
+    job.save_state()
+    require_forecast(result, job)
+    warn_caller([*job.notes[told:], *out_of_date(latest := result.latest, result.record)])
+    return latest
+
+
+def _job(
+    config: ConfigSource,
+    data: DataLike,
+    target: str | Sequence[str] | None,
+    positions: "PositionsLike | None",
+    start: TimeLike | None,
+    until: TimeLike | None,
+    settings: Mapping[str, Any] | None,
+    device: str,
+    store: CheckpointStore | None,
+) -> tuple[ReplayJob, Callable[[], pd.DataFrame]]:
+    """Also gives the function that replays it again for its models' parameters."""
+    loaded = load_config(config, target, settings)
+    if is_kind(config) and not loaded.pipelines[0].target:
+        data, target = with_first_as_target(data)
+        loaded = load_config(config, target, settings)
+    chosen, source = choose_device(device, loaded.pipelines, store), open_data(data, loaded.data)
+    window = ReplayWindow.between(*times_of_rows(source, start, until))
+    held, books = positions.copy() if isinstance(positions, pd.DataFrame | dict) else positions, loaded.books
+    job = ReplayJob(loaded.pipelines, source, window, chosen, store, positions=held, book_options=books)
+    fitted = [pipeline.config for pipeline in job.pipelines]
+
+    def again() -> pd.DataFrame:
+        second = ReplayJob(fitted, source, window, chosen, positions=held, book_options=books)
+        return parameter_table(second.pipelines, window.start, second.run)
+
+    return job, again
+
+
+def what_if(books: Backtest | Pipeline, trade: "PositionsLike | Positions", book: str = "") -> pd.DataFrame:
     """A book's VaR and ES before and after a proposed trade, at the latest prices. It changes nothing.
 
     Parameters
@@ -143,7 +236,7 @@ def create_pipeline(
     Parameters
     ----------
     config : str, path or dict
-        A preset's name, a TOML file, or a dict with the same keys.
+        The name of a preset or of a kind of model, a TOML file, or a dict with the same keys.
     target : str or list of str, optional
         The series to forecast, or "*" for all. By default, the config's.
     settings : dict, optional
@@ -165,10 +258,11 @@ def create_pipeline(
     >>> len(pipeline.feed([tickcast.Observation("SPX", "2024-01-02", 4742.83)]))
     1
     """
-    pipelines = load_config(config, target, settings).pipelines
+    loaded = load_config(config, target, settings)
+    pipelines = loaded.pipelines
     if len(pipelines) > 1:
         raise TickcastError(f"The config holds {len(pipelines)} pipelines, and create_pipeline makes one.")
-    store = None if state is None else CheckpointStore(state)
+    store = None if state is None else _store(state)
     checkpoint = store.latest(pipelines[0].name) if store else None
     running = checkpoint.config_for(pipelines[0]) if checkpoint else pipelines[0]
     chosen = place(choose_device(device, [running], store), running, checkpoint.series if checkpoint else ())
@@ -176,6 +270,7 @@ def create_pipeline(
     for note in earlier_settings_notes(pipelines[0], pipeline.config):
         _log.warning("%s", note)
     watch_targets(pipeline)
+    pipeline.read = partial(events_of, pipeline, loaded.data)
     return pipeline
 
 

@@ -83,6 +83,7 @@ class ReplayJob:
             pipeline = Pipeline(config, place(device, config, self.source.series))
         config = pipeline.config
         present, required = set(self.source.series), pipeline.clock.input_series()
+        required -= (unneeded := pipeline.features.unneeded(present))
         # The data that follows a checkpoint may be one release of one series.
         if not pipeline.ticks or not present & required:
             for series in sorted(required - present, key=lambda name: (name not in config.targets, name)):
@@ -94,7 +95,7 @@ class ReplayJob:
         self._warnings += warnings + data_warnings.among(pipeline, self.source.notes)
         for note in notes:
             self._note(note)
-        optional = pipeline.features.series - pipeline.features.required
+        optional = pipeline.features.series - pipeline.features.required - unneeded
         if absent := sorted((optional | required) - present):
             self._note(f"'{config.name}' goes without series that the data lacks: {', '.join(absent)}.")
         return pipeline
@@ -215,6 +216,7 @@ class ReplayJob:
             "warnings": data_warnings.with_skipped(self.pipelines, self._warnings),
             "interrupted": self.interrupted,
             "earlier_data": [data for data in self._earlier_data if data != files],
+            "row_step": source.row_step,
             "reading": source.options.model_dump(mode="json", exclude_unset=True),
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }

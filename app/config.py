@@ -1,4 +1,4 @@
-"""Reads a config: a preset's name, a TOML file or a mapping, with overrides on top."""
+"""Reads a config: the name of a preset or of a kind of model, a TOML file or a mapping, with overrides on top."""
 
 import contextlib
 import logging
@@ -17,7 +17,9 @@ from tickcast.engine.base.errors import TickcastError, require_type, suggestion
 from tickcast.engine.base.releases import RELEASES
 from tickcast.engine.base.settings import parse_settings
 from tickcast.engine.config import DEFAULTS, PipelineConfig, release_named_in
+from tickcast.engine.models.registry import BUILT_IN_MODELS
 from tickcast.engine.risk.books.options import BookOptions
+from tickcast.kinds import kind_table, with_short_keys
 from tickcast.live.settings import LiveSettings
 from tickcast.presets import preset_names, preset_text
 
@@ -42,6 +44,8 @@ def load_config(
     """`target` replaces each pipeline's. `overrides` maps dotted keys, such as `clock.period`, to values."""
     table, target = _read(source), _target_names(target)
     require_type(overrides, Mapping | None, "settings", "a dict from dotted keys to values")
+    if overrides and is_kind(source):
+        overrides = with_short_keys(str(source), overrides)
     for key, value in (overrides or {}).items():
         require_type(key, str, "A key of settings", "text, such as clock.period")
         table = _merged(table, _nested(key, value))
@@ -66,6 +70,11 @@ def load_config(
         parse_settings(ReadOptions, operational["data"], "data"),
         parse_settings(BookOptions, operational["books"], "books"),
     )
+
+
+def is_kind(source: ConfigSource) -> bool:
+    """Whether a config that has been read was given as the name of a kind of model."""
+    return not isinstance(source, Mapping) and str(source) not in preset_names() and not Path(source).is_file()
 
 
 def parse_overrides(assignments: Iterable[str]) -> Table:
@@ -100,7 +109,9 @@ def _read(source: ConfigSource) -> Table:
     if str(source) in preset_names():
         return {"preset": str(source)}
     if not path.is_file():
-        hint = "" if path.suffix else f" {suggestion(str(source), preset_names())}"
+        if table := kind_table(str(source)):
+            return table
+        hint = "" if path.suffix else f" {suggestion(str(source), [*preset_names(), *BUILT_IN_MODELS], most=40)}"
         raise TickcastError(f"The config '{source}' is neither a file nor a preset.{hint}")
     try:
         return tomllib.loads(_text_of(path))

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _MIN_TIME, _MAX_TIME = to_time("0001-01-01"), to_time("9999-01-01")  # a period's end must still be a datetime
 
+_MAX_POINT = 1e100  # its square stays finite
+
 
 @dataclass(slots=True, init=False)
 class Observation:
@@ -150,7 +152,7 @@ class Vintage:
 
 @dataclass(slots=True, init=False, eq=False)
 class OutsideForecast:
-    """A density from a model that runs elsewhere. A model of the kind `outside` brings it into a pipeline.
+    """A forecast from a model that runs elsewhere. A model of the kind `outside` brings it into a pipeline.
 
     Parameters
     ----------
@@ -162,8 +164,9 @@ class OutsideForecast:
         The origin: the last period whose data the forecast used, in any form that `Observation` takes.
     horizon : int
         How many ticks after the origin the outcome is.
-    density : Density
-        Of the target after the pipeline's `transform`.
+    density : Density or float
+        Of the target after the pipeline's `transform`. A number is a point forecast, whose density is learnt from the
+        expert's past errors.
     known_at : time, optional
         When the forecast was made. By default, at the end of the origin's period.
 
@@ -178,7 +181,7 @@ class OutsideForecast:
     series: str
     time: int
     horizon: int
-    density: "Density"
+    density: "Density | float"
     known_at: int | None
 
     def __init__(
@@ -187,14 +190,18 @@ class OutsideForecast:
         series: str,
         time: TimeLike,
         horizon: int,
-        density: "Density",
+        density: "Density | float",
         known_at: TimeLike | None = None,
     ) -> None:
         from tickcast.engine.densities.density import Density  # it loads numba, which the other events do without
 
-        if not isinstance(density, Density):
+        if isinstance(density, numbers.Real) and not isinstance(density, bool):
+            if not -_MAX_POINT < (density := float(density)) < _MAX_POINT:
+                raise TickcastError(f"A point forecast must be a finite number, not {density}.")
+        elif not isinstance(density, Density):
             raise TickcastError(
-                f"An outside forecast needs a Density, such as Density.normal(0, 1), not a {type(density).__name__}."
+                "An outside forecast needs a Density, such as Density.normal(0, 1), or one number; "
+                f"not a {type(density).__name__}."
             )
         if not isinstance(horizon, numbers.Real) or horizon % 1 != 0:
             raise TickcastError(f"A horizon must be a whole number of ticks, not {horizon!r}.")

@@ -19,6 +19,8 @@ from tickcast.engine.densities.batch import Densities
 from tickcast.engine.features.expressions import TARGET
 from tickcast.engine.models.batch import BatchModel, Predictions
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
+from tickcast.engine.models.parameters import parameters_of
 from tickcast.engine.models.per_target import build_model
 from tickcast.engine.risk.calibration import Calibration
 from tickcast.engine.spec import PUBLISHED
@@ -55,6 +57,7 @@ class Forecaster:
             for horizon in (config.horizons if config.calibration.enabled else ())
         }
         self.waiting: list[Waiting] = []
+        self._made: dict[int, dict[str, Predictions]] = {}  # at the last tick, by horizon and model
         self._owned: Bools | None = None  # in a shard, the rows that it publishes
         self._context_for = context_for
         self._inputs = {name: model.inputs for name, model in config.resolved_models.items()}
@@ -104,9 +107,10 @@ class Forecaster:
 
     def predict(self, tick: Tick) -> list[ForecastBatch]:
         batches: list[ForecastBatch] = []
+        self._made = {}
         for slot, asked in self.clock.slots(tick) if self.names else ():
             wanted = asked if self._owned is None else asked & self._owned
-            made: dict[str, Predictions] = {}
+            made = self._made[slot.horizon] = {}
             for name, model in self.models.items():
                 made[name] = model.predict(slot.horizon, [made[source] for source in self._inputs[name]], wanted)
             memos = {name: predictions.memo for name, predictions in made.items() if predictions.memo is not None}
@@ -114,6 +118,16 @@ class Forecaster:
             self._wait(slot, tick.time, wanted, made, used, memos)
             batches += self.waiting[-1].forecasts.values()
         return batches
+
+    def parameters(self) -> dict[str, Diagnostics]:
+        """By model, the estimates behind the last tick's forecasts. Call it before the models settle."""
+        found = {}
+        for name, model in self.models.items():
+            copies = self.config.resolved_models[name].kind in ("outlook", "volatility_driven")
+            inputs = (made[source] for made in self._made.values() for source in self._inputs[name] if copies)
+            passed_on = [figure for one in inputs for figure in one.diagnostics.names]
+            found[name] = parameters_of(model, {horizon: made[name] for horizon, made in self._made.items()}, passed_on)
+        return found
 
     def _wait(
         self,

@@ -1,7 +1,7 @@
 """The state machine that replay, the live worker and the Python API all drive."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.base.counts import Counts
@@ -16,6 +16,7 @@ from tickcast.engine.events import Data, Event, Idle, arrival
 from tickcast.engine.features.series import Features
 from tickcast.engine.forecaster import Forecaster
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 from tickcast.engine.models.learner import Learner
 from tickcast.engine.positions import Positions
 from tickcast.engine.results import Forecast, TickResult, forecasts_of
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from tickcast.engine.risk.books.books import Books
 
 STAGES = ("features", "score", "learn", "predict", "settle")
-_EVENTS = "events, such as Observation(series, time, value) or those that tickcast.read_events makes of a table"
+_EVENTS = "events, such as Observation(series, time, value); or data, for a pipeline that create_pipeline made"
 
 
 def _unobserved(_stage: str | None) -> None:
@@ -82,6 +83,8 @@ class Pipeline(Stateful):
         self.device = device
         self.on_stage: Callable[[str | None], None] = _unobserved
         self.on_skipped: Callable[[Tick, str], None] = lambda _tick, _target: None
+        self.on_parameters: Callable[[int, dict[str, Diagnostics]], None] | None = None  # a tick's time, and by model
+        self.read: Callable[[Any], Any] | None = None  # turns a table into events, which the engine cannot do itself
         self.ticks = 0
         self.last_tick_time = NEVER
         self.last_arrival = NEVER  # the latest `arrival` among the events fed
@@ -108,14 +111,15 @@ class Pipeline(Stateful):
         """Another name for `targets`."""
         return self.targets
 
-    def feed(self, events: Iterable[Event] | Event) -> list[TickResult]:
+    def feed(self, events: Iterable[Event] | Event | Any) -> list[TickResult]:
         """Takes in events, and forecasts at each tick that they close.
 
         Parameters
         ----------
-        events : event or iterable of events
+        events : event, iterable of events, or data
             `Observation`, `Frame`, `Vintage`, `OutsideForecast`, `Positions` or `Idle`, in the order in which they
-            became known.
+            became known. Or a table, an array or files, as `backtest` takes them. The rows of an array follow those
+            that were fed before.
 
         Returns
         -------
@@ -123,6 +127,8 @@ class Pipeline(Stateful):
             Empty while the period is still waiting for some series.
         """
         results = []
+        if self.read and not isinstance(events, Event):
+            events = self.read(events)
         for event in events if isinstance(events, Iterable) else (events,):
             if isinstance(event, Positions):  # they close no period, and say nothing of how far the prices have come
                 if self.books:
@@ -176,6 +182,8 @@ class Pipeline(Stateful):
         forecasts = self._forecaster.predict(tick)
         if self.books:
             self.books.note_published(forecasts)
+        if self.on_parameters:
+            self.on_parameters(tick.time, self._forecaster.parameters())
         self.on_stage(None)
         self.ticks, self.last_tick_time, self.unsettled = self.ticks + 1, tick.time, True
         for target in filter(self.targets.__contains__, skipped):

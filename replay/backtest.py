@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tickcast.engine.base.errors import TickcastError
+from tickcast.engine.spec import PUBLISHED
 from tickcast.replay import answer, outputs
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.latest import latest_forecasts
@@ -16,6 +18,8 @@ from tickcast.replay.storage.rows import DIAGNOSTICS, FORECASTS, Layout, Rows
 from tickcast.replay.storage.spool import Spool, Table
 
 if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
     from tickcast.replay.books.results import BookResults
 
 
@@ -102,6 +106,72 @@ class Backtest:
     def news(self) -> pd.DataFrame:
         """On the release clock: each release's effect on the published backcast and nowcast, by series and cause."""
         return news_table(self.assessment)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Every model's estimates over time: `pipeline, model, origin, name, value`.
+
+        Each is the estimate behind the forecasts from that origin. docs/guides/python.md lists the names. They are
+        gathered when first read, by a second pass over the data, which takes somewhat longer than the backtest did.
+        """
+        if "_parameters" not in vars(self):
+            if "_replay_again" not in vars(self):
+                raise TickcastError("Only a result that `tickcast.backtest` made in this process has its parameters.")
+            vars(self)["_parameters"] = vars(self)["_replay_again"]()
+        parameters: pd.DataFrame = vars(self)["_parameters"]
+        return parameters
+
+    def with_parameters(self, replay_again: Callable[[], pd.DataFrame]) -> "Backtest":
+        vars(self)["_replay_again"] = replay_again
+        return self
+
+    def summary(self) -> str:
+        """The latest forecast, the scores and the verdict, as text."""
+        from tickcast.replay import notebook
+
+        return notebook.summary(self.assessment)
+
+    def plot(
+        self, what: str = "forecast", *, target: str | None = None, model: str = PUBLISHED, horizon: int | None = None
+    ) -> "Figure":
+        """A plotly figure.
+
+        Parameters
+        ----------
+        what : {"forecast", "history", "parameters"}, default "forecast"
+            The fan that runs forward from the last outcomes; past forecasts beside their outcomes; or a model's
+            estimates over time.
+        target : str, optional
+            Which target, if there are several.
+        model : str, default "combined"
+            For the history and the parameters.
+        horizon : int, optional
+            For the history. By default, the first.
+        """
+        from tickcast.replay import notebook
+
+        if what not in ("forecast", "history", "parameters"):
+            raise TickcastError(f"There is no plot '{what}'. Choose forecast, history or parameters.")
+        name = notebook.output_named(self.assessment, target)
+        if what == "parameters":
+            return notebook.parameters_figure(self.parameters, name, model)
+        if what == "history":
+            return notebook.history_figure(self.assessment, name, model, horizon)
+        if model != PUBLISHED or horizon is not None:
+            raise TickcastError("The forecast is the published model's, at every horizon. Try plot('history', ...).")
+        return notebook.forecast_figure(self.assessment, name)
+
+    def __repr__(self) -> str:
+        return f"<Backtest of {', '.join(self.record.get('pipelines', ())) or 'given tables'}: see .summary()>"
+
+    def _repr_html_(self) -> str:
+        from tickcast.replay import notebook
+
+        return notebook.as_html(self.assessment)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The way back to the data holds open files."""
+        return {name: value for name, value in vars(self).items() if name != "_replay_again"}
 
     def write(self, folder: str | Path, file_format: str = "csv") -> None:
         """Writes all that `tickcast replay` does. `file_format` is `csv` or `parquet`."""

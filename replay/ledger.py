@@ -148,7 +148,8 @@ def _cells(events: Iterable[Data], names: list[str], hears: Callable[[str], bool
             whole = _checksum(event.values[event.values == event.values], event.times.tobytes())
             rows.append((event.known_at, whole, columns_of((event.series,)), np.zeros(1)))
         else:
-            whole = _checksum(event.density.components, f"{event.time} {event.horizon}".encode())
+            numbers = np.array([event.density]) if isinstance(event.density, float) else event.density.components
+            whole = _checksum(numbers, f"{event.time} {event.horizon}".encode())
             rows.append((arrival(event), whole, columns_of((event.series,), f" from {event.expert}"), np.zeros(1)))
         if (size := size + rows[-1][2].size) >= _CHUNK:
             yield from _digested(rows)

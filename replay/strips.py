@@ -15,7 +15,7 @@ _MARKS, _PLAIN_MARKS = "░▒█▼─┬", "-=#v-+"  # the 98% and 90% interva
 
 def strips(rows: Sequence[Row], names: Sequence[str], var_level: float | None, encoding: str) -> str:
     """`rows` have the columns of forecasts.csv, in the same units. The VaR at `var_level` is marked, as a return."""
-    outer, inner, median, var, line, tick = _MARKS if encoding.lower().startswith("utf") else _PLAIN_MARKS
+    outer, inner, median, var, line, tick = list(_MARKS if encoding.lower().startswith("utf") else _PLAIN_MARKS)
     losses = [-row[f"var_{level_label(var_level)}"] for row in rows] if var_level else []
     low, high = min([*(row["q01"] for row in rows), *losses]), max(row["q99"] for row in rows)
     if not 0.0 < high - low < math.inf:

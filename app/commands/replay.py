@@ -1,9 +1,9 @@
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Exit, Option
+from typer import Exit
 
+from tickcast.commands import _replaying as replaying
 from tickcast.commands._live import JOURNAL_SCHEME, journal_replay
 from tickcast.commands._options import (
     ConfigArgument,
@@ -18,6 +18,7 @@ from tickcast.commands._options import (
     UntilOption,
     WorkersOption,
 )
+from tickcast.commands._replaying import FailIfStaleOption, RedoOption, StateOption, tell
 from tickcast.commands._results import (
     INTERRUPTED,
     Format,
@@ -30,12 +31,9 @@ from tickcast.commands._results import (
 from tickcast.engine.base.errors import TickcastError
 
 if TYPE_CHECKING:
-    from tickcast.backtesting import ReplayJob
     from tickcast.live.audit import JournalReplay
     from tickcast.replay.driver import Backtest
     from tickcast.sharding import ShardedReplay
-
-STALE = 3
 
 
 def command(
@@ -46,15 +44,9 @@ def command(
     positions: PositionsOption = None,
     start: FromOption = None,
     until: UntilOption = None,
-    state: Annotated[
-        str | None, Option(metavar="DIR", help="Resume from a checkpoint here, if there is one, and leave one.")
-    ] = None,
-    redo: Annotated[
-        bool, Option("--redo", help="If data that --state has read was corrected, go back to before it.")
-    ] = False,
-    fail_if_stale: Annotated[
-        bool, Option("--fail-if-stale", help=f"Exit with {STALE} if the data has nothing new for --state.")
-    ] = False,
+    state: StateOption = None,
+    redo: RedoOption = False,
+    fail_if_stale: FailIfStaleOption = False,
     assignments: SetOption = None,
     workers: WorkersOption = None,
     dask: DaskOption = None,
@@ -65,9 +57,7 @@ def command(
 
     With kafka://HOST:PORT as DATA, it reproduces a live run from its journal, and only reads --state.
     """
-    from tickcast.backtesting import ReplayJob
     from tickcast.config import load_config, parse_overrides
-    from tickcast.connectors.files.source import open_files
     from tickcast.devices import choose_device
     from tickcast.engine.shards import split
     from tickcast.replay.driver import ReplayWindow
@@ -76,12 +66,9 @@ def command(
     from tickcast.state.store import CheckpointStore
 
     is_journal, is_stale = any(name.startswith(JOURNAL_SCHEME) for name in data), False
-    if (redo or fail_if_stale) and (is_journal or not state):
-        raise TickcastError("--redo and --fail-if-stale compare data files with a checkpoint: give files and --state.")
+    replaying.require_state(redo or fail_if_stale, bool(state) and not is_journal)
     loaded = load_config(config, target, parse_overrides(assignments or ()))
     window = ReplayWindow.between(start, until)
-    store = CheckpointStore(state) if state else None
-    chosen = choose_device(device, loaded.pipelines, store, may_time=not is_journal)
     shards = [shard for pipeline in loaded.pipelines for shard in split(pipeline)]
     is_sharded = not is_journal and len(shards) > len(loaded.pipelines)
     if (workers or dask) and not is_sharded:
@@ -89,57 +76,29 @@ def command(
     if is_sharded:
         from tickcast.sharding import ShardedReplay
 
+        choose_device(device, loaded.pipelines)  # so that a missing GPU is named once, and not by each shard
         if positions:
             raise TickcastError("A book is not replayed beside shards. Give it a config of its own.")
         with ShardedReplay(shards, data, loaded.data, window, device, state, redo) as sharded:
             backtest = _replay_shards(sharded, out, file_format, start is not None, workers, dask)
             is_stale = sharded.is_stale
     elif not is_journal:
-        source = open_files(data, loaded.data)
-        job = ReplayJob(
-            loaded.pipelines, source, window, chosen, store, redo, positions=positions, book_options=loaded.books
-        )
+        job = replaying.job_on_files(loaded, data, window, device, state, redo, positions)
         is_stale = job.is_stale
-        backtest = _replay_files(job, out, file_format, must_score=start is not None)
+        backtest = replaying.run_job(job, out, lambda done: done.write(out, file_format), start is not None)
     elif len(data) == 1 and not positions:
+        chosen = choose_device(device, loaded.pipelines, CheckpointStore(state) if state else None, may_time=False)
         with journal_replay(data[0], loaded, state, window, chosen) as audit:
             backtest = _replay_journal(audit, out, file_format)
     else:
         raise TickcastError(f"A journal is replayed by itself: give {JOURNAL_SCHEME}HOST:PORT and no other input.")
     print_scoreboard(backtest.scores)
     print_verdict(backtest.assessment.verdict)
-    if backtest.books:
-        from tickcast.replay.books.printing import print_books
-
-        print()
-        print_books(backtest.record)
     print(f"Results are in {out}. Open {out / REPORT}")
-    if backtest.record["interrupted"]:
-        raise Exit(INTERRUPTED)
-    if fail_if_stale and is_stale:
-        raise Exit(STALE)
-
-
-def _replay_files(job: "ReplayJob", out: Path, file_format: str, must_score: bool) -> "Backtest":
-    from tickcast.replay.backtest import has_scores
-    from tickcast.replay.outputs import make_folder
-
-    make_folder(out)
-    told = [*job.source.notes, *job.notes]
-    _tell(*told)
-    with on_interrupt(job.stop):
-        backtest = job.run(out, lambda events: with_progress(events, "Replaying", job.source.event_count))
-        _tell(*(note for note in backtest.record["notes"] if note not in told))
-        if job.interrupted:
-            _tell("The same command goes on from here." if job.store else "With --state, a replay can be resumed.")
-        elif not has_scores(backtest):
-            # Learning for a checkpoint, or forecasting from the end of the data, needs no score.
-            if not job.store and (must_score or backtest.forecasts.empty):
-                raise TickcastError(job.why_nothing_was_scored())
-            _tell(job.why_nothing_was_scored())
-        backtest.write(out, file_format)
-        job.save_state()
-    return backtest
+    if not backtest.record["interrupted"]:  # or a forecast from the middle of the data would pass for the latest
+        print()
+        replaying.print_answer(backtest, with_warnings=False)
+    replaying.finish(backtest, fail_if_stale and is_stale)
 
 
 def _replay_shards(
@@ -155,13 +114,13 @@ def _replay_shards(
         with on_interrupt(as_ctrl_c), dask_pool(dask, workers) if dask else process_pool(workers) as executor:
             backtest = job.run(executor, out, lambda shards, count: with_progress(shards, "Replaying shards", count))
     except KeyboardInterrupt:
-        _tell("Interrupted. The results and the state are as they were.")
+        tell("Interrupted. The results and the state are as they were.")
         raise Exit(INTERRUPTED) from None
-    _tell(*backtest.record["notes"])
+    tell(*backtest.record["notes"])
     if not has_scores(backtest):
         if not job.store and (must_score or backtest.forecasts.empty):
             raise TickcastError(job.why_nothing_was_scored())
-        _tell(job.why_nothing_was_scored())
+        tell(job.why_nothing_was_scored())
     backtest.write(out, file_format)
     job.save_state()
     return backtest
@@ -173,11 +132,6 @@ def _replay_journal(audit: "JournalReplay", out: Path, file_format: str) -> "Bac
     make_folder(out)
     with on_interrupt(audit.stop):
         backtest = audit.run(lambda events: with_progress(events, "Replaying", None))
-        _tell(*backtest.record["notes"])
+        tell(*backtest.record["notes"])
         backtest.write(out, file_format)
     return backtest
-
-
-def _tell(*notes: str) -> None:
-    for note in notes:
-        print(note, file=sys.stderr)

@@ -1,16 +1,21 @@
-"""Fits a config to the data that it is replayed on: the spelling of its targets, and its clock."""
+"""Fits a config to the data that it is replayed on: the spelling of its targets, its wildcards and its clock."""
 
 import numpy as np
 
 from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import SLOW, Spacing
+from tickcast.connectors.files.suspicions import WARNING
+from tickcast.connectors.files.wildcards import spelt_out
 from tickcast.engine.base.arrays import Ints
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import DAY, HOUR, MINUTE, SECOND, Period
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.pipeline import Pipeline
+from tickcast.engine.spec import PUBLISHED
 
 MIN_TIMES = 3  # fewer do not show a weekly or slower period
+_OF_RETURNS = ("garch", "ewma", "historical", "stochastic_volatility", "time_of_day")
+_MIN_TO_WANDER = 60  # values
 # By the usual days from one value to the next.
 _SLOW_PERIODS = {"1w": (6, 8), "2w": (13, 15), "4w": (28, 28), "1mo": (28, 33), "2mo": (58, 64), "1q": (87, 95)}
 _SLOW_PERIODS |= {"6mo": (178, 188), "1y": (360, 370)}
@@ -22,6 +27,8 @@ def fit_to_data(config: PipelineConfig, source: DataSource) -> tuple[PipelineCon
     notes = [f"'{old}' is the series '{new}'." for old, new in zip(config.targets, targets, strict=True) if old != new]
     if notes:
         config = PipelineConfig.parse(config.model_dump() | {"target": targets})
+    config = spelt_out(config, source, notes)
+    notes += _on_prices_as_returns(config, source)
     if config.resolved_clock.kind == "period":
         watched = list(source.series) if config.targets_everything else targets
         spacings = [source.spacings[name] for name in watched if name in source.spacings]
@@ -39,6 +46,19 @@ def fit_to_data(config: PipelineConfig, source: DataSource) -> tuple[PipelineCon
             "Set data.timezone, for instance to America/New_York or UTC."
         )
     return config, notes
+
+
+def _on_prices_as_returns(config: PipelineConfig, source: DataSource) -> list[str]:
+    """A lone model of returns takes the data as it is, and would make a VaR of anything."""
+    kind = config.resolved_models[PUBLISHED].kind
+    if kind not in _OF_RETURNS or config.transform != "none":
+        return []
+    # The mean squared change is twice the variance in noise, and a small share of it in a level that wanders.
+    return [
+        f"{WARNING}'{name}' wanders like a price, and {kind} is a model of returns. Set transform=log_return."
+        for name, (_, values) in source.histories(config.targets).items()
+        if values.size >= _MIN_TO_WANDER and np.mean(np.diff(values) ** 2) < 0.2 * values.var()
+    ]
 
 
 def look_ahead_warnings(pipeline: Pipeline, source: DataSource) -> list[str]:

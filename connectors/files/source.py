@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,18 @@ class DataSource:
         if not self._whole:
             return self._merger.frames()
         return iter(heapq.merge(self._whole, self._merger.frames(), key=arrival))
+
+    @cached_property
+    def experts(self) -> list[str]:
+        """The names of those whose forecasts were read, sorted."""
+        return sorted({event.expert for event in self._whole if isinstance(event, OutsideForecast)})
+
+    def add_forecasts(self, forecasts: Iterable[OutsideForecast]) -> None:
+        """Those that it holds already, by expert, series, origin and horizon, are not added again."""
+        key = attrgetter("expert", "series", "time", "horizon")
+        held = {key(event) for event in self._whole if isinstance(event, OutsideForecast)}
+        new = [one for one in forecasts if key(one) not in held]
+        self._whole, self.event_count = sorted([*self._whole, *new], key=_order), self.event_count + len(new)
 
     def default_target(self) -> str | None:
         """The series that a user who names none must mean."""
@@ -152,7 +165,7 @@ def _finished(reading: Reading, what: str, common_names: bool) -> DataSource:
     if not (survey.frames or reading.whole):
         raise TickcastError(" ".join([f"There are no values in {what}.", *notes[:2]]))
     series = {name for name, count in zip(names.series, survey.counts, strict=True) if count}
-    reading.whole.sort(key=lambda event: (arrival(event), not isinstance(event, OutsideForecast)))
+    reading.whole.sort(key=_order)
     for event in reading.whole:
         if not isinstance(event, OutsideForecast):
             series.update(event.series if isinstance(event, Frame) else [event.series])
@@ -176,6 +189,10 @@ def _finished(reading: Reading, what: str, common_names: bool) -> DataSource:
         _survey=survey,
         _whole=reading.whole,
     )
+
+
+def _order(event: Data) -> tuple[int, bool]:
+    return arrival(event), not isinstance(event, OutsideForecast)
 
 
 def _condensed(notes: list[str]) -> list[str]:

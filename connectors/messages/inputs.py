@@ -14,7 +14,7 @@ from tickcast.connectors.messages.wire import MAX_INPUT, SMALL, VERSION, Fields,
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import DAY, to_iso, to_time
-from tickcast.engine.densities.fitting import density_from_spec
+from tickcast.engine.densities.fitting import forecast_from_spec
 from tickcast.engine.events import Data, Frame, Observation, OutsideForecast, Vintage
 from tickcast.engine.positions import Positions
 from tickcast.engine.spec import MAX_HORIZON
@@ -119,7 +119,7 @@ def _outside_forecast(fields: Fields, latest: int) -> OutsideForecast:
     if type(spec := fields["density"]) is not dict:
         raise RejectedError("invalid", "A density must be a map.")
     try:
-        return OutsideForecast(expert, series, time, horizon, density_from_spec(spec), known_at)
+        return OutsideForecast(expert, series, time, horizon, forecast_from_spec(spec), known_at)
     except TickcastError as error:
         raise RejectedError("invalid", str(error)[:300]) from None
     except (ArithmeticError, LookupError, TypeError, ValueError):
@@ -217,7 +217,8 @@ def encode_event(event: Data, wire_format: Format = "msgpack") -> bytes:
         rows = {"positions": list(map(encode_row, event.rows))}
         return pack("trade" if event.is_trade else "positions", {**names, **when, **rows}, wire_format)
     source = {"expert": event.expert, "series": event.series, "horizon": event.horizon}
-    return pack("density", {**source, **when, "density": event.density.to_dict()}, wire_format)
+    spec = {"point": event.density} if isinstance(event.density, float) else event.density.to_dict()
+    return pack("density", {**source, **when, "density": spec}, wire_format)
 
 
 def _time_field(time: int) -> int | str:

@@ -41,7 +41,7 @@ class Tick:
     index: int
     time: int
     values: Mapping[str, float]
-    outside: Mapping[tuple[str, str, int], Density] = field(default_factory=dict)  # by expert, target and horizon
+    outside: Mapping[tuple[str, str, int], Density | float] = field(default_factory=dict)
 
 
 class Slot(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,9 @@ from tickcast.engine.densities.validation import (
 )
 from tickcast.engine.kernels.cpu import integrals, mixture, pdf
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, WEIGHT
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Points = Sequence[float] | Floats
 _ROW_NAMES = ("weight", "mean", "sd", "tail", "skew")
@@ -200,6 +203,20 @@ class Density:
         if abs(components[WEIGHT].sum() - 1.0) > WEIGHT_TOLERANCE:
             components[WEIGHT] /= components[WEIGHT].sum()
         return cls(components)
+
+    def plot(self, level: float = 0.05) -> "Figure":
+        """A plotly figure of the density, with its lower tail shaded.
+
+        Parameters
+        ----------
+        level : float, default 0.05
+            The mass of that tail.
+        """
+        from tickcast.engine.densities.plotting import density_figure, grid_between  # late, as it loads plotly
+
+        low, edge, high = self.quantile([min(0.001, level / 2), level, max(0.999, level)]).tolist()
+        points = grid_between(low, high, edge)
+        return density_figure(points, self.pdf(points), edge, level)
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters as lists of finite numbers, fit for JSON."""

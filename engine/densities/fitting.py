@@ -21,6 +21,15 @@ _MAX_STEPS = 4096
 _BASE_DOFS = (8.0, math.inf, 15.0, 5.0, 3.0)  # the first wins a tie, as when the quantiles are too few to tell
 
 
+def forecast_from_spec(spec: Mapping[str, Any]) -> Density | float:
+    """`point` alone is a point forecast. Anything else is a density."""
+    if {key for key, value in spec.items() if value is not None} != {"point"}:
+        return density_from_spec(spec)
+    if type(spec["point"]) not in (int, float):
+        raise TickcastError("A point forecast must be one number.")
+    return float(_numbers(spec["point"], "point")[0])
+
+
 def density_from_spec(spec: Mapping[str, Any]) -> Density:
     """From one of: `mean` and `sd`, with optional `dof`, `skew` and `weight`, each a number or a list; `levels` and
     `quantiles`; `draws`; or what `Density.to_dict` gives.
@@ -43,7 +52,7 @@ def density_from_spec(spec: Mapping[str, Any]) -> Density:
         return Density.mixture(*(given[key] for key in ("weight", "mean", "sd", "dof", "skew")))
     raise TickcastError(
         "A density is given by mean and sd (with optional dof, skew and weight), by levels and quantiles, or by draws; "
-        f"not by {', '.join(sorted(map(str, keys))[:10]) or 'nothing'}."
+        f"not by {', '.join(sorted(map(str, keys))[:10]) or 'nothing'}. A point forecast is given by point alone."
     )
 
 

@@ -11,6 +11,7 @@ from tickcast.engine.experts.returns import ReturnsExpert, ReturnsSettings
 from tickcast.engine.kernels.cpu.paths import simulate_garch
 from tickcast.engine.kernels.layouts import garch as at
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 
 
 class EwmaSettings(ReturnsSettings):
@@ -38,6 +39,10 @@ class Ewma(ReturnsExpert):
         made = Densities.empty(self.size, 1, self.device)
         self.kernels.forecast(self.tally, self.variance, self.minimum, self.tail, made.components, made.counts)
         return made
+
+    def parameters(self) -> Diagnostics:
+        sigma = np.sqrt(self.device.fetch([self.variance])[0])
+        return Diagnostics.of_columns(decay=np.full(self.size, self.decay), sigma=sigma)
 
     def simulate(self, one_step: Densities, horizon: int) -> Densities:
         as_garch = np.zeros((self.size, at.TABLE_ROWS))

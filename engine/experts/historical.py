@@ -16,6 +16,7 @@ from tickcast.engine.experts.returns import ReturnsExpert, ReturnsSettings, requ
 from tickcast.engine.kernels.cpu.paths import resample
 from tickcast.engine.kernels.cpu.smoothing import MAX_SMOOTHED
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 
 
 class HistoricalSettings(ReturnsSettings):
@@ -55,6 +56,11 @@ class Historical(ReturnsExpert):
         state = self.tally, self.ordered, self.kept, self.variance
         self.kernels.forecast(*state, self.minimum, self.stride, made.components, made.counts)
         return made
+
+    def parameters(self) -> Diagnostics:
+        kept, variance = self.device.fetch([self.kept, self.variance])
+        filtered = {"sigma": np.sqrt(variance)} if self.decay < 1.0 else {}
+        return Diagnostics.of_columns(observations=np.minimum(kept, self.ring.shape[1]).astype(float), **filtered)
 
     def simulate(self, one_step: Densities, horizon: int) -> Densities:
         cumulative = self.context.config.cumulative

@@ -85,6 +85,9 @@ class LocalLevel(Expert):
         }
         return Prediction(density.rescaled(terms * self.origin, self.scale), diagnostics)
 
+    def parameters(self) -> dict[str, float]:
+        return {"noise_sd": self.scale * math.sqrt((self.cells[0] * self._variances()[0][0]).sum())}
+
     def _warm_up(self, value: float) -> None:
         if abs(change := value - self.origin) > 1e-12 * abs(value):
             self.count, self.scale = self.count + 1, math.hypot(self.scale, change / math.sqrt(_WARM_UP))

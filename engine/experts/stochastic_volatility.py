@@ -17,6 +17,7 @@ from tickcast.engine.kernels.cpu import stochastic_volatility as kernels
 from tickcast.engine.kernels.layouts import effects as at
 from tickcast.engine.kernels.layouts.returns import MIN_VARIANCE
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 
 # Means and sds of the unbounded parameters, in the order of `kernels.natural`. Chosen on daily equity returns.
 PRIOR = np.array([(0.02, 2.6, -1.7, -0.5, -3.4, -0.6, 0.0), (0.025, 0.8, 0.5, 0.5, 0.5, 0.8, 0.1)])
@@ -82,6 +83,12 @@ class StochasticVolatility(ReturnsExpert):
         state = self.square, self.free, self.beliefs, self.effects, self.traces
         self.kernels.forecast(self.tally, *state, self.minimum, made.components, made.counts)
         return made
+
+    def parameters(self) -> Diagnostics:
+        free, effects = self.device.fetch([self.free, self.effects])
+        drift, phi, sigma, rho, wander, tail, skew = np.array([kernels.natural(row) for row in free]).T
+        shape = {"nu": 1.0 / tail, "lambda": skew, "ar": effects[:, at.COEFFICIENT, at.BY_PREVIOUS]}
+        return Diagnostics.of_columns(drift=drift, phi=phi, sigma=sigma, rho=rho, sigma_slow=wander, **shape)
 
     def simulate(self, one_step: Densities, horizon: int) -> Densities:
         state = self.device.fetch([self.square, self.free, self.beliefs, self.effects, self.traces])

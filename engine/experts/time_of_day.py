@@ -121,6 +121,10 @@ class TimeOfDay(Expert):
             return None
         return Prediction(Density.student_t(0.0, sd, self.settings.dof), {"time_of_day": self.factor})
 
+    def parameters(self) -> dict[str, float]:
+        """`sigma` is the sd of a bar at a usual time of day."""
+        return {"sigma": self.sd_per_size * self._size}
+
     @property
     def _size(self) -> float:
         """The last few bars say little about the night."""

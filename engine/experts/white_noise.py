@@ -35,3 +35,6 @@ class WhiteNoise(Expert):
             return None
         terms = horizon if self.context.config.cumulative else 1
         return Prediction(Density.normal(terms * self.moments.mean, math.sqrt(terms) * self.moments.sd))
+
+    def parameters(self) -> dict[str, float]:
+        return {"mu": self.moments.mean, "sigma": self.moments.sd}

@@ -7,9 +7,10 @@ import numpy as np
 
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.counts import Counts
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.stateful import State, Stateful
 from tickcast.engine.features.domain import needs_positives
-from tickcast.engine.features.expressions import MINUS, OVER, TARGET, parse_expression
+from tickcast.engine.features.expressions import EVERY_OTHER, MINUS, OVER, TARGET, parse_expression
 from tickcast.engine.features.transforms import OutOfDomainError, make_step, split_steps
 
 
@@ -62,6 +63,8 @@ class Features(Stateful):
 
     def of_source(self, source: str, steps: tuple[str, ...], subtracts: bool = True) -> Feature:
         """From the two parts that `parse_expression` gives. Unless it `subtracts`, `a - b` can only be a name."""
+        if source == EVERY_OTHER:
+            raise TickcastError("only a replay's data can say which series '*' means. List them by name.")
         names = [name.strip() for name in source.split(OVER, maxsplit=1)]
         self.required.update(name for name in names if not name.endswith("?"))
         feature = self._find([name.removesuffix("?") for name in names], steps)

@@ -87,6 +87,10 @@ class BatchModel(TargetRows, ABC):
         Where targets' outcomes come at different ticks, the same memo comes back for each of those.
         """
 
+    def parameters(self) -> Diagnostics:
+        """The estimates behind this tick's forecasts that are not among its diagnostics. It must change nothing."""
+        return NO_DIAGNOSTICS
+
     def memo_states(self, memo: Any) -> Sequence[State | None]:
         """Each target's part of a memo, for a checkpoint."""
         states: Sequence[State | None] = memo

@@ -25,6 +25,11 @@ class Diagnostics:
         names = tuple(dict.fromkeys(name for row in rows for name in row))
         return cls(names, np.array([[row.get(name, math.nan) for name in names] for row in rows], float))
 
+    @classmethod
+    def of_columns(cls, **columns: Floats) -> "Diagnostics":
+        """From each figure's values, (targets,) on the host."""
+        return cls(tuple(columns), np.column_stack(list(columns.values())))
+
     def on_host(self) -> Floats:
         if self.device is not CPU:
             self.values, self.device = self.device.fetch([self.values])[0], CPU
@@ -38,3 +43,8 @@ class Diagnostics:
 
 
 NO_DIAGNOSTICS = Diagnostics((), np.empty((0, 0)))
+
+
+def at_horizon(name: str, horizon: int, horizons: Sequence[int]) -> str:
+    """The name of a parameter that each horizon has its own of."""
+    return f"{name}[h={horizon}]" if len(horizons) > 1 else name

@@ -59,14 +59,19 @@ class PerTarget(BatchModel):
             each,
         )
 
-    def _diagnostics(self, figures: Sequence[Mapping[str, float]]) -> Diagnostics:
+    def parameters(self) -> Diagnostics:
+        """A model may have an attribute of its own by that name."""
+        each: list[Any] = [model.parameters() if callable(model.parameters) else {} for model in self.models]
+        return self._diagnostics(each, "parameters")
+
+    def _diagnostics(self, figures: Sequence[Mapping[str, float]], what: str = "diagnostics") -> Diagnostics:
         try:
             diagnostics = Diagnostics.of(figures) if any(figures) else NO_DIAGNOSTICS
             if diagnostics.values.ndim == 2:
                 return diagnostics
         except (AttributeError, TypeError, ValueError):
             pass
-        raise TickcastError(f"models.{self.context.name}: diagnostics must be a dict of single numbers, by name.")
+        raise TickcastError(f"models.{self.context.name}: {what} must be a dict of single numbers, by name.")
 
     def _wrong_type(self, answer: object) -> TickcastError:
         found = type(answer).__name__

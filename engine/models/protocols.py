@@ -88,6 +88,13 @@ class Model(Stateful):
         self.context = context
         self.device = context.device
 
+    def parameters(self) -> Mapping[str, float]:
+        """Optional: the estimates behind this tick's forecasts, by name, for a backtest's `parameters`.
+
+        It is called after `predict`, only when they are asked for, and must change nothing.
+        """
+        return {}
+
 
 class Expert(Model, Learner, ABC):
     """The base of a model that forecasts from data. docs/guides/extending.md has a whole example.

@@ -45,7 +45,7 @@ def pipeline():
         (lambda: create_pipeline(CONFIG, target="a", state=True), "state must be"),
         (lambda: save_checkpoint("state", pipeline()), "pipeline must be"),
         (lambda: tickcast.Pipeline(CONFIG), "create_pipeline"),
-        (lambda: pipeline().feed(TABLE), "read_events"),
+        (lambda: pipeline().feed(TABLE.add_prefix("other_")), "reads none of the series"),
         (lambda: pipeline().feed([("a", "2024-01-02", 1.0)]), "must be events, .* tuple"),
         (lambda: pipeline().feed(None), "must be events"),
         (lambda: tickcast.register(tickcast.Expert, "mine"), "kind must be"),

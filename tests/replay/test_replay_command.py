@@ -26,7 +26,7 @@ def contents(folder):
 
 def test_the_fixed_names_and_their_meaning(run):
     printed = run(f"{SMALL} --out out --set levels=[0.025]", report=True)
-    assert sorted(os.listdir("out")) == sorted([*TABLES, "report.html", "run.json"])
+    assert sorted(os.listdir("out")) == sorted([*TABLES, "latest.json", "report.html", "run.json"])
     assert Path("out/forecasts.csv").read_text().splitlines()[0] == (
         "pipeline,model,horizon,origin,outcome_time,mean,sd,q01,q05,q50,q95,q99,var_01,var_05,es_01,es_05,"
         "actual,log_score,crps,pit,qs_tails,qs_left,var_025,es_025"

@@ -1,4 +1,4 @@
-"""A table of someone else's density forecasts."""
+"""A table of someone else's forecasts."""
 
 import json
 import re
@@ -18,6 +18,7 @@ from tickcast.engine.events import OutsideForecast
 MAX_FORECASTS = 1_000_000
 _HEADINGS = ("expert", "series", "origin", "horizon")
 _PARAMETERS = ("mean", "sd", "dof", "skew")
+_POINTS = ("point", "forecast", "prediction", "value")
 _LISTS = ("draws", "levels", "quantiles")
 _QUANTILE = re.compile(r"q_?(?:0?\.(\d+)|(\d\d+))")  # the digits after the point: q05, q975 or q0.975
 
@@ -54,8 +55,15 @@ class _ForecastReader:
         self.draws = [index for index, key in enumerate(columns.keys) if re.fullmatch(r"draw\d+", key)]
         self.parameters = {name: self.places[name] for name in _PARAMETERS if name in self.places}
         self.lists = {name: self.places[name] for name in _LISTS if name in self.places}
-        if not (self.levels or self.draws or self.parameters or self.lists):
-            raise TickcastError(f"{table.name} gives no density: add mean and sd, quantiles (q05, q50, ...) or draws.")
+        if not (self.levels or self.draws or self.lists) and self.parameters.keys() <= {"mean"}:
+            point = next((self.places[key] for key in ("mean", *_POINTS) if key in self.places), None)
+            if point is None:
+                raise TickcastError(
+                    f"{table.name} gives no density: add mean and sd, quantiles (q05, q50, ...) or draws; or point."
+                )
+            self.parameters = {"point": point}
+        elif "point" in self.places:
+            self.parameters["point"] = self.places["point"]
         self.numeric = [self.places["horizon"], *self.parameters.values(), *self.levels, *self.draws]
         options, notes = columns.options, columns.notes
         self.numbers = NumberReader(table, self.numeric, options, notes)
@@ -68,7 +76,7 @@ class _ForecastReader:
             notes.append(f"{table.name}: columns that are not read: {words.listed(unused)}.")
 
     def read(self, batch: Batch) -> list[tuple[int, OutsideForecast]]:
-        from tickcast.engine.densities.fitting import density_from_spec
+        from tickcast.engine.densities.fitting import forecast_from_spec
 
         values, unreadable = self.numbers.read(batch)
         for place, column in np.argwhere(unreadable):
@@ -90,7 +98,7 @@ class _ForecastReader:
                 if not (expert and series and horizon.is_integer()):
                     raise TickcastError("A forecast needs an expert, a series and a whole number as its horizon.")
                 origin, known_at = self._times(batch, place, times[place])
-                density = density_from_spec(spec)
+                density = forecast_from_spec(spec)
             except TickcastError as error:
                 raise self.table.mistake(row, str(error)) from None
             found.append((row, OutsideForecast(expert, series, origin, int(horizon), density, known_at)))
@@ -103,7 +111,7 @@ class _ForecastReader:
         return times[0], None if len(times) == 1 or times[1] == NEVER else times[1]
 
     def _spec(self, batch: Batch, place: int, numbers: dict[int, float]) -> dict[str, Any]:
-        """The fullest form that a row has: draws, or else quantiles, or else parameters."""
+        """The fullest form that a row has: draws, or else quantiles, or else parameters, or else a point."""
         try:
             spec = {
                 name: json.loads(text.replace("'", ""))
@@ -118,4 +126,5 @@ class _ForecastReader:
             return {"draws": draws}
         if given := [index for index in self.levels if index in numbers]:
             return {"levels": [self.levels[index] for index in given], "quantiles": [numbers[index] for index in given]}
-        return {name: numbers[index] for name, index in self.parameters.items() if index in numbers}
+        spec = {name: numbers[index] for name, index in self.parameters.items() if index in numbers}
+        return {name: value for name, value in spec.items() if name != "point" or len(spec) == 1}

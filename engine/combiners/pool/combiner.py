@@ -14,6 +14,7 @@ from tickcast.engine.densities.batch import Densities
 from tickcast.engine.models.batch import BatchModel, Predictions
 from tickcast.engine.models.context import BatchContext
 from tickcast.engine.models.diagnostics import Diagnostics
+from tickcast.engine.models.protocols import Model
 
 
 class Pool(BatchModel):
@@ -33,6 +34,14 @@ class Pool(BatchModel):
             else Probabilities(self.device, prior, settings.alpha if settings.method == "dma" else 1.0)
             for horizon in context.config.horizons
         }
+
+    @classmethod
+    def variant(cls, settings: PoolSettings) -> type[BatchModel | Model]:
+        if settings.method != "crps":
+            return cls
+        from tickcast.engine.combiners.pool.crps import CrpsPool  # late, as it loads SciPy's optimisers
+
+        return CrpsPool
 
     def add_targets(self, count: int) -> None:
         super().add_targets(count)

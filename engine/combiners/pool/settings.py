@@ -17,8 +17,10 @@ class WindowSettings(CombinerSettings):
 
 
 class PoolSettings(WindowSettings):
-    method: Literal["equal", "bma", "dma", "optimal"] = "optimal"
-    """The weights: equal, by past likelihood (`bma`), by discounted likelihood (`dma`), or for the best log score."""
+    method: Literal["equal", "bma", "dma", "optimal", "crps"] = "optimal"
+    """The weights: equal, by past likelihood (`bma`), by discounted likelihood (`dma`), for the best past log score
+    (`optimal`), or for the best past CRPS.
+    """
     alpha: float = Field(0.99, gt=0.0, le=1.0)
     """With `method = "dma"`: the power to which the weights are raised after each outcome."""
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)

@@ -14,6 +14,7 @@ from tickcast.engine.experts.bayesian_ar.panel import RecentPanel
 from tickcast.engine.experts.bayesian_ar.regressions import DirectRegressions
 from tickcast.engine.kernels.layouts.components import WEIGHT
 from tickcast.engine.models.context import Context
+from tickcast.engine.models.diagnostics import at_horizon
 from tickcast.engine.models.protocols import Expert, Members, Prediction
 
 
@@ -80,6 +81,21 @@ class BayesianAr(Expert):
         pool = components.compress(ready, axis=1)
         pool[WEIGHT] /= pool.shape[1]
         return Prediction(Density(pool).reduced(), {"members": pool.shape[1]}, self._members(components))
+
+    def parameters(self) -> dict[str, float]:
+        """Of y_t+h = const + phi y_t + sigma e. A bank gives the target's own; with factors, the target's loadings."""
+        data, horizons, found = self.data, self.context.config.horizons, dict[str, float]()
+        if (place := data.place_of(self.context.target)) is None:
+            return {}
+        if self.factors:
+            return {f"loading/{k}": float(one[place]) for k, one in enumerate(self.factors.loadings, 1)}
+        mean, sd = data.origin[place] + data.mean[place], data.sd[place]
+        for horizon in horizons:
+            if (fit := self.own.posterior(horizon)).ready[place]:
+                const = mean * (1.0 - fit.slope[place]) + sd * fit.intercept[place]
+                own = {"const": const, "phi": fit.slope[place], "sigma": sd * fit.residual_sd[place]}
+                found |= {at_horizon(name, horizon, horizons): float(value) for name, value in own.items()}
+        return found
 
     def _members(self, components: Floats) -> Members:
         """Members are described by their own AR(1), so that every target and horizon clusters them alike."""

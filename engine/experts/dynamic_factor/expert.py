@@ -97,6 +97,16 @@ class DynamicFactor(Expert):
                 effects |= {prefix + names[place]: scale * float(sizes[place]) for place in np.flatnonzero(sizes)}
         return Prediction(self._densities[month], effects)
 
+    def parameters(self) -> dict[str, float]:
+        """Each standardised series' loadings, and the AR(1) coefficient and the shocks' sd of its own part."""
+        found: dict[str, float] = {}
+        if model := self.model:
+            for place, name in enumerate([*self.names, self.context.target]):
+                found |= {f"loading_{k}/{name}": float(one) for k, one in enumerate(model.loadings[place], 1)}
+                found[f"rho/{name}"] = float(model.persistence[place])
+                found[f"sigma/{name}"] = math.sqrt(model.variances[place])
+        return found
+
     def _views(self) -> list[View]:
         monthly = [self.indicators.usable[name].monthly for name in self.names]
         return [*filter(None, monthly), self.target]

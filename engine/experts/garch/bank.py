@@ -9,6 +9,7 @@ from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.stateful import State
 from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.experts.garch.parameters import usual_parameters
 from tickcast.engine.experts.garch.settings import GarchSettings
 from tickcast.engine.features.series import Panel
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
@@ -25,6 +26,7 @@ class GarchBank(Learner):
     def __init__(
         self, settings: GarchSettings, panel: Panel, device: Device, counts: Counts, skip_zeros: bool = False
     ) -> None:
+        self.settings = settings
         self.panel = panel
         self.device = device
         self.counts = counts
@@ -77,6 +79,10 @@ class GarchBank(Learner):
         if self._host_table is None:
             self._host_table = self.device.download(self.table)
         return self._host_table
+
+    def parameters(self) -> dict[str, Floats]:
+        """Each one's estimates, (size,), as `usual_parameters` gives them."""
+        return usual_parameters(self.host_table()[:, : self.size], self.settings)
 
     def restore(self, state: State) -> None:
         super().restore(state)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from tickcast.engine.base.arrays import Bools
 from tickcast.engine.densities.batch import Densities
 from tickcast.engine.experts.garch.bank import GarchBank
@@ -38,3 +40,9 @@ class PanelGarch(BatchModel):
         pools, _, counts = self.mixture.reduce_rows(members)
         self.mixture.normalise(pools, counts, sizes)
         return Predictions(Densities(pools, counts, device), Diagnostics(("members",), sizes, device), bank=members)
+
+    def parameters(self) -> Diagnostics:
+        """The medians over the panel's series."""
+        fitted = {name: values[~np.isnan(values)] for name, values in self.bank.parameters().items()}
+        medians = {f"median_{name}": np.median(own) if own.size else np.nan for name, own in fitted.items()}
+        return Diagnostics.of_columns(**{name: np.full(self.size, median) for name, median in medians.items()})

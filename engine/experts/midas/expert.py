@@ -8,9 +8,11 @@ from tickcast.engine.clocks.release.news import weighted_effects
 from tickcast.engine.clocks.release.shortlist import Shortlist
 from tickcast.engine.clocks.release.view import View
 from tickcast.engine.densities.density import Density
-from tickcast.engine.experts.midas.regression import Regression
+from tickcast.engine.experts.midas.estimates import Almon
+from tickcast.engine.experts.midas.regression import Fit, Regression
 from tickcast.engine.experts.midas.settings import MidasSettings
 from tickcast.engine.models.context import Context
+from tickcast.engine.models.diagnostics import at_horizon
 from tickcast.engine.models.protocols import Expert, Prediction
 from tickcast.engine.spec import EVERY_SERIES
 
@@ -35,10 +37,11 @@ class Midas(Expert):
             views = [self.clock.view(one, averaged=settings.form == "adl") for one in settings.indicators]
             self.regressions[None] = Regression(settings, self.target, views, context.random_key)
         self._now = 0
+        self._used: dict[int, Fit] = {}  # at this tick, by horizon
         self._pools: dict[int, tuple[list[Density], Density]] = {}  # by horizon: the members, and their pool
 
     def update(self, tick: Tick) -> None:
-        self._now = self.clock.period.number(tick.time)
+        self._now, self._used = self.clock.period.number(tick.time), {}
         if self.shortlist:
             self.shortlist.update(self._now)
             indicators = self.shortlist.indicators
@@ -59,10 +62,21 @@ class Midas(Expert):
         share = 1.0 / len(fits)
         effects = weighted_effects((share, one.effects(due)) for one in fits) if self.clock.explains(horizon) else {}
         if not self.shortlist:
-            return Prediction(densities[0], {"lags": next(iter(fits.values())).estimate.lags} | effects)
+            self._used[horizon] = next(iter(fits.values()))
+            return Prediction(densities[0], {"lags": self._used[horizon].estimate.lags} | effects)
         if horizon not in self._pools or self._pools[horizon][0] != densities:
             self._pools[horizon] = densities, Density.pool(densities, [share] * len(densities)).reduced()
         return Prediction(self._pools[horizon][1], {"members": len(densities)} | effects)
+
+    def parameters(self) -> dict[str, float]:
+        """The coefficients on the target's own lags, and the shape of Almon weights. Neither depends on units."""
+        found, horizons = dict[str, float](), self.context.config.horizons
+        for horizon, fit in self._used.items():
+            own = {f"ar/{lag}": float(slope) for lag, slope in enumerate(fit.estimate.slopes, 1)}
+            if isinstance(fit.estimate, Almon):
+                own |= dict(zip(("theta1", "theta2"), fit.estimate.best[:2].tolist(), strict=True))
+            found |= {at_horizon(name, horizon, horizons): value for name, value in own.items()}
+        return found
 
     def _regression_on(self, view: View) -> Regression:
         """`lags` counts months. A weekly series gets twice as many, and a slower one as many as span the same time."""
