@@ -26,6 +26,7 @@ class Pool(BatchModel):
         super().__init__(settings, context, context.device.serving("linear_pools"))
         self.kernels = self.device.kernels("linear_pools")
         self.learns = settings.method != "equal"
+        self.narrows = settings.width == "members"
         self.names = tuple(f"weight/{name}" for name in settings.inputs)
         prior = [settings.weights.get(name, 1.0) for name in settings.inputs]
         self.learners = {
@@ -59,6 +60,8 @@ class Pool(BatchModel):
         diagnostics = Diagnostics(self.names, shares, device)
         if pool.width > REDUCE_ABOVE or any(densities.regional for densities in each):
             pool = _finished_on_host(pool, each, diagnostics.on_host())
+        if self.narrows:
+            pool = _narrowed(pool, each, diagnostics.on_host())
         if self.context.clock.gives_vintages:
             diagnostics = _with_effects(diagnostics, inputs)
         return Predictions(pool, diagnostics, each if self.learns else None)
@@ -86,6 +89,18 @@ class Pool(BatchModel):
     def restore_states(self, states: Sequence[State]) -> None:
         for horizon, learner in self.learners.items():
             learner.restore_states([state["learners"][horizon] for state in states])
+
+
+def _narrowed(pool: Densities, inputs: Sequence[Densities], shares: Floats) -> Densities:
+    """A mixture of calibrated densities is too wide, as it adds their disagreement to errors that already hold it."""
+    finished = list(pool.objects())
+    for row, mixture in enumerate(finished):
+        if mixture is not None:
+            members = zip(shares[row].tolist(), (densities.objects()[row] for densities in inputs), strict=True)
+            mean, sd = mixture.moments()
+            ratio = sum(share * member.sd for share, member in members if member is not None) / sd
+            finished[row] = mixture.rescaled(mean * (1.0 - ratio), ratio)
+    return Densities.of(finished)
 
 
 def _with_effects(weights: Diagnostics, inputs: Sequence[Predictions]) -> Diagnostics:

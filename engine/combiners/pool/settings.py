@@ -25,6 +25,8 @@ class PoolSettings(WindowSettings):
     """With `method = "dma"`: the power to which the weights are raised after each outcome."""
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     """An input's weight against the 1 of those left out: fixed for `equal`, and the prior for `bma` and `dma`."""
+    width: Literal["mixture", "members"] = "mixture"
+    """`members` narrows the pool about its mean until its sd is the weighted mean of its inputs' sds."""
 
     @model_validator(mode="after")
     def _names_inputs(self) -> "PoolSettings":
