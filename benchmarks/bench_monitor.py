@@ -17,6 +17,7 @@ from tickcast.live.monitor.metrics import samples
 from tickcast.live.monitor.server import MonitorServer
 from tickcast.live.monitor.status import WorkerStatus
 from tickcast.live.settings import LiveSettings
+from tickcast.live.warm_up import tune_gc
 
 TITLE = "Metrics and the live page"
 
@@ -99,6 +100,7 @@ def _at_scale() -> list[Figure]:
     worker, outputs = WorkerStatus(MonitorSettings(), samples), Outputs(LiveSettings().topics, "msgpack")
     worker.recovering("p")
     worker.running(pipeline)
+    tune_gc()  # as `tickcast run` does
     laps = []
     for event in frames(random.normal(size=(_TICKS, _MANY)), names):
         times = [time.process_time()]

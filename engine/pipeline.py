@@ -95,6 +95,7 @@ class Pipeline(Stateful):
         self.clock: Clock = clock.build(clock.settings, config.whole, self.features, self.counts)
         if self.clock.gives_vintages:
             _require_vintage_readers(config)
+        self._skim = getattr(self.clock, "skim", None)
         self.learners: dict[str, Learner] = {}
         self.books: Books | None = None
         if start := getattr(self.clock, "start_books", None):
@@ -129,7 +130,8 @@ class Pipeline(Stateful):
         results = []
         if self.read and not isinstance(events, Event):
             events = self.read(events)
-        for event in events if isinstance(events, Iterable) else (events,):
+        events = events if isinstance(events, Iterable) else (events,)
+        for event in self._skim(events, self._heard_until) if self._skim else events:
             if isinstance(event, Positions):  # they close no period, and say nothing of how far the prices have come
                 if self.books:
                     self.books.accept(event)
@@ -141,6 +143,9 @@ class Pipeline(Stateful):
             for tick in self.clock.accept(event):
                 results.append(self._step(tick))
         return results
+
+    def _heard_until(self, time: int) -> None:
+        self.last_arrival = max(self.last_arrival, time)
 
     def settle(self) -> None:
         """Does the refits that the last tick put off. Optional: the next tick does them first, to the same effect."""

@@ -1,7 +1,7 @@
 """A clock that makes bars, and their realized variance, from trades or from shorter bars."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple
 from typing import Annotated, Literal, cast
 
@@ -22,7 +22,6 @@ from tickcast.engine.spec import PipelineSpec
 
 _BARE_FIELDS = {spelling: field for field in FIELDS for spelling in (field, field.capitalize())}  # LOW is a ticker
 _FEW_BARS = 100  # open at once; far from the number at which the oldest is closed by force
-_NO_TICKS: Iterator[Tick] = iter(())
 
 
 class BarSettings(PeriodSettings):
@@ -80,15 +79,31 @@ class BarClock(PeriodClock):
         if self.settings.calendar and period.length > DAY and period.length % DAY:
             raise TickcastError("With clock.calendar, a clock.period over a day must be whole days.")
 
-    def accept(self, event: Event) -> Iterator[Tick]:
-        if type(event) is Observation and event.known_at is None and (run := self._runs.get(event.series)):
-            (bar, until), time, price = run, event.time, event.value
-            if bar.last_time <= time < until and -MAX_VALUE < price < MAX_VALUE:
-                bar.add_next_price(price, time)
-                if time >= self.event_time:
-                    self.event_time = time + 1
-                return _NO_TICKS
-        return self._accept(event)
+    def skim(self, events: Iterable[Event], heard_until: Callable[[int], None]) -> Iterator[Event]:
+        """Takes in the trades that only move their bar's price, and yields the other events, for `accept`.
+
+        Each is to be accepted before the next is asked for. `heard_until` gets the latest time among the trades taken.
+        """
+        latest = NEVER
+
+        def catch_up() -> None:
+            if latest != NEVER:
+                self.event_time = max(self.event_time, latest + 1)
+                heard_until(latest)
+
+        try:
+            for event in events:
+                if type(event) is Observation and event.known_at is None and (run := self._runs.get(event.series)):
+                    (bar, until), time, price = run, event.time, event.value
+                    if bar.last_time <= time < until and -MAX_VALUE < price < MAX_VALUE:
+                        bar.add_next_price(price, time)
+                        if time > latest:
+                            latest = time
+                        continue
+                catch_up()
+                yield event
+        finally:
+            catch_up()
 
     def _start_run(self, trade: Observation) -> None:
         """Most trades only move their bar's price. This works out until when the next of a series will be such."""
@@ -104,7 +119,7 @@ class BarClock(PeriodClock):
             interval_end = time + self.sampling - (time - hours.session_start) % self.sampling
             self._runs[trade.series] = bar, min(interval_end, self.grid.end(number), hours.end, deadline)
 
-    def _accept(self, event: Event) -> Iterator[Tick]:
+    def accept(self, event: Event) -> Iterator[Tick]:
         if isinstance(event, Observation | Frame):
             if quotes := self._quotes(event):
                 yield from self._accept_quotes(quotes, event.time, event.known_at)

@@ -17,6 +17,7 @@ from tickcast.live.services import Services
 from tickcast.live.settings import LiveSettings
 from tickcast.live.streams import Feeder
 from tickcast.state.checkpoint import Checkpoint
+from tickcast.state.format import encode
 from tickcast.state.store import CheckpointStore
 
 MEASURES = ["open", "high", "low", "volume", "rv", "bv", "range"]
@@ -245,10 +246,17 @@ def test_the_shortcut_for_trades_changes_nothing(settings):
     prices = np.where(random.random(1500) < 0.02, np.inf, 100 + random.normal(size=1500))
     names = random.choice(["y", "y", "y", "x", "y.open", "y.volume"], 1500).tolist()
     quick, plain = (clock_of(reads=["x", *(f"y.{one}" for one in MEASURES)], **settings) for _ in range(2))
-    shortcuts = 0
+    taken = []
     for name, time, price in zip(names, times.tolist(), prices.tolist(), strict=True):
-        shortcuts += name in quick._runs
-        assert list(quick.accept(Observation(name, time, price))) == list(plain.accept(Frame([name], time, [price])))
+        ticks = [
+            tick for left in quick.skim([Observation(name, time, price)], taken.append) for tick in quick.accept(left)
+        ]
+        assert ticks == list(plain.accept(Frame([name], time, [price])))
         assert repr((quick.bars, quick.event_time)) == repr((plain.bars, plain.event_time))
-    assert shortcuts > 100
+    assert len(taken) > 100
     assert quick.counts.by_cause == plain.counts.by_cause
+    events = list(map(Observation, names, times.tolist(), prices.tolist()))
+    at_once, as_frames = (pipeline_of(clock={"kind": "bars", **settings}) for _ in range(2))
+    at_once.feed(events)
+    as_frames.feed(Frame([one.series], one.time, [one.value]) for one in events)
+    assert encode(Checkpoint.of(at_once)) == encode(Checkpoint.of(as_frames))
