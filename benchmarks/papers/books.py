@@ -29,10 +29,11 @@ def six_books(prices: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     """Positions by weight. A stock can be picked on a day if it has a price then, and had one a year before."""
     random, rows, month = np.random.default_rng(seed), [], None
     carried = prices.drop(columns="SPX").ffill()
-    signals = {"momentum": carried.shift(21) / carried.shift(_YEAR), "reversal": carried.shift(5) / carried}
-    usable = prices[carried.columns].notna() & carried.shift(_YEAR).notna()
-    for day in prices.index[_YEAR:]:
-        names = carried.columns[usable.loc[day]]
+    ratios = {"momentum": carried.shift(21) / carried.shift(_YEAR), "reversal": carried.shift(5) / carried}
+    signals, stocks = {book: ratio.to_numpy() for book, ratio in ratios.items()}, carried.columns.to_numpy(object)
+    usable = (prices[carried.columns].notna() & carried.shift(_YEAR).notna()).to_numpy()
+    for place, day in enumerate(prices.index[_YEAR:], _YEAR):
+        names = stocks[usable[place]]
         if names.size < 200:
             continue
         if day.month != month:
@@ -46,7 +47,7 @@ def six_books(prices: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
             }
             rows += [(day, book, *pair) for book, held in monthly.items() for pair in held.items()]
         for book, signal in signals.items():
-            ranked = names[signal.loc[day, names].to_numpy().argsort()]
+            ranked = names[signal[place, usable[place]].argsort()]
             rows += [(day, book, name, 1 / 40) for name in ranked[-40:]]
             rows += [(day, book, name, -1 / 40) for name in ranked[:40]]
     return pd.DataFrame(rows, columns=["date", "book", "series", "weight"])
@@ -54,11 +55,11 @@ def six_books(prices: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 
 def plain_benchmarks(prices: pd.DataFrame, positions: pd.DataFrame, origins: pd.Series) -> tuple[np.ndarray, ...]:
     """The 1% VaR of today's book by the textbook: the quantile of its last 250 days, and RiskMetrics."""
-    returns = 100 * (prices.ffill().pct_change()).fillna(0.0)
+    returns = 100 * prices.ffill().pct_change().fillna(0.0)
     weights = positions.pivot(index="date", columns="series", values="weight").fillna(0.0)
-    weights = weights.reindex(origins, method="ffill").to_numpy(), returns[weights.columns].to_numpy()
+    books, own = weights.reindex(origins, method="ffill").to_numpy(), returns[weights.columns].to_numpy()
     ends = returns.index.get_indexer(origins) + 1
-    past = np.array([weights[1][end - 250 : end] @ held for end, held in zip(ends, weights[0], strict=True)])
+    past = np.array([own[end - 250 : end] @ held for end, held in zip(ends, books, strict=True)])
     sds = np.sqrt(past**2 @ (0.06 * 0.94 ** np.arange(250)[::-1]))
     return -np.quantile(past, 0.01, axis=1), stats.norm.isf(0.01) * sds
 
