@@ -9,7 +9,7 @@ import numpy as np
 
 from tickcast.engine.base.device import CPU
 from tickcast.engine.base.times import Period, to_time
-from tickcast.engine.columns import score, summarise
+from tickcast.engine.columns import read_tick
 from tickcast.engine.densities.fitting import density_from_spec
 from tickcast.engine.events import Data, Frame, OutsideForecast
 from tickcast.engine.pipeline import Pipeline
@@ -65,8 +65,7 @@ def tick_seconds(pipeline: Pipeline, periods: Iterator[list[Data]], proceed: Cal
                 raise
             raise RehearsalError(f"{type(error).__name__}: {error}") from error
         for result in results:
-            score(result.score_batches)
-            summarise(result.forecast_batches)
+            read_tick(result.score_batches, result.forecast_batches)
         pipeline.settle()
         if results:
             yield time.perf_counter() - started

@@ -1,6 +1,6 @@
 """A tick's results as arrays, with a row for each target. Quantiles and scores are worked out when they are first read.
 
-`summarise` and `score` do that for many batches at once, which on a GPU takes one wait.
+`summarise`, `score` and `read_tick` do that for many batches at once, which on a GPU takes one wait.
 """
 
 from collections.abc import Sequence
@@ -55,6 +55,7 @@ class ForecastBatch:
     levels_used: DeviceArray | None = None
     diagnostics: Diagnostics = NO_DIAGNOSTICS
     _summary: Floats | None = field(default=None, init=False, repr=False)
+    _host_levels: Floats | None = field(default=None, init=False, repr=False)
 
     @property
     def summary(self) -> Floats:
@@ -70,7 +71,9 @@ class ForecastBatch:
 
     def host_levels(self) -> Floats | None:
         """`levels_used`, on the host."""
-        return None if self.levels_used is None else self.densities.device.fetch([self.levels_used])[0]
+        if self._host_levels is None and self.levels_used is not None:
+            self._host_levels = self.densities.device.fetch([self.levels_used])[0]
+        return self._host_levels
 
 
 @dataclass(slots=True, eq=False)
@@ -108,20 +111,20 @@ class ScoreBatch:
 
 def summarise(batches: Sequence[ForecastBatch]) -> list[Floats]:
     """Each batch's `summary`."""
-    new = [batch for batch in batches if batch._summary is None]
-    for batch, summary in zip(new, _evaluate(new, [_NO_OUTCOMES] * len(new), ()), strict=True):
-        batch._summary = summary[:, : -len(SCORE_NAMES)]
+    _read([_Evaluation(batch) for batch in batches if batch._summary is None])
     return [batch._summary for batch in batches if batch._summary is not None]
 
 
 def score(batches: Sequence[ScoreBatch], quantiles: tuple[float, ...] = ()) -> list[Floats]:
     """For each batch, (targets, columns): the forecasts' `summary`, the `scores`, and any further `quantiles`."""
-    found = _evaluate([batch.forecasts for batch in batches], [batch.actual for batch in batches], quantiles)
-    for batch, columns in zip(batches, found, strict=True):
-        end = columns.shape[1] - len(quantiles)
-        start = end - len(SCORE_NAMES)
-        batch.forecasts._summary, batch._scores = columns[:, :start], columns[:, start:end]
-    return found
+    return _read([_Evaluation(batch.forecasts, batch, quantiles) for batch in batches])
+
+
+def read_tick(scores: Sequence[ScoreBatch], forecasts: Sequence[ForecastBatch]) -> None:
+    """Brings all that a tick publishes to the host: the scores, and the forecasts' summaries and arrays."""
+    evaluations = [_Evaluation(batch.forecasts, batch) for batch in scores if batch._scores is None]
+    evaluations += [_Evaluation(batch) for batch in forecasts if batch._summary is None]
+    _read(evaluations, [batch for batch in forecasts if batch.densities.device is not CPU])
 
 
 def log_scores(batches: Sequence[ScoreBatch]) -> list[Floats]:
@@ -166,19 +169,42 @@ def _arrays(batches: Sequence[ForecastBatch] | Sequence[ScoreBatch]) -> dict[str
     return {name: np.concatenate([getattr(batch, name) for batch in batches]) for name in names}
 
 
-def _evaluate(
-    batches: Sequence[ForecastBatch], outcomes: Sequence[Floats], quantiles: tuple[float, ...]
-) -> list[Floats]:
-    plans = [_plan(batch.levels, batch.levels_used is not None, quantiles) for batch in batches]
-    results, device = [], CPU
-    for batch, actual, (levels, _, _) in zip(batches, outcomes, plans, strict=True):
-        densities = batch.densities
-        device = device if densities.device is CPU else densities.device
-        results.append(densities.evaluate(levels, batch.levels_used, actual))
-    return [
-        found.take(columns, axis=1) * signs
-        for found, (_, columns, signs) in zip(device.fetch(results), plans, strict=True)
-    ]
+class _Evaluation:
+    """Started on the densities' device when it is made, and finished on the host."""
+
+    __slots__ = ("columns", "extra", "forecasts", "results", "scores", "signs")
+
+    def __init__(
+        self, forecasts: ForecastBatch, scores: ScoreBatch | None = None, quantiles: tuple[float, ...] = ()
+    ) -> None:
+        self.forecasts, self.scores, self.extra = forecasts, scores, len(quantiles)
+        levels, self.columns, self.signs = _plan(forecasts.levels, forecasts.levels_used is not None, quantiles)
+        outcomes = _NO_OUTCOMES if scores is None else scores.actual
+        self.results = forecasts.densities.evaluate(levels, forecasts.levels_used, outcomes)
+
+    def finish(self, results: Floats) -> Floats:
+        found: Floats = results.take(self.columns, axis=1) * self.signs
+        end = found.shape[1] - self.extra
+        self.forecasts._summary = found[:, : end - len(SCORE_NAMES)]
+        if self.scores is not None:
+            self.scores._scores = found[:, end - len(SCORE_NAMES) : end]
+        return found
+
+
+def _read(evaluations: Sequence[_Evaluation], whole: Sequence[ForecastBatch] = ()) -> list[Floats]:
+    """Finishes the evaluations, and in the same wait fetches the arrays of the batches that are wanted `whole`."""
+    devices = (batch.densities.device for batch in (*whole, *(one.forecasts for one in evaluations)))
+    arrays = [one.results for one in evaluations]
+    for batch in whole:
+        levels = _NO_OUTCOMES if batch.levels_used is None else batch.levels_used
+        arrays += batch.densities.components, batch.densities.counts, batch.diagnostics.values, levels
+    fetched = iter(next((device for device in devices if device is not CPU), CPU).fetch(arrays))
+    found = [one.finish(next(fetched)) for one in evaluations]
+    for batch in whole:
+        batch.densities._host = next(fetched), next(fetched)
+        batch.diagnostics.values, batch.diagnostics.device, levels = next(fetched), CPU, next(fetched)
+        batch._host_levels = None if batch.levels_used is None else levels
+    return found
 
 
 @lru_cache(maxsize=64)

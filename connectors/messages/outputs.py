@@ -14,7 +14,7 @@ from tickcast.connectors.log import Message, Partition
 from tickcast.connectors.messages.wire import VERSION, Fields, Format, pack
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.times import to_iso
-from tickcast.engine.columns import SCORE_NAMES, ForecastBatch, ScoreBatch, score, summarise, summary_names
+from tickcast.engine.columns import SCORE_NAMES, ForecastBatch, ScoreBatch, read_tick, summary_names
 from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.density import Density
 from tickcast.engine.models.diagnostics import Diagnostics
@@ -51,9 +51,7 @@ class Outputs:
 
     def of_tick(self, result: TickResult) -> Iterator[Message]:
         """The scores and then the forecasts, each by target. They are encoded from columns, a batch at a time."""
-        score(result.score_batches)
-        summarise(result.forecast_batches)
-        Densities.bring_to_host([batch.densities for batch in result.forecast_batches])
+        read_tick(result.score_batches, result.forecast_batches)
         for batches in (map(self._scores, result.score_batches), map(self._forecasts, result.forecast_batches)):
             yield from map(itemgetter(1), sorted(itertools.chain.from_iterable(batches), key=itemgetter(0)))
 

@@ -79,14 +79,6 @@ class Densities:
             self._host = self.device.fetch([self.components, self.counts])
         return self._host
 
-    @staticmethod
-    def bring_to_host(batches: Sequence["Densities"]) -> None:
-        """As `on_host` for each, in one fetch."""
-        if away := [batch for batch in batches if batch._host is None]:
-            arrays = away[0].device.fetch([array for batch in away for array in (batch.components, batch.counts)])
-            for number, batch in enumerate(away):
-                batch._host = arrays[2 * number : 2 * number + 2]
-
     def to(self, device: Device) -> "Densities":
         if device is self.device:
             return self

@@ -4,6 +4,7 @@ import ctypes
 import re
 import subprocess
 import tempfile
+import threading
 from collections import Counter
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ _FLAGS = (
 )
 # Fused multiply-adds, as on a GPU.
 _FAST, _WATCHED = ("-O2", "-march=native"), ("-O1", "-g1", "-fsanitize=address,bounds", "-fno-sanitize-recover=all")
+_queues = threading.local()
 
 
 class Array:
@@ -55,10 +57,14 @@ class Array:
         self._memory[...] = arr
         self._traffic.update(uploads=1, bytes_up=self.nbytes)
 
-    def get(self, *, out):
+    def get(self, *, out, blocking=True):
+        """A copy that does not block arrives only with the next one that does."""
         self._require_like(out)
-        out[...] = self._memory
-        self._traffic.update(waits=1, bytes_down=self.nbytes)
+        queued = vars(_queues).setdefault("copies", [])
+        queued.append((out, self._memory.copy()))
+        while blocking and queued:
+            np.copyto(*queued.pop())
+        self._traffic.update(waits=blocking, bytes_down=self.nbytes)
         return out
 
     def _require_like(self, array):
@@ -78,7 +84,9 @@ class HostCupy:
             memGetInfo=lambda: (self.capacity, self.capacity),
         )
         self.cuda = SimpleNamespace(
-            runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=cupy.cuda.memory.OutOfMemoryError)
+            alloc_pinned_memory=bytearray,
+            runtime=runtime,
+            memory=SimpleNamespace(OutOfMemoryError=cupy.cuda.memory.OutOfMemoryError),
         )
 
     def zeros(self, shape, dtype):
@@ -86,6 +94,13 @@ class HostCupy:
             raise cupy.cuda.memory.OutOfMemoryError(size, 0)
         self.traffic.update(allocations=1)
         return Array(np.zeros(shape, dtype), self.traffic)
+
+    def empty(self, shape, dtype):
+        """CuPy's pool serves these. They hold nonsense, so that a read of what no kernel wrote shows."""
+        array = self.zeros(shape, dtype)
+        self.traffic.subtract(allocations=1)
+        array._memory[...] = np.nan if array.dtype.kind == "f" else 77
+        return array
 
     def RawModule(self, *, code, options):
         library = _build(code, (*options, *(_WATCHED if self.sanitise else _FAST)))

@@ -12,7 +12,7 @@ from tickcast.engine.experts.garch.panel import PanelGarch
 from tickcast.engine.experts.garch.settings import GarchSettings
 from tickcast.engine.experts.returns import require_future_horizons
 from tickcast.engine.kernels.cpu.paths import simulate_garch
-from tickcast.engine.kernels.layouts.components import WEIGHT
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 from tickcast.engine.models.batch import BatchModel, Predictions
 from tickcast.engine.models.context import BatchContext
 from tickcast.engine.models.protocols import Model
@@ -36,8 +36,10 @@ class Garch(BatchModel):
 
     def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
         bank, params = self.bank, self.bank.params
-        columns = bank.host_components()[:, : self.size]
-        one_step = Densities(columns.T[:, :, None].copy(), columns[WEIGHT].astype(np.int64))
+        columns = self.device.empty((COMPONENT_ROWS, bank.capacity))
+        one_step = Densities.empty(self.size, 1, self.device)
+        bank.kernels.forecast(bank.table, params, 1, False, -1, False, columns)
+        bank.kernels.as_batch(columns, one_step.components, one_step.counts)
         if horizon == 1:
             return Predictions(one_step)
 

@@ -28,10 +28,13 @@ _MAX_OFFSET = 3.0
 
 @inlined
 def _fill_terms(traces: Floats, day: float, fading: float, terms: Floats) -> None:
-    """For the value after `day`, by when RECENT has shrunk to `fading` of itself. LAST counts for one step only."""
+    """For the value after `day`, by when RECENT has shrunk to `fading` of itself. The last surprise counts once."""
     for j in range(at.TERMS):
         terms[j] = 0.0
-    terms[at.BY_LAST], terms[at.BY_RECENT] = traces[at.LAST] if fading == 1.0 else 0.0, fading * traces[at.RECENT]
+    terms[at.BY_LAST], terms[at.BY_RECENT] = (
+        traces[at.LAST_SURPRISE] if fading == 1.0 else 0.0,
+        fading * traces[at.RECENT],
+    )
     if day != at.NO_DAY:
         own, near = int(day), 0.0
         for shift in (-WEEK, -1, 1, WEEK):
@@ -80,8 +83,8 @@ def remember(traces: Floats, value: float, error: float, sd: float, scale: float
     """Takes in a value, whose `error` was expected to have an sd of `sd` times the effects' `scale`."""
     traces[at.PREVIOUS] = min(max(value, -_MAX_PREVIOUS * sd * scale), _MAX_PREVIOUS * sd * scale)
     square = min((error / (sd * scale)) ** 2, _MAX_SQUARE)
-    traces[at.LAST] = math.log((_LAST_SQUARE + square) / (_LAST_SQUARE + 1.0))
-    traces[at.RECENT] += _RECENT_RATE * (traces[at.LAST] - traces[at.RECENT])
+    traces[at.LAST_SURPRISE] = math.log((_LAST_SQUARE + square) / (_LAST_SQUARE + 1.0))
+    traces[at.RECENT] += _RECENT_RATE * (traces[at.LAST_SURPRISE] - traces[at.RECENT])
     if traces[at.DAY] == at.NO_DAY:
         return
     # Before the effects' scale, or an event that was foreseen would be forgotten.

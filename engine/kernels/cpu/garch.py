@@ -1,7 +1,9 @@
-"""A GARCH bank's three entry points. Each treats every series apart; `layouts.garch` describes the arrays."""
+"""A GARCH bank's entry points. Each treats every series apart; `layouts.garch` describes the arrays."""
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
 
 from tickcast.engine.base.arrays import Floats, Ints
@@ -9,16 +11,19 @@ from tickcast.engine.kernels import LANES
 from tickcast.engine.kernels.cpu.elementary import exp
 from tickcast.engine.kernels.cpu.garch_fit import maximise
 from tickcast.engine.kernels.cpu.garch_likelihood import VALUE, WORK_ROWS
-from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.jit import inlined, kernel, pasted, summing_kernel
+from tickcast.engine.kernels.cpu.runtime.rows import over_rows
+from tickcast.engine.kernels.cpu.runtime.threads import share
 from tickcast.engine.kernels.cpu.screening import idle_after, is_news
 from tickcast.engine.kernels.layouts import garch as at
-from tickcast.engine.kernels.layouts.components import MEAN, SD, SKEW, TAIL, WEIGHT
+from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS, MEAN, SD, SKEW, TAIL, WEIGHT
 from tickcast.engine.kernels.layouts.garch import Params
 
 
 def workspace_shape(window: int, series: int) -> tuple[int, ...]:
-    """Of the zeroed scratch array that `refit` takes. Here all series use the same one in turn."""
-    return WORK_ROWS, (-(-window // LANES) | 1) * LANES  # an odd number of cache lines, so rows share no cache set
+    """Of the zeroed scratch array that `refit` takes. Each thread has WORK_ROWS of it, for its series in turn."""
+    room = (-(-window // LANES) | 1) * LANES  # an odd number of cache lines, so rows share no cache set
+    return min(series, numba.config.NUMBA_NUM_THREADS) * WORK_ROWS, room  # type: ignore[attr-defined]
 
 
 @inlined
@@ -34,7 +39,10 @@ def next_log(x: float, z: float, omega: float, alpha: float, gamma: float, memor
 
 @kernel
 def advance(table: Floats, history: Floats, values: Floats, params: Params) -> int:
-    """Takes in a tick's host `values` (n or fewer,), NaN where missing. Returns how many series are due a refit."""
+    """Takes in a tick's host `values` (n or fewer,), NaN where missing.
+
+    Returns how many series may be due a refit: here just those that are, but a GPU does not wait to count them.
+    """
     due = 0
     for i in range(values.size):
         y = values[i]
@@ -91,6 +99,15 @@ def forecast(
         components[WEIGHT, i] = 1.0 if live else 0.0
         components[MEAN, i], components[SD, i] = mean if live else 0.0, sd if live else 1.0
         components[TAIL, i], components[SKEW, i] = table[at.INVERSE_DOF, i], table[at.LAMBDA, i]
+
+
+@kernel
+def as_batch(columns: Floats, components: Floats, counts: Ints) -> None:
+    """Copies the first of the `columns` (5, n) that `forecast` filled into a batch of width 1."""
+    for row in range(counts.size):
+        counts[row] = columns[WEIGHT, row] > 0.0
+        for entry in range(COMPONENT_ROWS):
+            components[row, entry, 0] = columns[entry, row]
 
 
 @summing_kernel
@@ -164,38 +181,54 @@ def _worth_trying(peak: Floats, start: int, refits: int, outlier: float) -> bool
     return bool(refits % (every * at.USUAL_STARTS) == every * start)
 
 
-@kernel
 def refit(table: Floats, history: Floats, limits: Floats, params: Params, work: Floats) -> tuple[Ints, int]:
     """Fits the series that are due, within the host `limits` (2, PARAMETERS).
 
     Returns, on the host, the columns whose fit failed and was left as it was, and the number of passes over windows.
     """
-    failed, failures, all_passes = np.empty(table.shape[1], np.int64), 0, 0
-    theta, peak = np.empty(at.PARAMETERS), np.empty(at.PARAMETERS)
-    for i in range(table.shape[1]):
-        if not table[at.DUE, i]:
+    due = table[at.DUE].nonzero()[0]
+    found, pieces = np.zeros((2, due.size), np.int64), min(due.size, len(work) // WORK_ROWS)
+    cost = 0.05 * history.shape[1] * due.size / max(pieces, 1)
+    over_rows(_refit, pieces, cost, table, history, limits, params, work, due, pieces, found)
+    return due[found[0] > 0], int(found[1].sum())
+
+
+@kernel
+def _refit(board: Ints, pieces: int, arguments: Any) -> None:
+    share(board, _refit_piece, pieces, arguments)
+
+
+@pasted
+def _refit_one(table: Floats, history: Floats, i: int, limits: Floats, params: Params, work: Floats) -> tuple[int, int]:
+    """Whether it failed, and its passes."""
+    theta, peak, all_passes = np.empty(at.PARAMETERS), np.empty(at.PARAMETERS), 0
+    table[at.DUE, i] = 0.0
+    count, best, warm = int(table[at.COUNT, i]), -math.inf, table[at.SCALE, i] > 0.0
+    days = min(count, history.shape[1])
+    centre, scale, first = _standardise(history[i], count, work[VALUE])
+    outlier = _largest(work[VALUE], days) if params.outlier_starts else 0.0
+    starts = len(at.STARTS) if outlier > at.OUTLIER else at.USUAL_STARTS
+    for start in range(-1 if warm else 0, starts if scale > 0.0 else -1):
+        if start < 0:
+            _warm_start(table, i, centre, scale, params, theta)
+        elif warm and best > -math.inf and not _worth_trying(peak, start, count // params.refit_every, outlier):
             continue
-        table[at.DUE, i] = 0.0
-        count, best, warm = int(table[at.COUNT, i]), -math.inf, table[at.SCALE, i] > 0.0
-        days = min(count, history.shape[1])
-        centre, scale, first = _standardise(history[i], count, work[VALUE])
-        outlier = _largest(work[VALUE], days) if params.outlier_starts else 0.0
-        starts = len(at.STARTS) if outlier > at.OUTLIER else at.USUAL_STARTS
-        for start in range(-1 if warm else 0, starts if scale > 0.0 else -1):
-            if start < 0:
-                _warm_start(table, i, centre, scale, params, theta)
-            elif warm and best > -math.inf and not _worth_trying(peak, start, count // params.refit_every, outlier):
-                continue
-            else:
-                _cold_start(start, params, theta)
-            found, level, passes = maximise(theta, peak, best, first, limits, params, work, days)
-            all_passes += passes
-            if best + at.CLEARLY_BETTER < found < math.inf:
-                best = found
-                for p in range(at.PARAMETERS):
-                    table[p, i] = peak[p] = theta[p]
-                table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
-                table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
-        failed[failures] = i
-        failures += best == -math.inf
-    return failed[:failures], all_passes
+        else:
+            _cold_start(start, params, theta)
+        found, level, passes = maximise(theta, peak, best, first, limits, params, work, days)
+        all_passes += passes
+        if best + at.CLEARLY_BETTER < found < math.inf:
+            best = found
+            for p in range(at.PARAMETERS):
+                table[p, i] = peak[p] = theta[p]
+            table[at.CENTRE, i], table[at.SCALE, i], table[at.LEVEL, i] = centre, scale, level
+            table[at.LOG_LIKELIHOOD, i] = found - days * math.log(scale)
+    return best == -math.inf, all_passes
+
+
+@inlined
+def _refit_piece(piece: int, arguments: Any) -> None:
+    table, history, limits, params, work, due, pieces, found = arguments
+    own = work[piece * WORK_ROWS : (piece + 1) * WORK_ROWS]
+    for turn in range(piece, due.size, pieces):
+        found[0, turn], found[1, turn] = _refit_one(table, history, due[turn], limits, params, own)

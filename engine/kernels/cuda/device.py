@@ -22,7 +22,7 @@ class CudaDevice(Device):
         self.description = f"{properties['name'].decode()}, {properties['totalGlobalMem'] / 1e9:.0f} GB"
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
-        return memory.zeros(shape, dtype)
+        return memory.empty(shape, dtype)
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         return memory.zeros(shape, dtype)
@@ -34,4 +34,5 @@ class CudaDevice(Device):
         return memory.download(array)
 
     def fetch(self, arrays: Sequence[DeviceArray]) -> list[NDArray[Any]]:
-        return [array if isinstance(array, np.ndarray) else memory.download(array) for array in arrays]
+        fetched = iter(memory.download_all([array for array in arrays if not isinstance(array, np.ndarray)]))
+        return [array if isinstance(array, np.ndarray) else next(fetched) for array in arrays]

@@ -60,6 +60,15 @@ KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumula
     }
 }
 
+KERNEL as_batch(const double* columns, int n, double* components, i64* counts, int rows) {
+    FOR_GRID(row, rows) {
+        counts[row] = columns[WEIGHT * n + row] > 0.0;
+        for (int entry = 0; entry < COMPONENT_ROWS; ++entry) {
+            components[row * COMPONENT_ROWS + entry] = columns[entry * n + row];
+        }
+    }
+}
+
 // A window's CENTRE and SCALE. The scale is 0 if most values repeat the one before: such a likelihood has no peak.
 // The last two say whether a standardised value is beyond OUTLIER, and beyond EXTREME_OUTLIER.
 struct Units {

@@ -41,6 +41,10 @@ def forecast(
     )
 
 
+def as_batch(columns: DeviceArray, components: DeviceArray, counts: DeviceArray) -> None:
+    PROGRAM.launch("as_batch", blocks_for(counts.size), locals() | {"n": columns.shape[1], "rows": counts.size})
+
+
 def refit(
     table: DeviceArray, history: DeviceArray, limits: Floats, params: Params, work: DeviceArray
 ) -> tuple[Ints, int]:

@@ -1,6 +1,7 @@
 """Device memory, and the copies to and from it. All work is on CuPy's current stream, so it happens in order."""
 
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cupy
@@ -19,8 +20,17 @@ class GpuMemoryError(TickcastError):
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+    return _allocate(cupy.zeros, shape, dtype)
+
+
+def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+    """From CuPy's pool, so a tick that needs what the last one freed asks nothing of the driver."""
+    return _allocate(cupy.empty, shape, dtype)
+
+
+def _allocate(make: Callable[..., DeviceArray], shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
     try:
-        return cupy.zeros(shape, dtype)
+        return make(shape, dtype)
     except cupy.cuda.memory.OutOfMemoryError:
         wanted = int(np.prod(shape)) * np.dtype(dtype).itemsize
         free, total = cupy.cuda.runtime.memGetInfo()
@@ -43,7 +53,8 @@ def send(arrays: list[NDArray[Any]]) -> list[DeviceArray]:
     """Flat float64 copies of small host arrays, in one transfer. They last until this thread's next `send`."""
     packed = np.concatenate(arrays, axis=None, dtype=np.float64)
     inbox = scratch("inbox", packed.size)
-    inbox.set(packed)
+    if packed.size:
+        inbox.set(packed)
     copies, start = [], 0
     for array in arrays:
         copies.append(inbox[start : start + array.size])
@@ -55,3 +66,16 @@ def download(array: DeviceArray) -> Floats:
     """Waits for the GPU. Without `out`, CuPy may give a view where the host and the GPU share their memory."""
     copy: Floats = array.get(out=np.empty(array.shape, array.dtype))
     return copy
+
+
+def download_all(arrays: Sequence[DeviceArray]) -> list[NDArray[Any]]:
+    """With one wait: the copies are queued into pinned memory, and only the last blocks."""
+    if len(arrays) < 2:
+        return list(map(download, arrays))
+    starts = np.cumsum([0, *(-(-array.nbytes // 8) * 8 for array in arrays)]).tolist()
+    pinned = cupy.cuda.alloc_pinned_memory(starts[-1] + 8)
+    copies = [np.ndarray(array.shape, array.dtype, pinned, at) for array, at in zip(arrays, starts, strict=False)]
+    last = max((place for place, array in enumerate(arrays) if array.size), default=-1)  # an empty copy may not block
+    for place in range(last + 1):
+        arrays[place].get(out=copies[place], blocking=place == last)
+    return [copy.copy() for copy in copies]  # results are kept for long, and pinned memory is scarce

@@ -17,10 +17,20 @@ TOLERANCE = 1e-6  # in standard deviations of the forecast; rounding alone gives
 TICKS = 160
 
 _PANEL = {"kind": "garch", "series": "panel", "window": 300, "minimum": 150, "refit_every": 7}
+_OWN_GARCH = {"kind": "garch", "window": 300, "minimum": 150}
 _CLUSTERS = {"kind": "clusters", "inputs": ["panel"], "clusters": {"panel": 2}, "draws": 400, "ess_threshold": 1.0}
 SAMPLES: dict[str, dict[str, dict[str, Any]]] = {
     "dma": {"combined": {"kind": "dma", "optional": [f"x{number}" for number in range(1, 8)]}},
-    "garch": {"combined": _PANEL | {"variance": "gjr", "distribution": "skewed_t"}},
+    "garch": {"combined": _PANEL | {"variance": "gjr", "distribution": "skewed_t"}, "own": _OWN_GARCH},
+    "ewma": {"combined": {"kind": "ewma", "minimum": 140}},
+    "historical": {"combined": {"kind": "historical", "window": 130, "minimum": 130, "decay": 0.94}},
+    "stochastic_volatility": {"combined": {"kind": "stochastic_volatility", "minimum": 140}},
+    "pool": {
+        "combined": {"kind": "pool", "inputs": ["bma", "wide"], "window": 10},
+        "bma": {"kind": "pool", "inputs": ["narrow", "wide"], "method": "dma", "report": False},
+        "narrow": {"kind": "ewma", "minimum": 140, "report": False},
+        "wide": {"kind": "ewma", "minimum": 145, "dof": 4, "report": False},
+    },
     "clusters": {
         "combined": _CLUSTERS | {"within": "likelihood"},
         "bootstrap": _CLUSTERS | {"filter": "bootstrap"},

@@ -52,14 +52,16 @@ def _declarations(home: ModuleType, named: set[str]) -> Iterator[str]:
     for own_name, value in vars(home).items():
         if (name := own_name.lstrip("_")) in named:
             yield _declaration(name, value)
+            if f"{name}_COUNT" in named:
+                yield f"constexpr int {name}_COUNT = {len(value)};\n"
 
 
 def _declaration(name: str, value: Any) -> str:
-    """A sequence becomes a flat array, with its length as NAME_COUNT."""
+    """A sequence becomes a flat array. Its length is NAME_COUNT, where the file names that."""
     if isinstance(value, float):
         return f"constexpr double {name} = {float(value)!r};\n"
     if isinstance(value, int | np.integer):
         kind, suffix = ("int", "") if value < 2**31 else ("unsigned long long", "ull")
         return f"constexpr {kind} {name} = {value}{suffix};\n"
     numbers = ", ".join(map(repr, np.ravel(value).tolist()))
-    return f"__constant__ double {name}[] = {{{numbers}}};\nconstexpr int {name}_COUNT = {len(value)};\n"
+    return f"__constant__ double {name}[] = {{{numbers}}};\n"

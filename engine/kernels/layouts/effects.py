@@ -14,7 +14,7 @@ BY_QUARTER, BY_YEAR, BY_LAST, BY_RECENT, BY_PREVIOUS = range(WEEK, WEEK + 5)
 TERMS = WEEK + 5
 
 # The origin; the value then; its surprise, and the recent ones' average; the usual surprise, and how many there were.
-DAY, PREVIOUS, LAST, RECENT, USUAL, SURPRISES = range(6)
+DAY, PREVIOUS, LAST_SURPRISE, RECENT, USUAL, SURPRISES = range(6)
 QUARTERLY = 6  # where the average surprise after each day of a quarter starts
 YEARLY = QUARTERLY + QUARTER
 TRACES = YEARLY + YEAR

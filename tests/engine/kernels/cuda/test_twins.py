@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tests.conftest import ROOT
-from tests.cuda_host.cases import CASES
+from tests.cuda_host import cases, target_cases
 from tests.cuda_host.fixtures import ONE_WORKER, PROGRAMS, require_cupy
 from tickcast import devices
 from tickcast.engine.base.device import CPU
@@ -19,6 +19,8 @@ from tickcast.engine.kernels import cuda as geometry
 from tickcast.engine.kernels.layouts.garch import LOG_LIKELIHOOD, SCALE
 
 pytestmark = ONE_WORKER
+
+CASES = cases.CASES | target_cases.CASES
 
 
 def assert_agrees(found, expected):
@@ -59,13 +61,13 @@ def test_no_bit_depends_on_the_order_of_threads(host, case):
 
 
 def test_no_bit_depends_on_other_pipelines_threads(cuda):
-    cases = [case for name, case in CASES.items() if "refits" not in name]
-    alone = [bits_of(case(cuda)) for case in cases]
+    quick = [case for name, case in CASES.items() if "refits" not in name]
+    alone = [bits_of(case(cuda)) for case in quick]
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
         with ThreadPoolExecutor(4) as pool:
-            assert list(pool.map(lambda case: bits_of(case(cuda)), cases)) == alone
+            assert list(pool.map(lambda case: bits_of(case(cuda)), quick)) == alone
     finally:
         sys.setswitchinterval(interval)
 
@@ -83,7 +85,8 @@ def test_the_entry_points_are_those_of_the_cpu(name):
             if inspect.isfunction(function) and function.__module__ == module.__name__
         }
 
-    helpers = {"next_log", "next_square"}  # inlined into other CPU kernels
+    helpers = {"next_log", "next_square", "weighted_variance", "natural", "predictive", "filter_step"}  # inlined
+    helpers |= {"simulate", "volatility_paths"}  # paths are simulated on the host
     assert entry_points("cuda") == {key: value for key, value in entry_points("cpu").items() if key not in helpers}
 
 
