@@ -14,7 +14,7 @@ from tickcast.config import load_config
 from tickcast.engine.models.registry import BUILT_IN_CLOCKS, BUILT_IN_MODELS, clock_class, model_class
 from tickcast.presets import preset_names, preset_text
 
-_BASES = (tickcast.Settings.__mro__[1], ValueError, tuple, str)  # what these lend to a class is not ours to keep
+_BASES = (tickcast.Settings.__mro__[1], ValueError, Warning, tuple, str)  # what these lend is not ours to keep
 
 
 def surface():
