@@ -144,7 +144,9 @@ class Demo(WorkerStatus):
         return latest[0]
 
     def scores(self) -> pd.DataFrame:
-        return Backtest.of([self._recorder.forecasts()], [self._recorder.diagnostics()], {}).scores
+        config = self.config.pipelines[0]
+        record = {"pipelines": {config.name: {"config": config.identity()}}}  # which tells inputs from benchmarks
+        return Backtest.of([self._recorder.forecasts()], [self._recorder.diagnostics()], record).scores
 
 
 def density_chart(forecast: Forecast, encoding: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The table of scores and tests: a row for each pipeline, model and horizon."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,13 @@ _MAIN_SCORES = LOSSES[:2]
 _MIN_COMMON_SHARE = 0.2  # of the most forecasts that a model has; one with fewer would leave too few dates in common
 
 Row = dict[str, Any]
+
+
+class _Figures(dict[str, Any]):
+    """A finished row. A figure that it lacks is NaN, as in the table."""
+
+    def __missing__(self, column: str) -> float:
+        return math.nan
 
 
 def score_table(forecasts: pd.DataFrame, reference: str = PUBLISHED) -> pd.DataFrame:
@@ -234,12 +242,14 @@ def _add_common_means(rows: dict[str, Row], entries: dict[str, Entry], contest: 
 def _with_reasons(row: Row) -> Row:
     """Each finding becomes its p-value, and the reasons are gathered as `columns: reason; columns: reason`."""
     reasons: dict[str, list[str]] = {}
+    figures = _Figures(zip(map(sys.intern, row), row.values(), strict=True))  # thousands of rows then share their keys
     for column, finding in row.items():
         if isinstance(finding, Finding):
-            row[column] = finding.p_value
+            figures[column] = finding.p_value
             if finding.reason:
                 reasons.setdefault(finding.reason, []).append(column)
-    return row | {"not_defined": "; ".join(f"{' '.join(names)}: {reason}" for reason, names in reasons.items())}
+    figures["not_defined"] = "; ".join(f"{' '.join(names)}: {reason}" for reason, names in reasons.items())
+    return figures
 
 
 def reason_for(row: Mapping[str, Any], column: str) -> str:

@@ -1,7 +1,5 @@
 """A case is one target at one horizon: its scores, and the verdict on them."""
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,12 +39,11 @@ class Case:
     def of(cls, contest: Contest, scores: Sequence[Row], subject: Subject, has_warning: bool = False) -> "Case":
         """`has_warning` says that there is a warning on the target's data."""
         entry = contest.entries[PUBLISHED]
-        rows = [defaultdict(_unknown, row) for row in scores]
-        published = next(row for row in rows if row["model"] == PUBLISHED)
+        published = next(row for row in scores if row["model"] == PUBLISHED)
         is_return = published["judged_on"] == "var"
-        accuracy = judge_accuracy(rows)
+        accuracy = judge_accuracy(scores)
         calibration = (judge_var if is_return else judge_intervals)(published, entry, contest.overlap)
-        var_accuracy = judge_var_accuracy(rows, entry.labels) if is_return else None
+        var_accuracy = judge_var_accuracy(scores, entry.labels) if is_return else None
         unforecast = _unforecast(entry, subject, contest.horizon, is_return)
         warnings = [own for own in (unforecast, _stale(entry, subject, contest.horizon) if is_return else "") if own]
         if has_warning or warnings:
@@ -55,7 +52,7 @@ class Case:
             var_accuracy = var_accuracy and var_accuracy.doubted(cause)
         span = int(entry.outcome_times[0]), int(entry.outcome_times[-1])
         answers = accuracy, calibration, var_accuracy
-        return cls(subject, contest.horizon, rows, is_return, entry.labels, span, *answers, warnings)
+        return cls(subject, contest.horizon, scores, is_return, entry.labels, span, *answers, warnings)
 
     @property
     def published(self) -> Row:
@@ -64,10 +61,6 @@ class Case:
     @property
     def judgements(self) -> list[Judgement]:
         return [one for one in (self.accuracy, self.calibration, self.var_accuracy) if one]
-
-
-def _unknown() -> float:
-    return math.nan
 
 
 def _stale(entry: Entry, subject: Subject, horizon: int) -> str:

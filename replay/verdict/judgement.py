@@ -51,12 +51,15 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
         return Judgement(question, tone, _opening(claim), "", claim)
     is_fault = {claim: one.tone in ("bad", "caution") for claim, one in examples.items()}
     other = worst if worst != usual and is_fault[worst] else claims[1]
-    joint = "but" if is_fault[other] != is_fault[usual] else "and"
+    joint = "while" if is_fault[other] != is_fault[usual] else "and"
     if len(judgements) == 2:
         claim = f"{usual} ({groups[usual][0]}), {joint} {other} ({groups[other][0]})"
     else:
         second = f"{other} ({groups[other][0]})" if len(groups[other]) == 1 else f"{at} {len(groups[other]):,} {other}"
         claim = f"{at} {len(groups[usual]):,} of {total} {usual}, {joint} {second}"
+        faulty = sum(len(groups[own]) for own in claims if is_fault[own] and own != usual)
+        if faulty > len(groups[other]) and is_fault[other]:  # the worst fault must not hide the lesser ones
+            claim += f" and {at} {faulty - len(groups[other]):,} more a test finds another fault"
     sentences = [
         f"{_opening(at)} {counted(len(groups[own]), noun)}"
         + f" ({listed(groups[own])})" * (len(groups[own]) <= _MAX_NAMED)

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ Document = dict[str, Any]
 _MAX_BOOKS = 200
 _CURVE_POINTS = 161
 _CURVE_TAIL = 0.001
+_WIDTH_90 = 3.29  # of a Normal's 90% interval, in standard deviations
 _iso = lru_cache(maxsize=64)(to_iso)  # thousands of targets share an origin
 
 
@@ -44,6 +45,7 @@ def forecast_document(worker: WorkerStatus, output_name: str, horizon: int | Non
             return _headline(status, output_name, chosen, headline) | {
                 "transform": status.transform,
                 "cumulative": status.cumulative,
+                "is_return": _is_return(status, output_name, history, row, headline),
                 "horizons": sorted(own),
                 "levels": forecast.levels,
                 "density": forecast.density.to_dict(),
@@ -113,12 +115,25 @@ def _curve(forecast: Forecast) -> Document:
 
 def _scores(history: History, row: int) -> list[Document]:
     names = ["log_score", "crps", *(f"violations_{level_label(level)}" for level in history.levels)]
-    windows = {model: buffer.rows(row) for model, buffer in history.scores.copy().items()}
-    return [
-        {"model": model, "n": len(rows), **dict(zip(names, rows.mean(axis=0).tolist(), strict=True))}
-        for model, rows in sorted(windows.items(), key=lambda item: (item[0] != PUBLISHED, item[0]))
-        if len(rows)
-    ]
+    windows = {model: rows for model, buffer in history.scores.copy().items() if len(rows := buffer.rows(row))}
+    common = reduce(np.intersect1d, (rows[:, -1] for rows in windows.values())) if windows else ()
+    documents = []
+    for model, rows in sorted(windows.items(), key=lambda item: (item[0] != PUBLISHED, item[0])):
+        shared = rows[np.isin(rows[:, -1], common), :2]  # models that started apart have unlike means
+        log_score, crps = shared.mean(axis=0).tolist() if len(shared) else (math.nan, math.nan)
+        own = dict(zip(names, rows[:, :-1].mean(axis=0).tolist(), strict=True))
+        on_common = {"common_n": len(shared), "common_log_score": log_score, "common_crps": crps}
+        documents.append({"model": model, "n": len(rows), **own, **on_common})
+    return documents
+
+
+def _is_return(status: PipelineStatus, output_name: str, history: History, row: int, headline: Headline) -> bool:
+    """By the report's rule, on the recent forecasts and the latest."""
+    from tickcast.replay.subject import Subject  # it brings pandas, which a worker needs only if its page is opened
+
+    quantiles = np.vstack([history.fan.rows(row)[:, 2:7], headline.summary[2:7]])
+    sds = (quantiles[:, 3] - quantiles[:, 1]) / _WIDTH_90
+    return Subject(output_name, status.config, []).is_return(quantiles[:, 2], sds)
 
 
 def _fan(history: History, row: int) -> Document:

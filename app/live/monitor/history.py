@@ -73,7 +73,7 @@ class _Latest(NamedTuple):
 
 
 class History:
-    """`scores[model]` has rows of log score, CRPS and a hit (0 or 1) for each level.
+    """`scores[model]` has rows of log score, CRPS, a hit (0 or 1) for each level, and the origin.
 
     `fan` has the published forecasts: rows of outcome time, outcome, and then `fan_names`. `hits` (targets, levels)
     counts all their hits so far.
@@ -123,8 +123,9 @@ class History:
         fan = batch.forecasts.summary[targets[:, None], self._fan_columns]
         hits = actual < -fan[:, len(QUANTILE_LEVELS) :]
         if model not in self.scores:
-            self.scores[model] = RingBuffer(2 + len(self.levels))
-        self.scores[model].add(targets, np.concatenate([batch.scores[targets, :2], hits], axis=1))
+            self.scores[model] = RingBuffer(3 + len(self.levels))
+        origins = np.full_like(actual, batch.forecasts.origin)
+        self.scores[model].add(targets, np.concatenate([batch.scores[targets, :2], hits, origins], axis=1))
         if model == PUBLISHED:
             self.fan.add(targets, np.concatenate([np.full_like(actual, batch.outcome_time), actual, fan], axis=1))
             so_far = _padded(self.hits, targets[-1] + 1)

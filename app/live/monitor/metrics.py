@@ -82,7 +82,7 @@ def _scores(
         yield Sample(Metric.VAR_HITS_TOTAL, (*labels, level), hits)
     for model, (counts, sums) in totals.items():
         if count := int(counts[rows].sum()):
-            log_score, _, *hit_ratios = (sums[rows].sum(axis=0) / count).tolist()
+            log_score, _, *hit_ratios, _ = (sums[rows].sum(axis=0) / count).tolist()
             yield Sample(Metric.LOG_SCORE, (*labels, model), log_score)
             if model == PUBLISHED:
                 yield Sample(Metric.WINDOW_OUTCOMES, labels, count / int(np.count_nonzero(counts[rows])))

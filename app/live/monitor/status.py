@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from tickcast.connectors.prometheus import Exporter, Sample
 from tickcast.engine.base.times import NEVER, SECOND, parse_duration
@@ -46,6 +47,7 @@ class PipelineStatus:
     snapshot_failing: bool = False
     transform: str = "none"
     cumulative: bool = False
+    config: dict[str, Any] = field(default_factory=dict)  # every setting, by its dotted key
     books: dict[str, Summary] = field(default_factory=dict)  # by the name that their results carry
     named_targets: tuple[str, ...] = ()
     targets: dict[str, str] = field(default_factory=dict)  # by the name that their forecasts carry
@@ -145,7 +147,7 @@ class WorkerStatus(Monitor):
         status.last_beat = time.monotonic()
         status.recovery_seconds = status.last_beat - status.recovery_start
         status.named_targets, status.transform = pipeline.config.targets, pipeline.config.transform
-        status.cumulative = pipeline.config.cumulative
+        status.cumulative, status.config = pipeline.config.cumulative, pipeline.config.identity()
         status.read(pipeline)
         for batch, pending in pipeline.waiting_batches():  # so that the page is not empty until the next tick
             status.history(batch).add_forecasts(batch, pending & batch.present)

@@ -35,8 +35,9 @@ export function drawDensity(element, forecast) {
     x, y: pdf, mode: "lines", line: { color: colour("accent"), width: 2 }, fill: "tozeroy",
     fillcolor: faded("accent", 0.14), hovertemplate: "%{x:.4g}<extra></extra>",
   };
-  const traces = [curve, tail(forecast.curve, -forecast.var_05, 0.3), tail(forecast.curve, -forecast.var_01, 0.8)];
-  const annotations = [["1%", traces[2]], ["5%", traces[1]]].map(([text, trace]) => ({
+  const traces = [curve];
+  if (forecast.is_return) traces.push(tail(forecast.curve, -forecast.var_05, 0.3), tail(forecast.curve, -forecast.var_01, 0.8));
+  const annotations = [["1%", traces[2]], ["5%", traces[1]]].filter(([, trace]) => trace).map(([text, trace]) => ({
     text, x: trace.x.at(-1), y: trace.y.at(-1), ax: -8, ay: -28, arrowhead: 0, arrowwidth: 1,
     arrowcolor: colour("bad"), font: { color: colour("bad") },
   }));
@@ -45,14 +46,14 @@ export function drawDensity(element, forecast) {
 }
 
 // Outcomes are spaced evenly, so that nights and weekends leave no gaps.
-export function drawFan(element, { history }) {
+export function drawFan(element, { history, is_return: isReturn }) {
   const times = history.outcome_time.map((time) => time.slice(0, 19).replace("T", " "));
   const x = times.map((_, place) => place);
   const band = (lower, upper, opacity) => [
     { x, y: history[lower], mode: "lines", line: { width: 0 }, hoverinfo: "skip" },
     { x, y: history[upper], mode: "none", fill: "tonexty", fillcolor: faded("accent", opacity), hoverinfo: "skip" },
   ];
-  const hits = history.actual.map((actual, place) => actual < -history.var_01[place]);
+  const hits = history.actual.map((actual, place) => isReturn && actual < -history.var_01[place]);
   const outcomes = {
     x, y: history.actual, text: times, mode: "markers", hovertemplate: "%{text}: %{y:.4g}<extra></extra>",
     marker: {

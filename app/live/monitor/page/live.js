@@ -155,7 +155,8 @@ function figures(forecast) {
     const level = `${+(100 * forecast.levels[place]).toPrecision(6)}%`;
     return [[`VaR ${level}`, forecast[key]], [`ES ${level}`, forecast[key.replace("var", "es")]]];
   });
-  return [["Mean", forecast.mean], ["sd", forecast.sd], ...risks]
+  const quantiles = [["5% quantile", forecast.q05], ["Median", forecast.q50], ["95% quantile", forecast.q95]];
+  return [["Mean", forecast.mean], ["sd", forecast.sd], ...(forecast.is_return ? risks : quantiles)]
     .map(([name, value]) => make("div", [make("dt", name), make("dd", figure(value))]));
 }
 
@@ -173,14 +174,17 @@ function showForecast(forecast) {
   fill("figures", figures(forecast));
   fill("diagnostics", diagnosticCharts(forecast.diagnostics));
   byId("diagnostics-card").hidden = !byId("diagnostics").children.length;
-  fill("scores", forecast.scores.toSorted((a, b) => b.log_score - a.log_score).map((one) => row(
-    [one.model, whole(one.n), one.log_score?.toFixed(3) ?? "–", figure(one.crps), percent(one.violations_05), percent(one.violations_01)],
+  for (const element of document.querySelectorAll(".of-returns")) element.hidden = !forecast.is_return;
+  const hits = (one) => (forecast.is_return ? [percent(one.violations_05), percent(one.violations_01)] : []);
+  fill("scores", forecast.scores.toSorted((a, b) => b.common_log_score - a.common_log_score).map((one) => row(
+    [one.model, whole(one.common_n), one.common_log_score?.toFixed(3) ?? "–", figure(one.common_crps), ...hits(one)],
     { className: one.model === "combined" ? "published" : "" },
   )));
   const scored = forecast.history.actual.length > 0;
   byId("scores-card").hidden = byId("fan").hidden = !scored;
   byId("no-history").hidden = scored;
-  byId("density-note").textContent = `90% within ${figure(forecast.q05)} to ${figure(forecast.q95)}; red is beyond the VaR`;
+  byId("density-note").textContent = `90% within ${figure(forecast.q05)} to ${figure(forecast.q95)}`
+    + (forecast.is_return ? "; red is beyond the VaR" : "");
   drawDensity(byId("density"), forecast);
   if (scored) drawFan(byId("fan"), forecast);
 }

@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import tickcast
+from tests.replay.examples import prices
 from tests.support.live import config_of, days
 from tests.support.monitoring import commit, fetch, worker_with
 from tests.support.running import scores_of
@@ -44,6 +46,20 @@ def test_the_json_holds_what_was_published(served):
     for name in ("q05", "q99", "var_01", "var_05"):
         assert document["history"][name] == [score.forecast.summary()[name] for score in scores]
     assert document["scores"][0]["crps"] == pytest.approx(np.mean([score.crps for score in scores]))
+
+
+@pytest.mark.parametrize(("transform", "is_return"), [("log_return", True), ("log", False)])
+def test_models_are_scored_on_common_dates_and_var_is_for_returns(transform, is_return):
+    models = {name: {"kind": "white_noise", "warm_up": count} for name, count in (("combined", 5), ("late", 25))}
+    pipeline = tickcast.create_pipeline({"name": "p", "transform": transform, "models": models}, target="a")
+    worker = worker_with(pipeline)
+    scores = scores_of(commit(worker, pipeline, list(tickcast.read_events(prices(40)))))
+    document = forecast_document(worker, "p", None)
+    ours, late = document["scores"]
+    assert ours["n"] - 20 == ours["common_n"] == late["n"]
+    own = [score.log_score for score in scores if score.forecast.model == "combined"]
+    assert ours["common_log_score"] == pytest.approx(np.mean(own[20:]))
+    assert document["is_return"] is is_return
 
 
 def test_the_latest_forecast_is_there_straight_after_a_recovery():
