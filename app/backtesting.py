@@ -218,5 +218,8 @@ class ReplayJob:
             "earlier_data": [data for data in self._earlier_data if data != files],
             "row_step": source.row_step,
             "reading": source.options.model_dump(mode="json", exclude_unset=True),
+            "units": {
+                name: source.units[name] for own in self.pipelines for name in own.targets if name in source.units
+            },
             "recessions": recession_spans(source.events()) if RECESSIONS in source.series else [],
         }

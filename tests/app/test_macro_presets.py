@@ -78,6 +78,8 @@ def test_alfred_with_a_survey_says_that_the_survey_is_not_real_time(shared):
 def test_macro_scores_four_targets_beside_the_benchmarks(shared):
     files = [shared / "data/macro" / name for name in ("fred_qd_2025.csv", "USREC.csv")]
     backtest = tickcast.backtest("macro", files, start="1985-01-01", settings={"horizons": [1, 5]})
+    units = ["growth, %", "change in growth, percentage points", "growth, %", "change in TB3MS"]
+    assert backtest.latest["units"].tolist()[::2] == units
     crps = backtest.scores.pivot(index=["pipeline", "horizon"], columns="model", values="crps")
     assert list(crps.index.levels[0]) == ["macro/GDPC1", "macro/GDPCTPI", "macro/PAYEMS", "macro/TB3MS"]
     assert list(crps) == ["ar", "combined", "factors"]

@@ -162,7 +162,8 @@ function figures(forecast) {
 
 function showForecast(forecast) {
   const { pipeline, horizon, horizons, outcome_time: outcomeTime } = forecast;
-  const ahead = outcomeTime ? `for the period from ${moment(outcomeTime)}` : `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
+  const ticks = horizon > 0 && `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
+  const ahead = [outcomeTime && `for the period from ${moment(outcomeTime)}`, ticks].filter(Boolean).join(", ");
   byId("target").textContent = forecast.target;
   const units = bookNames.has(pipeline) ? "P&L of the positions held at the close"
     : (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);

@@ -6,6 +6,7 @@ from tests.support.live import config_of, days
 from tests.support.monitoring import commit, worker_with
 from tickcast.engine.base.times import to_iso
 from tickcast.engine.models.checks import published
+from tickcast.engine.models.diagnostics import Diagnostics
 from tickcast.engine.pipeline import Pipeline
 from tickcast.live.monitor.server import MonitorServer
 
@@ -43,8 +44,8 @@ def test_500_targets_can_be_searched_and_their_names_stay_text(open_page):  # no
     series = [HOSTILE, "=1+1", *(f"S{number}" for number in range(498))]
     pipeline = Pipeline(config_of(target="*", horizons=[1]))
     worker, results = worker_with(pipeline), pipeline.feed(days(8, series))
-    for forecast in results[-1].forecasts:
-        forecast.diagnostics = {f"weight/{HOSTILE}": 1.0, "ess": float("nan")}
+    for batch in results[-1].forecast_batches:
+        batch.diagnostics = Diagnostics.of([{f"weight/{HOSTILE}": 1.0, "ess": float("nan")}] * len(series))
     worker.committed(pipeline, results, 8, 0.0)
     worker.failed("other", HOSTILE)
     with MonitorServer(worker, "127.0.0.1", 0) as server:
