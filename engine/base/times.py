@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -85,15 +86,13 @@ class Period:
     def number(self, time: int) -> int:
         """The number of the period that holds `time`."""
         if self.months:
-            moment = to_datetime(time)
-            return ((moment.year - 1970) * 12 + moment.month - 1) // self.months
+            return _month_of(time // DAY) // self.months
         return (time - self._offset) // self.length
 
     def start(self, number: int) -> int:
         """The first moment of a period, which is also its name."""
         if self.months:
-            years, month = divmod(number * self.months, 12)
-            return to_time(date(1970 + years, month + 1, 1))
+            return _start_of(number * self.months)
         return number * self.length + self._offset
 
     def end(self, number: int) -> int:
@@ -102,3 +101,14 @@ class Period:
     @property
     def _offset(self) -> int:
         return _FIRST_MONDAY if self.length % (7 * DAY) == 0 else 0
+
+
+@lru_cache(maxsize=4096)  # a release clock asks for the same few days and months for each of its series
+def _month_of(day: int) -> int:
+    moment = to_datetime(day * DAY)
+    return (moment.year - 1970) * 12 + moment.month - 1
+
+
+@lru_cache(maxsize=4096)
+def _start_of(month: int) -> int:
+    return to_time(date(1970 + month // 12, month % 12 + 1, 1))
