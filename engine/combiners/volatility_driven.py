@@ -82,8 +82,9 @@ class VolatilityDriven(BatchModel):
         self._columns: dict[tuple[str, ...], tuple[tuple[str, ...], DeviceArray]] = {}  # by the input's names
 
     def add_targets(self, count: int) -> None:
-        for rows in (super(), *self.shapes.values()):
-            rows.add_targets(count)
+        super().add_targets(count)
+        for shapes in self.shapes.values():
+            shapes.add_targets(count)
 
     def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
         device, shapes, figures = self.device, self.shapes[horizon], inputs[0].diagnostics

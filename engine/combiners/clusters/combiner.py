@@ -63,8 +63,10 @@ class Clusters(BatchModel):
         self._kernels, self._mixture = self.device.kernels("cluster_pools"), self.device.kernels("mixture")
 
     def add_targets(self, count: int) -> None:
-        for rows in (super(), self.learning, *self.memories.values()):
-            rows.add_targets(count)
+        super().add_targets(count)
+        self.learning.add_targets(count)
+        for memory in self.memories.values():
+            memory.add_targets(count)
         for _ in range(count):
             self.banks.append({bank: MemberWeights(self.settings, self.device) for bank in self.learning.banks})
 

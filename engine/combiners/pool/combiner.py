@@ -58,7 +58,11 @@ class Pool(BatchModel):
             self.kernels.append(densities.components, densities.counts, expert, pool.components, sizes)
         self.kernels.weigh(learner.weights, learner.in_logs, sizes, pool.components, pool.counts, shares)
         diagnostics = Diagnostics(self.names, shares, device)
-        if pool.width > REDUCE_ABOVE or any(densities.regional for densities in each):
+        if pool.width > REDUCE_ABOVE:
+            reduce_rows = device.kernels("mixture").reduce_rows
+            components, _, counts = reduce_rows(pool.components, pool.counts, None, REDUCE_ABOVE, sizes)
+            pool = Densities(components, counts, device)
+        if any(densities.regional for densities in each):
             pool = _finished_on_host(pool, each, diagnostics.on_host())
         if self.narrows:
             pool = _narrowed(pool, each, diagnostics.on_host())
@@ -113,11 +117,8 @@ def _with_effects(weights: Diagnostics, inputs: Sequence[Predictions]) -> Diagno
 
 
 def _finished_on_host(pool: Densities, inputs: Sequence[Densities], shares: Floats) -> Densities:
-    """Mixes again the rows that need reducing, or that have an input with regions."""
+    """Mixes again the rows that have an input with regions."""
     rows = {row for densities in inputs for row in densities.regional}
-    rows.update(np.flatnonzero(pool.on_host()[1] > REDUCE_ABOVE).tolist())
-    if not rows:
-        return pool
     finished = list(pool.objects())
     for row in rows:
         finished[row] = linear_pool([densities.objects()[row] for densities in inputs], shares[row].tolist())

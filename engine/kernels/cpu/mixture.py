@@ -217,8 +217,8 @@ def _reduce_rows(
     staged, found = np.empty((rows, min(components.shape[2], MAX_REDUCED), _GROUP + 1)), np.empty(rows, np.int64)
     share(board, _reduce_piece, pieces, (pieces, components, counts, groups, keep, sources, staged, found))
     width = 1
-    for count in found:
-        width = max(width, count)
+    for row in range(rows):
+        width = max(width, found[row])
     merged, merged_groups = np.empty((rows, COMPONENT_ROWS, width)), np.empty((rows, width), np.int64)
     for row in range(rows):
         for k in range(width):
