@@ -15,6 +15,7 @@ from tickcast.engine.kernels.cpu.paths import simulate_garch
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 from tickcast.engine.models.batch import BatchModel, Predictions
 from tickcast.engine.models.context import BatchContext
+from tickcast.engine.models.diagnostics import Diagnostics
 from tickcast.engine.models.protocols import Model
 
 
@@ -33,6 +34,9 @@ class Garch(BatchModel):
     @classmethod
     def variant(cls, settings: GarchSettings) -> type[BatchModel | Model]:
         return PanelGarch if settings.series == "panel" else cls
+
+    def parameters(self) -> Diagnostics:
+        return Diagnostics.of_columns(**self.bank.parameters())
 
     def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
         bank, params = self.bank, self.bank.params
