@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 DEMO_READY := .venv/.demo-ready
 
-.PHONY: setup demo test lint broker chaos bench papers clean-kernels
+.PHONY: setup demo test lint docs broker chaos bench papers clean-kernels
 
 # The CUDA kernels are tested on Linux, with or without a GPU. For CUDA 13: make setup EXTRAS=test,cuda13
 EXTRAS ?= test$(shell [ `uname` = Linux ] && echo ,cuda12)
@@ -32,6 +32,10 @@ test: setup
 
 lint: setup
 	.ci/lint
+
+docs: setup
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "The manual is in build/docs. Open build/docs/index.html"
 
 broker: setup
 	$(BIN)/python -m deploy.broker
