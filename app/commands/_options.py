@@ -12,7 +12,9 @@ class DeviceChoice(StrEnum):
     CUDA = "cuda"
 
 
-ConfigArgument = Annotated[str, Argument(metavar="CONFIG", help="A TOML file, or a preset's name.")]
+ConfigArgument = Annotated[
+    str, Argument(metavar="CONFIG", help="A TOML file, or the name of a preset or of a kind of model.")
+]
 DataArgument = Annotated[list[str], Argument(metavar="DATA...", help="Data files or folders; - is standard input.")]
 TargetOption = Annotated[
     list[str] | None,
