@@ -59,8 +59,8 @@ def _parameter(one: Any) -> tuple[str, str, str]:
 def settings() -> str:
     parts = [
         "# Settings",
-        "Every key of a config, with the values that it takes and its default. A preset may set another: `tickcast init "
-        "PRESET` shows which. [Configuration](configuration.md) explains how the tables fit together.",
+        "Every key of a config, with the values that it takes and its default. A preset may set another: "
+        "`tickcast init PRESET` shows which. [Configuration](configuration.md) explains the tables.",
         *("## Top-level keys", _keys(PipelineConfig), "## Clocks", "The keys of `[clock]`, by its `kind`."),
     ]
     for kind in sorted(BUILT_IN_CLOCKS):
