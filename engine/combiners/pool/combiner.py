@@ -26,7 +26,7 @@ class Pool(BatchModel):
         super().__init__(settings, context, context.device.serving("linear_pools"))
         self.kernels = self.device.kernels("linear_pools")
         self.learns = settings.method != "equal"
-        self.narrows = settings.width == "members"
+        self.width_factor = settings.width_factor if settings.width == "members" else None
         self.names = tuple(f"weight/{name}" for name in settings.inputs)
         prior = [settings.weights.get(name, 1.0) for name in settings.inputs]
         self.learners = {
@@ -64,8 +64,8 @@ class Pool(BatchModel):
             pool = Densities(components, counts, device)
         if any(densities.regional for densities in each):
             pool = _finished_on_host(pool, each, diagnostics.on_host())
-        if self.narrows:
-            pool = _narrowed(pool, each, diagnostics.on_host())
+        if self.width_factor:
+            pool = _narrowed(pool, each, diagnostics.on_host(), self.width_factor)
         if self.context.clock.gives_vintages:
             diagnostics = _with_effects(diagnostics, inputs)
         return Predictions(pool, diagnostics, each if self.learns else None)
@@ -95,14 +95,14 @@ class Pool(BatchModel):
             learner.restore_states([state["learners"][horizon] for state in states])
 
 
-def _narrowed(pool: Densities, inputs: Sequence[Densities], shares: Floats) -> Densities:
+def _narrowed(pool: Densities, inputs: Sequence[Densities], shares: Floats, factor: float) -> Densities:
     """A mixture of calibrated densities is too wide, as it adds their disagreement to errors that already hold it."""
     finished = list(pool.objects())
     for row, mixture in enumerate(finished):
         if mixture is not None:
             members = zip(shares[row].tolist(), (densities.objects()[row] for densities in inputs), strict=True)
             mean, sd = mixture.moments()
-            ratio = sum(share * member.sd for share, member in members if member is not None) / sd
+            ratio = factor * sum(share * member.sd for share, member in members if member is not None) / sd
             finished[row] = mixture.rescaled(mean * (1.0 - ratio), ratio)
     return Densities.of(finished)
 

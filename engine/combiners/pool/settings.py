@@ -27,6 +27,8 @@ class PoolSettings(WindowSettings):
     """An input's weight against the 1 of those left out: fixed for `equal`, and the prior for `bma` and `dma`."""
     width: Literal["mixture", "members"] = "mixture"
     """`members` narrows the pool about its mean until its sd is the weighted mean of its inputs' sds."""
+    width_factor: float = Field(1.0, ge=0.5, le=2.0)
+    """With `width = "members"`: multiplies that sd, as an average of forecasts errs less than its members do."""
 
     @model_validator(mode="after")
     def _names_inputs(self) -> "PoolSettings":

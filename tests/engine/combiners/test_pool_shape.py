@@ -19,10 +19,12 @@ def last_forecasts(**settings):
 
 
 def test_given_weights_are_kept_and_the_pool_is_as_wide_as_asked():
-    plain, found = (last_forecasts(weights={"ar": 3}, **more) for more in ({}, {"width": "members"}))
+    plain, found = (
+        last_forecasts(weights={"ar": 3}, **more) for more in ({}, {"width": "members", "width_factor": 0.9})
+    )
     mean, sd = 0.25 * np.array(found["noise"].density.moments()) + 0.75 * np.array(found["ar"].density.moments())
     assert found["combined"].diagnostics == pytest.approx({"weight/noise": 0.25, "weight/ar": 0.75})
-    assert found["combined"].density.moments() == pytest.approx((mean, sd))
+    assert found["combined"].density.moments() == pytest.approx((mean, 0.9 * sd))
     assert plain["combined"].density.mean == pytest.approx(mean)
     assert plain["combined"].density.sd > 1.02 * sd
 
