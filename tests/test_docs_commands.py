@@ -33,6 +33,7 @@ def cases(live):
     return [
         pytest.param(page, commands, id=f"{page}-{number}")
         for page in PAGES
+        if page != "docs/tutorials/book.md"  # which has a test of its own
         for number, commands in enumerate(scenarios(page))
         if any(BROKER in command for command in commands) == live
     ]
