@@ -76,7 +76,8 @@ def run_record(
 def merged_record(records: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Of parts that ran on the same data. Shards become the pipeline that they were cut from."""
     pipelines: dict[str, dict[str, Any]] = {}
-    wholes, counted = {}, set()
+    wholes: dict[str, str] = {}
+    counted: set[str] = set()
     for name, own in (pair for record in records for pair in record["pipelines"].items()):
         whole = wholes[name] = name.removesuffix(shard_name("", own["config"]["shard"] or 0))
         fresh = own | {"config": own["config"] | {"name": whole, "shard": None}, "set_aside": {}}

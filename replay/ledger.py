@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tickcast.engine.base.arrays import Floats, Ints
 from tickcast.engine.base.stateful import State, Stateful
 from tickcast.engine.base.times import NEVER
-from tickcast.engine.events import Data, Frame, Observation, Vintage, arrival
+from tickcast.engine.events import Data, Frame, Observation, OutsideForecast, Vintage, arrival
 
 MAX_DIGESTS = 500_000  # of four bytes each
 MIN_SPANS, MAX_SPANS = 64, 20_000
@@ -147,10 +147,12 @@ def _cells(events: Iterable[Data], names: list[str], hears: Callable[[str], bool
         elif isinstance(event, Vintage):
             whole = _checksum(event.values[event.values == event.values], event.times.tobytes())
             rows.append((event.known_at, whole, columns_of((event.series,)), np.zeros(1)))
-        else:
+        elif isinstance(event, OutsideForecast):
             numbers = np.array([event.density]) if isinstance(event.density, float) else event.density.components
             whole = _checksum(numbers, f"{event.time} {event.horizon}".encode())
             rows.append((arrival(event), whole, columns_of((event.series,), f" from {event.expert}"), np.zeros(1)))
+        else:
+            continue
         if (size := size + rows[-1][2].size) >= _CHUNK:
             yield from _digested(rows)
             rows, size = [], 0
