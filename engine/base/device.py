@@ -31,6 +31,10 @@ class Device:
         """For a kernel to fill."""
         return np.empty(shape, dtype)
 
+    def cleared(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+        """Zeros for one tick's kernels to add to. State takes `zeros`."""
+        return np.zeros(shape, dtype)
+
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         """Starts on a cache line, since a vector load that straddles two costs double."""
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize

@@ -84,7 +84,9 @@ class Densities:
             return self
         components, counts = host = self.on_host()
         if device is not CPU:
-            components, counts = device.upload(components), device.upload(counts)
+            components, counts = device.empty(components.shape), device.empty(counts.shape, np.int64)
+            device.write(components, host[0])
+            device.write(counts, host[1])
         moved = Densities(components, counts, device)
         moved.regional, moved._host, moved._objects = self.regional, host, self._objects
         return moved

@@ -100,7 +100,11 @@ def garch_ticks(device, variance):
     table, history, components = device.upload(start), device.zeros((n + 4, 30)), device.zeros((COMPONENT_ROWS, n + 4))
     values = np.where(random.random((45, n)) < 0.05, np.nan, random.standard_t(4, (45, n)))
     values[20:, 3], values[30:, 4], values[9, 5] = 0.0, np.nan, 1e200
-    found = {"due": [kernels.advance(table, history, row, params) for row in values]}
+    found = {"due": []}
+    for row in values:
+        kernels.advance(table, history, row, params)
+        found["due"].append(device.download(table[at.DUE]))
+        device.write(table[at.DUE], np.zeros(n + 4))
     for asked in ((1, False, -1, False), (5, False, 7, True), (22, True, 260, False)):
         kernels.forecast(table, params, *asked, components)
         found[f"components {asked}"] = device.download(components)
@@ -119,7 +123,7 @@ def garch_refits(device, variance, distribution, window=333):
     table, history = device.zeros((at.TABLE_ROWS, n + 1)), device.zeros((n + 1, window))
     work, refits = device.zeros(kernels.workspace_shape(window, n + 1)), []
     for row in values:
-        if kernels.advance(table, history, row, params):
+        if kernels.advance(table, history, row, params) and device.download(table[at.DUE]).any():
             refits.append((*kernels.refit(table, history, limits, params, work), device.download(table)))
     failed, passes, tables = zip(*refits, strict=True)
     return {"failed": np.concatenate(failed), "passes": sum(passes), "tables": np.array(tables)}

@@ -52,6 +52,10 @@ class Array:
     def reshape(self, *shape):
         return Array(self._memory.reshape(*shape), self._traffic)
 
+    def fill(self, value):
+        self._memory.fill(value)
+        self._traffic.update(launches=1)
+
     def set(self, arr):
         self._require_like(arr)
         self._memory[...] = arr

@@ -75,7 +75,7 @@ class Clusters(BatchModel):
 
     def predict(self, horizon: int, inputs: Sequence[Predictions], wanted: Bools) -> Predictions:
         device, memory, filters = self.device, self.memories[horizon], self.learning.filters[horizon]
-        census, narrowest = device.zeros((self.size, len(self.names), 3)), device.zeros(self.size)
+        census, narrowest = device.cleared((self.size, len(self.names), 3)), device.cleared(self.size)
         issued = self._gather(horizon, inputs, wanted, census, narrowest)
         issued.keys = self.learning.keys(horizon, issued.origins)
         pools, tilted = tuple(issued.pools), self.settings.link == "members"
@@ -112,7 +112,7 @@ class Clusters(BatchModel):
             max((own[0].shape[2] for own in bank.values()), default=0) if bank is not None else source.densities.width
             for bank, source in zip(banks, inputs, strict=True)
         )
-        pooled, ends = device.zeros((self.size, COMPONENT_ROWS, max(width, 1))), device.zeros(shape, np.int64)
+        pooled, ends = device.cleared((self.size, COMPONENT_ROWS, max(width, 1))), device.cleared(shape, np.int64)
         links = device.empty(shape), device.empty(shape), device.empty((self.size, self._shares.size))
         issued = Issued(Pools(pooled, ends, *links), self.learning.origins(), members=members)
         for first, bank, source in zip(self._firsts, banks, inputs, strict=False):

@@ -33,7 +33,7 @@ class PanelGarch(BatchModel):
         bank, device, names = self.bank, self.device, self.bank.panel.names
         if len(self._columns) < len(names):
             self._columns = {name: column for column, name in enumerate(names)}
-        members, sizes = device.zeros((self.size, COMPONENT_ROWS, bank.capacity)), device.empty((self.size, 1))
+        members, sizes = device.empty((self.size, COMPONENT_ROWS, bank.capacity)), device.empty((self.size, 1))
         for row, target in enumerate(self.context.targets):
             asked = horizon, self.context.config.cumulative, self._columns.get(target, -1), self.rescale
             bank.kernels.forecast(bank.table, bank.params, *asked, members[row])

@@ -8,7 +8,7 @@ from tickcast.engine.base.arrays import DeviceArray, Ints
 from tickcast.engine.kernels import cuda
 from tickcast.engine.kernels.cpu import cluster_filters as twin
 from tickcast.engine.kernels.cpu import m_filter, multivariate, particles, random
-from tickcast.engine.kernels.cuda.memory import scratch, zeros
+from tickcast.engine.kernels.cuda.memory import cleared, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts import filters as filter_layout
 from tickcast.engine.kernels.layouts.filters import MAX_COMPONENTS, MIXTURES, NODES, Filters, Pools
@@ -34,7 +34,7 @@ def forecast(
     tilts: DeviceArray,
     work: Any,
 ) -> DeviceArray:
-    masses = zeros((*tilts.shape, pools.variances.shape[1]))
+    masses = cleared((*tilts.shape, pools.variances.shape[1]))
     arguments = _arguments(filters, law, pools, present, origins, keys, work) | {"masses": masses, "tilts": tilts}
     PROGRAM.launch("forecast", work[0], arguments)
     PROGRAM.launch("begin", blocks_for(arguments["filters"]), arguments)

@@ -7,7 +7,7 @@ import numpy as np
 from tickcast.engine.base.arrays import Bools, DeviceArray, Floats
 from tickcast.engine.kernels.cpu import cluster_pools as twin
 from tickcast.engine.kernels.cpu import hansen_density, pdf
-from tickcast.engine.kernels.cuda.memory import zeros
+from tickcast.engine.kernels.cuda.memory import cleared, empty
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts import filters as filter_layout
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
@@ -55,7 +55,7 @@ def link(
     wanted: Bools,
     pools: Any,
 ) -> DeviceArray:
-    present = zeros(wanted.size, np.int64)
+    present = cleared(wanted.size, np.int64)
     own = {"census": census, "tilts": tilts, "tilted": tilted, "past": past, "narrowest": narrowest, "shares": shares}
     own |= {"wanted": wanted, "targets": wanted.size, "present": present}
     PROGRAM.launch("link_clusters", blocks_for(wanted.size), _named(pools) | own)
@@ -66,7 +66,7 @@ def mix(
     pools: Any, masses: DeviceArray, census: DeviceArray, status: DeviceArray, head: int, diagnostics: DeviceArray
 ) -> tuple[DeviceArray, DeviceArray]:
     named, (targets, columns) = _named(pools), diagnostics.shape
-    mixed, counts = zeros((targets, COMPONENT_ROWS, named["width"] * named["nodes"])), zeros(targets, np.int64)
+    mixed, counts = cleared((targets, COMPONENT_ROWS, named["width"] * named["nodes"])), empty(targets, np.int64)
     own = {"masses": masses, "census": census, "status": status, "filters": status.shape[0], "head": head}
     own |= {"columns": columns, "diagnostics": diagnostics, "mixed": mixed, "counts": counts}
     PROGRAM.launch("mix", targets, named | own)
@@ -75,7 +75,7 @@ def mix(
 
 def tabulate(pools: Any, outcomes: Floats, whole_logs: Floats, past: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
     named = _named(pools)
-    tables, heard = zeros((outcomes.size, named["clusters"], named["nodes"])), zeros(outcomes.size, np.int64)
+    tables, heard = cleared((outcomes.size, named["clusters"], named["nodes"])), cleared(outcomes.size, np.int64)
     own = {
         "outcomes": outcomes,
         "whole_logs": whole_logs if whole_logs.size else past,

@@ -24,6 +24,9 @@ class CudaDevice(Device):
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         return memory.empty(shape, dtype)
 
+    def cleared(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+        return memory.cleared(shape, dtype)
+
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
         return memory.zeros(shape, dtype)
 

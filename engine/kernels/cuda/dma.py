@@ -5,7 +5,7 @@ import numpy as np
 from tickcast.engine import kernels
 from tickcast.engine.base.arrays import DeviceArray, Floats
 from tickcast.engine.kernels import LANES
-from tickcast.engine.kernels.cuda.memory import scratch, send, zeros
+from tickcast.engine.kernels.cuda.memory import empty, scratch, send
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts import components
 from tickcast.engine.kernels.layouts import dma as dma_layout
@@ -23,7 +23,7 @@ def start(blocks: Blocks, covariance: DeviceArray, prior_variance: float) -> Non
 def step(blocks: Blocks, filters: Filters, params: Params, regressors: Floats, outcomes: Floats) -> Summaries:
     (banks, _, n), k = filters.models.shape, regressors.shape[2]
     best, counts, leaders, averages = summary_shapes(banks, k, params)
-    grid, summaries = blocks_for(n), Summaries(zeros(best), zeros(counts, np.int64), zeros(leaders), zeros(averages))
+    grid, summaries = blocks_for(n), Summaries(empty(best), empty(counts, np.int64), empty(leaders), empty(averages))
     arguments = {**blocks._asdict(), **filters._asdict(), **params._asdict(), **summaries._asdict()} | {
         "n": n,
         "k": k,

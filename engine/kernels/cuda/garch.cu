@@ -1,13 +1,13 @@
 // A GARCH bank. A tick has a thread for each series, and a refit a block for each.
 #include "garch_fit.cuh"
 
-// Takes in one series' value. Returns whether that makes it due a refit.
-DEVICE bool take(Column series, double y, double* ring, int window, int minimum, int refit_every, double decay,
+// Takes in one series' value. That may make it due a refit.
+DEVICE void take(Column series, double y, double* ring, int window, int minimum, int refit_every, double decay,
                  bool exponential, double largest_shock, bool skip_zeros) {
     const bool missing = !(fabs(y) < MAX_VALUE);
     series[IDLE] = missing || y == series[LAST] ? series[IDLE] + 1.0 : 0.0;
     if (skip_zeros && !missing) series[IDLE] = fmin(series[IDLE], MAX_REPEATS + 1.0);
-    if (missing || series[IDLE] > MAX_REPEATS || (skip_zeros && y == 0.0)) return false;
+    if (missing || series[IDLE] > MAX_REPEATS || (skip_zeros && y == 0.0)) return;
     const i64 count = ++series[COUNT];
     ring[(count - 1) % window] = series[LAST] = y;
     series[SQUARES] = decay * series[SQUARES] + y * y;
@@ -16,23 +16,15 @@ DEVICE bool take(Column series, double y, double* ring, int window, int minimum,
         const Recursion model(series, exponential, largest_shock);
         series[LEVEL] = model.next({series[LEVEL]}, (y - series[CENTRE]) / series[SCALE]).value;
     }
-    const bool due = count == minimum || (count > minimum && count % refit_every == series[PHASE]);
-    if (due) series[DUE] = 1.0;
-    return due;
+    if (count == minimum || (count > minimum && count % refit_every == series[PHASE])) series[DUE] = 1.0;
 }
 
-// `partials` (blocks,) gets the number of series that are due.
 KERNEL advance(double* table, int n, double* history, int window, const double* values, int in_use, int minimum,
-               int refit_every, double decay, bool exponential, double largest_shock, bool skip_zeros,
-               double* partials) {
-    double due = 0.0;
+               int refit_every, double decay, bool exponential, double largest_shock, bool skip_zeros) {
     FOR_GRID(i, in_use) {
         double* ring = history + i64(i) * window;
-        due += take({table + i, n}, values[i], ring, window, minimum, refit_every, decay, exponential, largest_shock,
-                    skip_zeros);
+        take({table + i, n}, values[i], ring, window, minimum, refit_every, decay, exponential, largest_shock, skip_zeros);
     }
-    due = block_sum(due);
-    if (THREAD == 0) partials[blockIdx.x] = due;
 }
 
 KERNEL forecast(double* table, int n, bool exponential, int horizon, bool cumulative, int target, bool rescale,

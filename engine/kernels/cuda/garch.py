@@ -20,9 +20,11 @@ def workspace_shape(window: int, series: int) -> tuple[int, ...]:
 
 
 def advance(table: DeviceArray, history: DeviceArray, values: Floats, params: Params) -> int:
+    """Says that every series may be due, since to ask would be a wait. The refit passes over those that are not."""
     arguments = {"table": table, "n": table.shape[1], "history": history, "window": history.shape[1]}
     arguments |= {"values": values, "in_use": values.size, **params._asdict()}
-    return int(PROGRAM.total("advance", blocks_for(values.size), 1, arguments)[0])
+    PROGRAM.launch("advance", blocks_for(values.size), arguments)
+    return values.size
 
 
 def forecast(

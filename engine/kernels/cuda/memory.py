@@ -28,6 +28,13 @@ def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Device
     return _allocate(cupy.empty, shape, dtype)
 
 
+def cleared(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> DeviceArray:
+    """An `empty` array filled with zeros, for a tick's kernels to add to."""
+    array = empty(shape, dtype)
+    array.fill(0)
+    return array
+
+
 def _allocate(make: Callable[..., DeviceArray], shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
     try:
         return make(shape, dtype)

@@ -7,7 +7,7 @@ from tickcast.engine.kernels.cpu import mixture as twin
 from tickcast.engine.kernels.cpu import random
 from tickcast.engine.kernels.cpu.mixture import MAX_REDUCED, SUMS
 from tickcast.engine.kernels.cuda import THREADS
-from tickcast.engine.kernels.cuda.memory import scratch, zeros
+from tickcast.engine.kernels.cuda.memory import empty, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 
@@ -24,7 +24,7 @@ def reduce_rows(
 ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
     rows, most = components.shape[0], min(components.shape[2], MAX_REDUCED)
     n, blocks = components.shape[2], blocks_for(components.shape[2], _PER_BLOCK)
-    results = zeros((rows, COMPONENT_ROWS, most)), zeros((rows, most), np.int64), zeros(rows, np.int64)
+    results = empty((rows, COMPONENT_ROWS, most)), empty((rows, most), np.int64), empty(rows, np.int64)
     size = 3 * most
     tables = scratch("tables", rows * (1 + most + 2 * size), np.int64)
     arguments = dict(zip(("merged", "merged_groups", "found"), results, strict=True)) | {

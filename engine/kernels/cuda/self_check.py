@@ -31,6 +31,10 @@ SAMPLES: dict[str, dict[str, dict[str, Any]]] = {
         "narrow": {"kind": "ewma", "minimum": 140, "report": False},
         "wide": {"kind": "ewma", "minimum": 145, "dof": 4, "report": False},
     },
+    "volatility_driven": {
+        "combined": {"kind": "volatility_driven", "inputs": ["variance"], "warm_up": 10},
+        "variance": {"kind": "dma", "series": "x1", "warm_up": 130, "report": False},
+    },
     "clusters": {
         "combined": _CLUSTERS | {"within": "likelihood"},
         "bootstrap": _CLUSTERS | {"filter": "bootstrap"},

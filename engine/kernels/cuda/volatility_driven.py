@@ -5,7 +5,7 @@ import numpy as np
 from tickcast.engine.base.arrays import DeviceArray, Floats
 from tickcast.engine.kernels.cpu import hansen_density, pdf, return_shape
 from tickcast.engine.kernels.cpu import volatility_driven as twin
-from tickcast.engine.kernels.cuda.memory import scratch, zeros
+from tickcast.engine.kernels.cuda.memory import cleared, empty, scratch
 from tickcast.engine.kernels.cuda.program import Program, blocks_for
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 
@@ -23,10 +23,10 @@ def forecast(
 ) -> tuple[DeviceArray, ...]:
     targets = counts.size
     results = {
-        "found": zeros((targets, COMPONENT_ROWS, 1)),
-        "present": zeros(targets, np.int64),
-        "diagnostics": zeros((targets, kept.size + 2)),
-        "log_variances": zeros(targets),
+        "found": cleared((targets, COMPONENT_ROWS, 1)),
+        "present": empty(targets, np.int64),
+        "diagnostics": empty((targets, kept.size + 2)),
+        "log_variances": empty(targets),
     }
     arguments = {"links": links, "components": components, "n": components.shape[2], "counts": counts, "terms": terms}
     arguments |= {"means": means if means.size else links, "overridden": means.size > 0, "targets": targets}

@@ -55,12 +55,12 @@ def members_of(columns, model=PANEL, **config):
     for frame in daily(**columns):
         pipeline.feed([frame, Idle()])
         names = pipeline.features.everything().names
-        prediction = pipeline.targets["y"].models["combined"].predict(pipeline.config.horizons[-1])
+        prediction = (
+            pipeline.targets["y"].models["combined"].predict(pipeline.config.horizons[-1], [], np.ones(1, bool))
+        )
         rows.append(np.zeros((5, len(columns))))
-        if prediction is not None:
-            rows[-1][:, [sorted(columns).index(name) for name in names]] = prediction.members.components[
-                :, : len(names)
-            ]
+        if prediction.densities.present[0]:
+            rows[-1][:, [sorted(columns).index(name) for name in names]] = prediction.bank[0, :, : len(names)]
     return np.array(rows), pipeline
 
 
