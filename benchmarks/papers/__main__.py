@@ -1,5 +1,6 @@
 """`make papers`: writes docs/methods/papers.md, a section from each module here.
 
+A module that names its own `PAGE` has its section written there, between two comments that bear its name.
 Given names, it runs those and only prints.
 """
 
@@ -17,12 +18,23 @@ is better; a lower CRPS or RMSE is better.
 """
 
 
+def write_within(page: Path, name: str, section: str) -> None:
+    marker = f"<!-- benchmarks/papers/{name}.py -->"
+    before, _, after = page.read_text(encoding="utf-8").split(marker)
+    page.write_text(f"{before}{marker}\n\n{section}\n{marker}{after}", encoding="utf-8")
+
+
 def main(names: list[str]) -> None:
     found = [module.name for module in pkgutil.iter_modules([str(HERE)]) if not module.name.startswith("_")]
     sections = []
     for name in names or found:
-        sections.append(importlib.import_module(f"benchmarks.papers.{name}").section().strip() + "\n")
-        print(sections[-1], flush=True)
+        module = importlib.import_module(f"benchmarks.papers.{name}")
+        section = module.section().strip() + "\n"
+        print(section, flush=True)
+        if not hasattr(module, "PAGE"):
+            sections.append(section)
+        elif not names:
+            write_within(HERE.parents[1] / module.PAGE, name, section)
     if not names:
         PAGE.write_text("\n".join([INTRODUCTION, *sections]), encoding="utf-8")
 
