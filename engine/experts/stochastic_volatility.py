@@ -8,8 +8,9 @@ from pydantic import Field, StrictBool
 
 from tickcast.engine.base.arrays import DeviceArray, Floats, Ints
 from tickcast.engine.base.times import DAY
+from tickcast.engine.clocks.bars.clock import BarClock
 from tickcast.engine.clocks.period import PeriodClock
-from tickcast.engine.clocks.protocol import Tick
+from tickcast.engine.clocks.protocol import Clock, Tick
 from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.simulation import densities_from_paths
 from tickcast.engine.experts.returns import ReturnsExpert, ReturnsSettings
@@ -65,8 +66,7 @@ class StochasticVolatility(ReturnsExpert):
         beliefs[:, kernels.SLOW_VARIANCE], beliefs[:, kernels.FAST_VARIANCE] = 0.5, 0.2
         initial = {"free": free, "beliefs": beliefs, "information": np.zeros((free.size, free.size))}
         self.effects_prior = settings.effects_prior()
-        clock = context.clock
-        self.dated = settings.calendar and isinstance(clock, PeriodClock) and clock.period.length in (DAY, 7 * DAY)
+        self.dated = settings.calendar and _ticks_are_days_or_weeks(context.clock)
         traces = np.zeros(at.TRACES)
         traces[at.DAY] = at.NO_DAY
         initial |= {"effects": np.stack([self.effects_prior[0], np.zeros(at.TERMS)]), "traces": traces}
@@ -99,6 +99,12 @@ class StochasticVolatility(ReturnsExpert):
         cumulative = self.context.config.cumulative
         means = _means_ahead(state, horizon, cumulative)
         return densities_from_paths(fill, self.paths, one_step, horizon, cumulative, means)
+
+
+def _ticks_are_days_or_weeks(clock: Clock) -> bool:
+    if not isinstance(clock, PeriodClock):
+        return False
+    return (clock.grid.period if isinstance(clock, BarClock) else clock.period).length in (DAY, 7 * DAY)
 
 
 def _means_ahead(state: Sequence[Floats], horizon: int, cumulative: bool) -> Floats:

@@ -64,8 +64,17 @@ def test_an_autoregression_is_learnt_and_carried_through_a_sum():
     assert ratio == pytest.approx(np.sqrt((np.cumsum(slope ** np.arange(10)) ** 2).sum()), rel=0.05)
 
 
-@pytest.mark.parametrize(("frequency", "period"), [("h", "1h"), ("MS", "1mo")])
-def test_other_clocks_have_no_calendar(frequency, period):
+@pytest.mark.parametrize(
+    ("frequency", "clock", "has_calendar"),
+    [
+        ("h", {"period": "1h"}, False),
+        ("MS", {"period": "1mo"}, False),
+        ("W", {"period": "1w"}, True),
+        ("h", {"kind": "bars", "period": "1h"}, False),
+        ("D", {"kind": "bars", "period": "1d"}, True),
+    ],
+)
+def test_only_daily_and_weekly_ticks_have_a_calendar(frequency, clock, has_calendar):
     values, days = np.random.default_rng(3).normal(size=150), pd.date_range("2001", periods=150, freq=frequency)
-    on, off = (densities(values, days, {"calendar": one}, clock={"period": period})[1][-1] for one in (True, False))
-    np.testing.assert_array_equal(on.components, off.components)
+    on, off = (densities(values, days, {"calendar": one}, clock=clock)[1][-1] for one in (True, False))
+    assert (on.sd != off.sd) == has_calendar
