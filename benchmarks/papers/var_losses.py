@@ -94,5 +94,5 @@ def section() -> str:
     wins = pd.Series(gains).dropna() > 0.0
     return f"""{markdown_table(header, rows)}
 
-From 2019 to June 2021, the log score of `returns` is above a rolling t-GARCH's on {wins.mean():.0%} of {len(wins)} stocks.
+From 2019 on, the log score of `returns` is above a rolling t-GARCH's on {wins.mean():.0%} of {len(wins)} stocks.
 """
