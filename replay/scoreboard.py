@@ -71,17 +71,18 @@ def scoreboard(scores: pd.DataFrame, reference: str = PUBLISHED, noun: str = "mo
         table.add_column(heading, justify="right" if label == "horizon" else "left")
     for heading in (*(heading for heading, _ in columns.values()), "gap   "):
         table.add_column(heading, justify="right")
+    if has_inputs := bool((scores["role"] == INPUT).any()):
+        table.add_column("role")
     case = itemgetter("pipeline", "horizon")
     for _, group in groupby(sorted(scores.to_dict("records"), key=case), case):
         rows = ranked(group)
         theirs = next((row for row in rows if row["model"] == reference), None)
         for row in rows:
             gap, marks = gap_and_stars(row, theirs)
-            cells = [model_label(row) if label == "model" else str(row[label]) for label in labels]
+            cells = [str(row[label]) for label in labels]
             cells += [figure(row[column], form) for column, (_, form) in columns.items()]
-            table.add_row(
-                *map(Text, [*cells, figure(gap, "+.3f", "") + marks.ljust(3)]), style="bold" * (row is theirs)
-            )
+            cells += [figure(gap, "+.3f", "") + marks.ljust(3), *[row["role"]] * has_inputs]
+            table.add_row(*map(Text, cells), style="bold" * (row is theirs))
         table.add_section()
     return table
 

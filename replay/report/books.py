@@ -10,6 +10,8 @@ from tickcast.replay.books.wording import Summary
 from tickcast.replay.figures import counted
 from tickcast.replay.report import plotting
 from tickcast.replay.report.blocks import Cell, Chart, Figure, Notice, Section, Table
+from tickcast.replay.report.forward import forward_fan
+from tickcast.replay.report.outcomes import WHY_VAR_DIFFERS
 from tickcast.replay.verdict.judgement import WORST_FIRST
 
 _MAX_DETAILED, _MAX_CAUTIONS, _MAX_ROWS = 8, 12, 3000
@@ -34,6 +36,12 @@ def _risk(assessment: Assessment, books: Sequence[Summary]) -> Section:
     )
     table = _table(wording.risk_rows(books[:_MAX_ROWS], subject), caption, sortable=len(books) > _MAX_DETAILED)
     section = Section("Value at Risk", [table], wording.headline(books[0], subject))
+    if len(latest := assessment.latest[assessment.latest["pipeline"] == subject.output_name]):
+        fan = forward_fan(assessment.forecasts(subject.output_name), latest, subject, is_return=True)
+        note = "Nine outcomes in ten should fall in the darker band, and 98 in 100 in the lighter."
+        if subject.is_calibrated:
+            note += f" The VaR need not lie on its edge: {WHY_VAR_DIFFERS}"
+        section.blocks.append(Chart("Recent P&L, and the forecast from here", note, {"": fan}))
     cautions = [text for book in books for text in wording.cautions(book)]
     if grave := [text for text in cautions if text.startswith(("Limit", "Incomplete"))]:
         section.blocks.append(Notice("", grave[:_MAX_CAUTIONS], "bad"))

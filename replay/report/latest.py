@@ -100,20 +100,19 @@ def _by_row(
     rows: Sequence[Row], subjects: dict[str, Subject], returns: set[str], columns: dict[str, str], caption: str
 ) -> Table:
     many, dated = len(subjects) > 1, len({row["origin"] for row in rows}) > 1
-    units = {name: subject.units for name, subject in subjects.items()}
-    mixed, usual = len(set(units.values())) > 1, statistics.median(row["sd"] for row in rows)
+    mixed, usual = len({one.units for one in subjects.values()}) > 1, statistics.median(row["sd"] for row in rows)
     table = []
     for row in rows[:_MAX_ROWS]:
         subject = subjects[row["pipeline"]]
         form = decimals(row["sd"] if mixed or row["sd"] < usual / 10 else usual)  # so that the columns line up
         words = [subject.target] * many + [_what_for(row, subject)] + [subject.origin_name(row["origin"])] * dated
-        words += [units[row["pipeline"]]] * mixed
         shown = columns if row["pipeline"] in returns else _DENSITY
         table.append([*map(Cell, words), *(Cell(figure(row[name], form) if name in shown else "") for name in columns)])
-    labels = ["Target"] * many + ["For"] + ["Data up to"] * dated + ["Units"] * mixed
+        table[-1] += [Cell(subject.units)] * mixed
+    labels = ["Target"] * many + ["For"] + ["Data up to"] * dated
     caption += " Click a heading to sort."
     caption += f" These are {_MAX_ROWS:,} of {len(rows):,} rows." * (len(rows) > _MAX_ROWS)
-    return Table([*labels, *columns.values()], table, caption, len(labels), sortable=True)
+    return Table([*labels, *columns.values(), *["Units"] * mixed], table, caption, len(labels), sortable=True)
 
 
 def _what_for(row: Row, subject: Subject) -> str:

@@ -21,6 +21,12 @@
       value?.array === undefined ? value : arrays[value.array],
     );
     element.dataset.drawn = "";
+    if (element.clientWidth < 500) {
+      // On a phone, long labels need fewer ticks, and a long legend takes a line for each name.
+      if (figure.layout.xaxis?.nticks) figure.layout.xaxis.nticks = 3;
+      const names = figure.data.filter((trace) => trace.showlegend !== false).length;
+      element.style.height = `${300 + 28 * Math.max(names - 5, 0)}px`;
+    }
     Plotly.newPlot(element, figure.data, { ...figure.layout, template }, config);
   }
 

@@ -36,7 +36,7 @@ def judge_accuracy(scores: Sequence[Row]) -> Judgement:
             for wanted, form in (
                 (-1, "it is clearly worse than {}"),
                 (1, "it is clearly better than {}"),
-                ("erratic", "it is far ahead of {}, but on too few outcomes for the test to confirm it"),
+                ("erratic", "it is far ahead of {}, but too unevenly for the test to confirm it"),
                 (0, "its difference from {} could be chance"),
                 (None, "it cannot be tested against {} (too few outcomes, or the same forecasts)"),
             )
@@ -67,7 +67,7 @@ def _on_accuracy(rivals: Sequence[Row], sides: dict[str, int | None], on_crps: l
         return "neutral", f"Partly: it beats the benchmarks, but not its own input {level}", claim
     if beaten:
         headline = f"Partly: clearly better than {len(beaten)} of {len(rivals)} other models"
-        return "neutral", headline, "it beats some of the other models and loses to none"
+        return "neutral", headline, "it beats some of the other models"
     if all(own is None for own in sides.values()):
         return _UNTESTED
     return "neutral", "Not clearly: no significant difference", "it does about as well as the other models"
@@ -79,8 +79,8 @@ def _against_best_input(row: Row, published: Row) -> str:
         gap = row["gap_log_score"]
     if math.isnan(p):
         return f"Its best input is {row['model']}."
-    where = "ahead of" if gap <= 0 else "behind"
-    return f"It is {abs(gap):.3f} of log score {where} its best input, {row['model']} ({_p(p)})."
+    where = f"{abs(gap):.3f} of log score {'ahead of' if gap <= 0 else 'behind'}" if round(gap, 3) else "level with"
+    return f"It is {where} its best input, {row['model']} ({_p(p)})."
 
 
 def judge_var_accuracy(scores: Sequence[Row], labels: Sequence[str]) -> Judgement | None:
@@ -108,7 +108,7 @@ def judge_var_accuracy(scores: Sequence[Row], labels: Sequence[str]) -> Judgemen
         answer = "good", f"Yes: a lower loss than every {noun}", f"its VaR has a lower loss than every {noun}'s"
     elif beaten:
         headline = f"Partly: a clearly lower loss than {len(beaten)} of {len(judged)} {noun}s"
-        answer = "neutral", headline, f"its VaR beats some of the {noun}s and loses to none"
+        answer = "neutral", headline, f"its VaR beats some of the {noun}s"
     elif all(own is None for row in sides.values() for own in row):
         answer = _UNTESTED
     else:

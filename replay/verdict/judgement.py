@@ -51,15 +51,13 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
         return Judgement(question, tone, _opening(claim), "", claim)
     is_fault = {claim: one.tone in ("bad", "caution") for claim, one in examples.items()}
     other = worst if worst != usual and is_fault[worst] else claims[1]
-    joint = "while" if is_fault[other] != is_fault[usual] else "and"
-    if len(judgements) == 2:
-        claim = f"{usual} ({groups[usual][0]}), {joint} {other} ({groups[other][0]})"
-    else:
-        second = f"{other} ({groups[other][0]})" if len(groups[other]) == 1 else f"{at} {len(groups[other]):,} {other}"
-        claim = f"{at} {len(groups[usual]):,} of {total} {usual}, {joint} {second}"
-        faulty = sum(len(groups[own]) for own in claims if is_fault[own] and own != usual)
-        if faulty > len(groups[other]) and is_fault[other]:  # the worst fault must not hide the lesser ones
-            claim += f" and {at} {faulty - len(groups[other]):,} more a test finds another fault"
+    clauses = {own: f"{_place(groups[own], noun, len(judgements), own == usual)} {own}" for own in (usual, other)}
+    first, second = groups if len(judgements) == 2 else (usual, other)
+    headline = f"{clauses[first]}, {'while' if is_fault[other] != is_fault[usual] else 'and'} {clauses[second]}"
+    faulty = sum(len(groups[own]) for own in claims if is_fault[own] and own not in (usual, other))
+    if faulty and is_fault[other]:  # the worst fault must not hide the lesser ones
+        headline += f" and {at} {faulty:,} more a test finds another fault"
+    claim = headline if is_fault[second] or examples[first].tone == "good" else clauses[first]
     sentences = [
         f"{_opening(at)} {counted(len(groups[own]), noun)}"
         + f" ({listed(groups[own])})" * (len(groups[own]) <= _MAX_NAMED)
@@ -73,7 +71,16 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
         sentences.append("Some failures are chance, as each test rejects one sound forecast in twenty.")
     if tone == "bad" and 2 * sum(one.tone == "bad" for _, one in judgements) < len(judgements):
         tone = "caution"
-    return Judgement(question, tone, _opening(claim), " ".join(sentences), claim)
+    return Judgement(question, tone, _opening(headline), " ".join(sentences), claim)
+
+
+def _place(names: list[str], noun: str, total: int, with_total: bool) -> str:
+    """Where a claim holds: `over 10 days`, `for AAPL`, `at 2 of 3 horizons` or `at 2`."""
+    if len(names) > 1:
+        return f"{preposition(noun)} {len(names):,}" + f" of {counted(total, noun)}" * with_total
+    if noun != "horizon":
+        return f"for {names[0]}"
+    return f"in the {names[0]}" if names[0].endswith("cast") else names[0]
 
 
 def preposition(noun: str) -> str:

@@ -190,10 +190,10 @@ def test_a_target_that_is_no_return_shows_no_hits(run):
 def test_many_answers_make_a_sentence():
     usual, bad = Judgement("?", "good", "Yes", "", "it passes"), Judgement("?", "bad", "No", "", "it understates risk")
     answer = summarise([*((f"s{place}", usual) for place in range(9)), ("odd", bad)], "target")
-    assert answer.headline == "For 9 of 10 targets it passes, while it understates risk (odd)"
+    assert answer.headline == "For 9 of 10 targets it passes, while for odd it understates risk"
     lesser = ("near", bad._replace(tone="caution", claim="its ES is too low"))
     both = summarise([("a", usual), ("b", usual), ("odd", bad), lesser], "target")
-    assert both.headline.endswith("(odd) and for 1 more a test finds another fault")
+    assert both.headline.endswith("for odd it understates risk and for 1 more a test finds another fault")
     assert answer.tone == "caution"
 
 
