@@ -57,7 +57,7 @@ def as_text(
     if (more := len(warnings) - _MAX_WARNINGS) > 0:
         closing.append(f"The report has {more:,} more warnings.")
     trust = "There is no forecast yet: the models need more history." if latest.empty else verdict.trust
-    return "\n\n".join([*filter(None, paragraphs), "\n".join([*map(_wrapped, closing), trust])])
+    return "\n\n".join([*filter(None, paragraphs), "\n".join([*map(wrapped, closing), trust])])
 
 
 def out_of_date(latest: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
@@ -80,7 +80,7 @@ def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> 
     step = assessment.record.get("row_step", 0)
     last = _row(origin, step) if step else first.origin_name(origin)
     heading = f"Forecast of {what} ({first.config['name']}), made with the data up to {last}."
-    yield _wrapped(f"{heading} Units: {rows[0]['units'] if len(units) == 1 else 'those of each target'}.")
+    yield wrapped(f"{heading} Units: {rows[0]['units'] if len(units) == 1 else 'those of each target'}.")
 
     shown = rows[:_MAX_ROWS]
     labels = [
@@ -97,16 +97,13 @@ def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> 
     if len(rows) > len(shown):
         notes.append(f"These are {len(shown)} of {len(rows):,} rows. --json, {LATEST} and `.latest` have them all.")
     if notes:
-        yield _wrapped(" ".join(notes))
+        yield wrapped(" ".join(notes))
 
 
 def _what_for(row: Row, subject: Subject, newest: pd.Timestamp, row_step: int) -> str:
     if row_step:
         return _row(row["origin"] + pd.Timedelta(row["horizon"] * row_step, "us"), row_step) + _summed(row, subject)
-    text = subject.ahead(row["horizon"])
-    if row["outcome_time"] is not pd.NaT:
-        period = "week of " * (subject.unit == "week") + subject.period_name(row["outcome_time"])
-        text = f"{text}, to {period}" if text.startswith("over") else f"{period} ({text})"
+    text = subject.what_for(row["horizon"], row["outcome_time"])
     return text if row["origin"] == newest else f"{text}, made {subject.origin_name(row['origin'])}"
 
 
@@ -138,5 +135,5 @@ def _table(rows: Sequence[Row], labels: Sequence[list[str]], levels: Sequence[fl
     )
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(text, _LINE, break_long_words=False, break_on_hyphens=False)

@@ -10,7 +10,7 @@ from rich.console import Console
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.columns import level_label
 from tickcast.engine.spec import PUBLISHED
-from tickcast.replay.answer import Answer, as_text
+from tickcast.replay.answer import Answer, as_text, wrapped
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.figures import percent
 from tickcast.replay.report import plotting as plot
@@ -23,8 +23,9 @@ def summary(assessment: Assessment) -> Answer:
     scores = io.StringIO()
     if not assessment.scores.empty:
         Console(file=scores, width=10_000, color_system=None, force_jupyter=False).print(scoreboard(assessment.scores))
-    answers = "\n".join(f"{one.question} {one.headline}." for one in assessment.verdict.judgements)
-    return Answer("\n\n".join(filter(None, [as_text(assessment), scores.getvalue().rstrip(), answers])))
+    answers = "\n".join(wrapped(f"{one.question} {one.headline}.") for one in assessment.verdict.judgements)
+    answer = as_text(assessment).replace(assessment.verdict.trust, wrapped(assessment.verdict.trust))
+    return Answer("\n\n".join(filter(None, [answer, scores.getvalue().rstrip(), answers])))
 
 
 def as_html(assessment: Assessment) -> str:

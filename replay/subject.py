@@ -97,10 +97,13 @@ class Subject:
         words = {
             "log_return": "growth, %" if is_growth else "log return, %",
             **dict.fromkeys(("log_return | times(4)", "log_return | times(12)"), "growth at an annual rate, %"),
+            **dict.fromkeys(("annual_rate(4)", "annual_rate(12)"), "growth at an annual rate, %"),
             "log": f"natural log of {self.target}",
             "diff": f"change in {self.target}",
             **dict.fromkeys(("none", ""), self.data_units.get(self.target, f"units of {self.target}")),
         }
+        if lag := re.fullmatch(r"growth\((\d+)\)", transform):
+            return f"growth over {self.span(int(lag[1]))}, %"
         return words.get(transform, f"{self.target} | {transform}")
 
     def period_name(self, start: pd.Timestamp) -> str:
@@ -131,10 +134,18 @@ class Subject:
         span = self.span(horizon)
         return f"over {span}" if self.config["cumulative"] and horizon > 1 else f"{span} ahead"
 
+    def what_for(self, horizon: int, due: pd.Timestamp | None) -> str:
+        """`2024Q1 (nowcast)` or `over 10 days, to 2024-03-15`; the horizon alone if the date is not known."""
+        text = self.ahead(horizon)
+        if due is None or due is pd.NaT:
+            return text
+        period = "week of " * (self.unit == "week") + self.period_name(due)
+        return f"{text}, to {period}" if text.startswith("over") else f"{period} ({text})"
+
     def is_return(self, medians: Floats, sds: Floats) -> bool:
         """Whether VaR means something. Data that comes as returns is known by forecasts that centre on zero."""
         last_step = self.config["transform"].rpartition("|")[2].strip()
-        if self.by_release or last_step == "log":
+        if self.by_release or last_step.partition("(")[0] in ("log", "growth", "annual_rate"):
             return False
         if self.is_book or (last_step == "log_return" and self.unit not in _SLOW_UNITS):
             return True

@@ -47,6 +47,7 @@ def forecast_document(worker: WorkerStatus, output_name: str, horizon: int | Non
                 "cumulative": status.cumulative,
                 "is_return": _is_return(status, output_name, history, row, headline),
                 "horizons": sorted(own),
+                "wording": _wording(status, output_name, sorted(own), forecast, history.fan.rows(row)[:, 0].tolist()),
                 "levels": forecast.levels,
                 "density": forecast.density.to_dict(),
                 "curve": _curve(forecast),
@@ -85,6 +86,7 @@ def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
         "set_aside": status.set_aside,
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
+        "has_returns": _has_returns(status, [headline for _, headline in nearest.values()]),
         "books": most_urgent(status.books, _MAX_BOOKS),
         "forecasts": [
             _headline(status, output_name, *nearest[row])
@@ -134,6 +136,35 @@ def _is_return(status: PipelineStatus, output_name: str, history: History, row: 
     quantiles = np.vstack([history.fan.rows(row)[:, 2:7], headline.summary[2:7]])
     sds = (quantiles[:, 3] - quantiles[:, 1]) / _WIDTH_90
     return Subject(output_name, status.config, []).is_return(quantiles[:, 2], sds)
+
+
+def _has_returns(status: PipelineStatus, headlines: list[Headline]) -> bool:
+    """Whether VaR means something for the pipeline's targets, taken together."""
+    if not headlines:
+        return False
+    from tickcast.replay.subject import Subject
+
+    sds, medians = np.array([(one.summary[1], one.summary[4]) for one in headlines]).T
+    return Subject(status.name, status.config, []).is_return(medians, sds)
+
+
+def _wording(
+    status: PipelineStatus, output_name: str, horizons: list[int], forecast: Forecast, outcome_times: list[float]
+) -> Document:
+    """The units, dates and horizons in the report's words."""
+    import pandas as pd
+
+    from tickcast.replay.subject import Subject
+
+    subject = Subject(output_name, status.config, [])
+    origin, due, *past = pd.to_datetime([forecast.origin, forecast.outcome_time, *map(int, outcome_times)], unit="us")
+    return {
+        "units": "P&L of the positions held at the close" if subject.is_book else subject.units,
+        "forecast_for": subject.what_for(forecast.horizon, due),
+        "data_up_to": subject.origin_name(origin),
+        "horizons": [subject.ahead(horizon) for horizon in horizons],
+        "history": [subject.period_name(time) for time in past],
+    }
 
 
 def _fan(history: History, row: int) -> Document:

@@ -46,8 +46,8 @@ export function drawDensity(element, forecast) {
 }
 
 // Outcomes are spaced evenly, so that nights and weekends leave no gaps.
-export function drawFan(element, { history, is_return: isReturn }) {
-  const times = history.outcome_time.map((time) => time.slice(0, 19).replace("T", " "));
+export function drawFan(element, { history, wording, is_return: isReturn }) {
+  const times = wording.history.map((time) => time.replace(" UTC", ""));
   const x = times.map((_, place) => place);
   const band = (lower, upper, opacity) => [
     { x, y: history[lower], mode: "lines", line: { width: 0 }, hoverinfo: "skip" },

@@ -11,7 +11,6 @@ const BAR_GROUPS = {
   weight: "Weights", incompleteness: "Incompleteness", inclusion: "Inclusion probabilities",
   region_weight: "Weights by region",
 };
-const UNITS = { none: "level", log: "natural log", log_return: "percent log return" };
 const SINGLE_FIGURES = { ess: "Effective sample size", probability_negative: "Probability of a negative outcome" };
 
 const byId = (id) => document.getElementById(id);
@@ -23,7 +22,6 @@ const moment = (time) => (time.includes("T") ? `${time.slice(0, 19).replace("T",
 const collator = new Intl.Collator("en", { numeric: true });
 
 let headlines = [];
-let bookNames = new Set();
 let order = "pipeline";
 let drawn = "";
 let round = 0;
@@ -84,13 +82,13 @@ function showStatus({ ready, problems, pipelines }) {
   const books = pipelines.flatMap((pipeline) => pipeline.books);
   ailing.push(...books.flatMap(bookTroubles).slice(0, MAX_BARS));
   fill("books", books.flatMap((book) => bookRows(book, { make, row, figure, moment })));
-  bookNames = new Set(books.map((book) => book.pipeline));
   byId("books-card").hidden = !books.length;
   if (!ready) showHealth("not ready", "bad", problems);
   else showHealth("live", ailing.length ? "warn" : "good", ailing);
   fill("pipelines", pipelines.flatMap(pipelineRows));
   byId("pipelines-card").hidden = !pipelines.length;
-  headlines = pipelines.flatMap((pipeline) => pipeline.forecasts);
+  headlines = pipelines.flatMap(({ forecasts, has_returns: hasReturns }) =>
+    (hasReturns ? forecasts : forecasts.map((one) => ({ ...one, var_01: null }))));
   byId("empty").hidden = headlines.length > 0;
   byId("empty").textContent = pipelines.length
     ? "No forecast yet. The models need some ticks of data before their first."
@@ -156,20 +154,17 @@ function figures(forecast) {
     return [[`VaR ${level}`, forecast[key]], [`ES ${level}`, forecast[key.replace("var", "es")]]];
   });
   const quantiles = [["5% quantile", forecast.q05], ["Median", forecast.q50], ["95% quantile", forecast.q95]];
-  return [["Mean", forecast.mean], ["sd", forecast.sd], ...(forecast.is_return ? risks : quantiles)]
+  return [...(forecast.is_return ? risks : quantiles), ["Mean", forecast.mean], ["sd", forecast.sd]]
     .map(([name, value]) => make("div", [make("dt", name), make("dd", figure(value))]));
 }
 
 function showForecast(forecast) {
-  const { pipeline, horizon, horizons, outcome_time: outcomeTime } = forecast;
-  const ticks = horizon > 0 && `${horizon} tick${horizon === 1 ? "" : "s"} ahead`;
-  const ahead = [outcomeTime && `for the period from ${moment(outcomeTime)}`, ticks].filter(Boolean).join(", ");
+  const { pipeline, horizon, horizons, wording } = forecast;
   byId("target").textContent = forecast.target;
-  const units = bookNames.has(pipeline) ? "P&L of the positions held at the close"
-    : (forecast.cumulative ? "cumulative " : "") + (UNITS[forecast.transform] ?? forecast.transform);
-  const origin = moment(forecast.origin);
-  byId("when").textContent = `${units}, ${ahead}, as of ${origin} · pipeline ${pipeline.split("/")[0]}`;
-  fill("horizon", horizons.map((one) => make("option", String(one))));
+  byId("for").textContent = wording.forecast_for;
+  byId("when").textContent = `Made with the data up to ${wording.data_up_to}, by the pipeline ${pipeline.split("/")[0]}.`
+    + ` Units: ${wording.units}.`;
+  fill("horizon", horizons.map((one, place) => make("option", wording.horizons[place], { value: one })));
   byId("horizon").value = horizon;
   byId("horizon-choice").hidden = horizons.length < 2;
   fill("figures", figures(forecast));
