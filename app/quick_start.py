@@ -4,7 +4,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import Cache
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 _TRIED = (0, 68)  # of numba
 

@@ -1,6 +1,7 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 from tests.support.live import wait_for
 from tests.support.monitoring import fetch
 from tickcast import backtest, demo
+from tickcast.commands import demo as demo_command
 from tickcast.engine.base.device import Device
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.densities.density import Density
@@ -69,3 +71,8 @@ def test_the_chart_peaks_over_the_median_even_in_ascii():
     top, *_, marks, _ = lines = demo.density_chart(forecast, "ascii")
     assert "".join(lines).isascii() and "^-2.33" in marks
     assert top[re.search(r"\^[+-]0\.00", marks).start()] == "#"
+
+
+def test_a_port_that_is_taken_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(TickcastError, match="on port"):
+        demo_command._play(demo.Demo(), [], taken.getsockname()[1])

@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from arch import arch_model
+from scipy import signal
 
 import tickcast
 from tickcast import TickcastError, TickcastWarning
@@ -65,7 +66,7 @@ def test_every_model_of_a_preset_has_parameters_for_every_target():
 
 
 @pytest.mark.parametrize(
-    ("data", "target", "signal"),
+    ("data", "target", "useful"),
     [
         (X.assign(y=Y), "y", "signal"),
         ([Y, X], None, "signal"),
@@ -73,11 +74,22 @@ def test_every_model_of_a_preset_has_parameters_for_every_target():
         ([Y.to_numpy(), X.to_numpy()], None, "column_1"),
     ],
 )
-def test_dma_takes_every_other_series(data, target, signal):
+def test_dma_takes_every_other_series(data, target, useful):
     found = last(tickcast.backtest("dma", data, target=target))
-    assert found[f"inclusion/{signal}"] > 0.99
-    assert found[f"coefficient/{signal}"] == pytest.approx(2.0, abs=0.15)
+    assert found[f"inclusion/{useful}"] > 0.99
+    assert found[f"coefficient/{useful}"] == pytest.approx(2.0, abs=0.15)
     assert sum(name.startswith("inclusion/") for name in found.index) == 2
+
+
+def test_a_nowcast_and_an_autoregression_find_the_coefficient_on_the_last_value():
+    level = pd.Series(signal.lfilter([1.0], [1.0, -0.7], 3.0 + X["noise"]), name="y")
+    found = last(tickcast.backtest("bayesian_ar", level))
+    phi, const = np.polyfit(level[:-1], level[1:], 1)
+    assert [found["phi"], found["const"]] == pytest.approx([phi, const], rel=1e-3)
+    quarters = level[-80:].set_axis(pd.period_range("2000Q1", periods=80, freq="Q"))
+    months = X["signal"][:240].set_axis(pd.period_range("2000-01", periods=240, freq="M"))
+    found = last(tickcast.backtest("midas", [quarters, months]))
+    assert found["ar/1/signal"] == pytest.approx(0.7, abs=0.2)
 
 
 def test_the_wildcard_takes_steps_and_leaves_out_what_is_named():

@@ -86,7 +86,7 @@ def _pipeline(status: PipelineStatus, worker: WorkerStatus) -> Document:
         "set_aside": status.set_aside,
         "seconds_since_snapshot": time.time() - status.snapshot_at if status.snapshots["saved"] else None,
         "snapshot_failing": status.snapshot_failing,
-        "has_returns": _has_returns(status, [headline for _, headline in nearest.values()]),
+        "has_returns": bool(nearest) and _may_have_returns(status),
         "books": most_urgent(status.books, _MAX_BOOKS),
         "forecasts": [
             _headline(status, output_name, *nearest[row])
@@ -138,14 +138,11 @@ def _is_return(status: PipelineStatus, output_name: str, history: History, row: 
     return Subject(output_name, status.config, []).is_return(quantiles[:, 2], sds)
 
 
-def _has_returns(status: PipelineStatus, headlines: list[Headline]) -> bool:
-    """Whether VaR means something for the pipeline's targets, taken together."""
-    if not headlines:
-        return False
+def _may_have_returns(status: PipelineStatus) -> bool:
+    """As far as the config tells: it would be so for forecasts that centre on zero."""
     from tickcast.replay.subject import Subject
 
-    sds, medians = np.array([(one.summary[1], one.summary[4]) for one in headlines]).T
-    return Subject(status.name, status.config, []).is_return(medians, sds)
+    return Subject(status.name, status.config, []).is_return(np.zeros(1), np.ones(1))
 
 
 def _wording(

@@ -37,7 +37,7 @@ class Midas(Expert):
             views = [self.clock.view(one, averaged=settings.form == "adl") for one in settings.indicators]
             self.regressions[None] = Regression(settings, self.target, views, context.random_key)
         self._now = 0
-        self._used: dict[int, Fit] = {}  # at this tick, by horizon
+        self._used: dict[int, dict[Regression, Fit]] = {}  # at this tick, by horizon
         self._pools: dict[int, tuple[list[Density], Density]] = {}  # by horizon: the members, and their pool
 
     def update(self, tick: Tick) -> None:
@@ -59,11 +59,10 @@ class Midas(Expert):
         densities = [fit.density for fit in fits.values() if fit.density]
         if not densities:
             return None
-        share = 1.0 / len(fits)
+        self._used[horizon], share = fits, 1.0 / len(fits)
         effects = weighted_effects((share, one.effects(due)) for one in fits) if self.clock.explains(horizon) else {}
         if not self.shortlist:
-            self._used[horizon] = next(iter(fits.values()))
-            return Prediction(densities[0], {"lags": self._used[horizon].estimate.lags} | effects)
+            return Prediction(densities[0], {"lags": next(iter(fits.values())).estimate.lags} | effects)
         if horizon not in self._pools or self._pools[horizon][0] != densities:
             self._pools[horizon] = densities, Density.pool(densities, [share] * len(densities)).reduced()
         return Prediction(self._pools[horizon][1], {"members": len(densities)} | effects)
@@ -71,11 +70,17 @@ class Midas(Expert):
     def parameters(self) -> dict[str, float]:
         """The coefficients on the target's own lags, and the shape of Almon weights. Neither depends on units."""
         found, horizons = dict[str, float](), self.context.config.horizons
-        for horizon, fit in self._used.items():
-            own = {f"ar/{lag}": float(slope) for lag, slope in enumerate(fit.estimate.slopes, 1)}
-            if isinstance(fit.estimate, Almon):
-                own |= dict(zip(("theta1", "theta2"), fit.estimate.best[:2].tolist(), strict=True))
-            found |= {at_horizon(name, horizon, horizons): value for name, value in own.items()}
+        names = dict(zip(self.regressions.values(), self.shortlist.names, strict=True)) if self.shortlist else {}
+        for horizon, fits in self._used.items():
+            for regression, fit in fits.items():
+                own = {f"ar/{lag}": float(slope) for lag, slope in enumerate(fit.estimate.slopes, 1)}
+                if isinstance(fit.estimate, Almon):
+                    own |= dict(zip(("theta1", "theta2"), fit.estimate.best[:2].tolist(), strict=True))
+                if names:
+                    own = {
+                        f"{key}/{names[regression]}": one for key, one in (own | {"lags": fit.estimate.lags}).items()
+                    }
+                found |= {at_horizon(name, horizon, horizons): value for name, value in own.items()}
         return found
 
     def _regression_on(self, view: View) -> Regression:

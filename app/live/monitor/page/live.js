@@ -88,7 +88,7 @@ function showStatus({ ready, problems, pipelines }) {
   fill("pipelines", pipelines.flatMap(pipelineRows));
   byId("pipelines-card").hidden = !pipelines.length;
   headlines = pipelines.flatMap(({ forecasts, has_returns: hasReturns }) =>
-    (hasReturns ? forecasts : forecasts.map((one) => ({ ...one, var_01: null }))));
+    forecasts.map((one) => (hasReturns && one.var_01 > 0 ? one : { ...one, var_01: null })));
   byId("empty").hidden = headlines.length > 0;
   byId("empty").textContent = pipelines.length
     ? "No forecast yet. The models need some ticks of data before their first."
