@@ -10,6 +10,7 @@ from tickcast.engine.base.errors import TickcastError
 SECRET = "correct horse"
 SASL = {"TICKCAST_SASL_MECHANISM": "scram-sha-512", "TICKCAST_SASL_USERNAME": "desk", "TICKCAST_SASL_PASSWORD": SECRET}
 TLS = {"TICKCAST_TLS": "true"}
+OAUTH = {"TICKCAST_SASL_MECHANISM": "oauthbearer"}
 
 
 @pytest.mark.parametrize(
@@ -52,6 +53,11 @@ def test_a_secret_file_is_read_anew_and_hidden_from_repr(tmp_path):
         (SASL | {"TICKCAST_SASL_USERNAME": ""}, "SASL needs"),
         (SASL | {"TICKCAST_SASL_PASSWORD_FILE": "a"}, "not both"),
         (SASL | {"TICKCAST_SASL_PASSWORD": "", "TICKCAST_SASL_PASSWORD_FILE": SECRET}, "readable text file"),
+        (OAUTH, "either a token"),
+        (SASL | {"TICKCAST_SASL_TOKEN": SECRET}, "is for OAUTHBEARER"),
+        (OAUTH | {"TICKCAST_SASL_TOKEN_URL": "http://127.0.0.1/token"}, "client's id"),
+        (SASL | OAUTH | {"TICKCAST_SASL_TOKEN_URL": "token"}, "must start with http"),
+        (OAUTH | {"TICKCAST_SASL_TOKEN": SECRET, "TICKCAST_SASL_EXTENSIONS": "cluster"}, "NAME=VALUE"),
     ],
 )
 def test_a_mistake_names_its_cure_and_no_secret(environment, cure):
