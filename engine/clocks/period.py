@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -26,10 +26,14 @@ _MAX_OPEN_PERIODS = 1000
 
 
 class PeriodSettings(Settings):
+    earlier_defaults: ClassVar = {"0.2": {"full_grace": False}}
+
     period: PeriodText = "1d"
     """The length of a tick: a number and `ms`, `s`, `m`, `h`, `d`, `w`, `mo`, `q` or `y`."""
     grace: Duration = "0s"
     """How long after a period's end its values may still become known."""
+    full_grace: bool = True
+    """Whether an incomplete period has all of its `grace`, though a later one is complete or the feed falls idle."""
     patience: int = Field(3, ge=1)
     """For how many ticks a silent series is waited for."""
     calendar: Annotated[str, checked_by(check_calendar)] | None = None
@@ -54,6 +58,7 @@ class PeriodClock(Clock):
         super().__init__(settings, config, features, counts)
         self.period = Period.parse(settings.period)
         self.grace = parse_duration(settings.grace)
+        self.has_full_grace = settings.full_grace and self.grace > 0
         self.patience = settings.patience
         self.ticks = 0
         self.last_closed = NEVER  # a period's number
@@ -121,6 +126,11 @@ class PeriodClock(Clock):
     def is_waiting(self) -> bool:
         return bool(self.open)
 
+    @property
+    def least_silence(self) -> int:
+        """The microseconds of silence before which a live feed must not be called idle."""
+        return self.grace * self.has_full_grace
+
     def hears(self, series: str) -> bool:
         return series not in self._ignored and (self._hears_everything or series in self.features.series)
 
@@ -168,10 +178,13 @@ class PeriodClock(Clock):
     def _advance(self, number: int, known_at: int | None) -> Iterator[Tick]:
         """Moves event time on, and closes the periods whose grace it has passed."""
         self.event_time = max(self.event_time, self.period.end(number) if known_at is None else known_at)
+        has_closed = False
         while self.open:
             oldest = min(self.open)
-            if self.event_time <= self.deadlines[oldest] and len(self.open) <= _MAX_OPEN_PERIODS:
+            is_due = self.event_time > self.deadlines[oldest] or len(self.open) > _MAX_OPEN_PERIODS
+            if not (is_due or (has_closed and self.has_full_grace and self._is_complete(oldest))):
                 break
+            has_closed = True
             yield self._close(oldest)
         if len(self.outside) > _MAX_OPEN_PERIODS:
             del self.outside[min(self.outside)]
@@ -187,21 +200,28 @@ class PeriodClock(Clock):
 
     def _wait_for_if_punctual(self, source: str, number: int, known_at: int | None) -> None:
         """A source that was late only because nobody expected it is waited for from now on."""
-        if number == self.last_closed and (known_at is None or known_at <= self.period.end(number) + self.grace):
+        if number == self.last_closed:
+            is_punctual = known_at is None or known_at <= self.period.end(number) + self.grace
+        else:
+            is_punctual = self.has_full_grace and self.event_time <= self.period.end(number) + self.grace
+        if is_punctual:
             self.last_heard[source] = self.ticks
 
     def _close_if_complete(self, number: int) -> Iterator[Tick]:
-        if number not in self.open:
-            return
+        if self.has_full_grace:
+            while self.open and self._is_complete(oldest := min(self.open)):
+                yield self._close(oldest)
+        elif number in self.open and self._is_complete(number):
+            yield from self._close_through(number)
+
+    def _is_complete(self, number: int) -> bool:
         heard: Any = self.open[number].keys()
         if number in self.outside:
             heard = heard | self.outside[number].keys()
         if self.ticks:
-            complete = heard >= self.last_heard.keys()
-        else:  # nobody has been heard yet, so only the config can say who is expected
-            complete = not (self._hears_everything or self.outside_experts) and heard >= self.features.series
-        if complete:
-            yield from self._close_through(number)
+            return bool(heard >= self.last_heard.keys())
+        # Nobody has been heard yet, so only the config can say who is expected.
+        return not (self._hears_everything or self.outside_experts) and heard >= self.features.series
 
     def _close_through(self, number: int) -> Iterator[Tick]:
         for oldest in sorted(self.open):
