@@ -24,6 +24,7 @@ COMMANDS = (
     "run",
     "feed",
     "tail",
+    "decode",
     "inspect",
 )
 

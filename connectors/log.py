@@ -25,6 +25,11 @@ class Record(Protocol):
     def offset(self) -> int: ...
     @property
     def value(self) -> bytes | None: ...
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def timestamp(self) -> int:
+        """Milliseconds since 1970, or -1."""
 
 
 class Topic(NamedTuple):

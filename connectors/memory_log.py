@@ -18,6 +18,8 @@ class _Entry:
     offset: int
     value: bytes | None
     status: Literal["open", "visible", "hidden"]
+    key: bytes | None = None
+    timestamp: int = -1
 
 
 @dataclass
@@ -140,7 +142,7 @@ class MemoryWriter(Writer):
         topic = self.log.describe([message.topic])[message.topic]
         partition = (message.topic, zlib.crc32(message.key) % topic.partitions)
         stored = self.log.stored[partition]
-        entry = _Entry(stored.end, message.value, "visible" if self.id is None else "open")
+        entry = _Entry(stored.end, message.value, "visible" if self.id is None else "open", message.key)
         stored.entries.append(entry)
         if self.id is not None:
             self._open.setdefault(partition, []).append(entry)

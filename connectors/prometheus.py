@@ -39,6 +39,8 @@ class Metric(Enum):
         _PIPELINE,
     )
     TARGETS_NOT_PRICES = "Targets that have had too many such values to be prices.", _PIPELINE
+    CORRECTED_VALUES_TOTAL = "Values whose correction restated the pipeline.", _PIPELINE
+    MOSTLY_LATE = "1 while most of the targets' recent values came after their period had closed.", _PIPELINE
     CONSUMER_LAG_MESSAGES = "Input messages still to be read.", _PIPELINE
     LAST_TICK_TIMESTAMP_SECONDS = "When the last tick was committed, or else the pipeline was taken on.", _PIPELINE
     ORIGIN_TIMESTAMP_SECONDS = "The origin of the newest forecast, in the data's own time.", _PIPELINE

@@ -17,6 +17,7 @@ class Output(StrEnum):
     FORECASTS = "forecasts"
     RISK = "risk"
     SCORES = "scores"
+    REVISIONS = "revisions"
     DEAD_LETTERS = "dead-letters"
 
 
@@ -64,9 +65,16 @@ def _show(messages: Iterable[dict[str, Any]], as_json: bool) -> None:
 def _line(message: dict[str, Any]) -> str:
     if message["type"] == "dead_letter":
         line = "{pipeline}  {topic}[{partition}]@{offset}  {cause}: {detail}".format_map(message)
+    elif "risk" in message or "measure" in message:  # of a book
+        entries = message.get("risk", [message])
+        figures = [f"h={one['horizon']} var_01 {one['var_01']}" for one in entries if "var_01" in one]
+        line = "  ".join(["{origin}  {pipeline}  {type}".format_map(message), *figures])
     else:
         shown = ("mean", "sd", "q05", "q95", "actual", "log_score", "crps", "pit")
         names = [name for name in message if name in shown or name.startswith(("var_", "es_"))]
         numbers = [f"{name} {'-':<7}" if message[name] is None else f"{name} {message[name]:<7.4g}" for name in names]
         line = "  ".join(["{origin}  {pipeline}  h={horizon:<2}".format_map(message), *numbers]).rstrip()
+    if "revision" in message:
+        cause = "{series} of {time} became {value}".format_map(message["corrected"][0])
+        line += f"  revision {message['revision']}, after {cause}"
     return "".join(letter if letter.isprintable() else "?" for letter in line)  # a name may hold terminal escapes

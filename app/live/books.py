@@ -26,6 +26,10 @@ class BookNews:
         self._summaries(None)
         self.report()
 
+    def follow(self, books: Books) -> None:
+        """Takes the books of a pipeline that was restated, all of which have changed."""
+        self._books = books
+
     def messages(self) -> list[Message]:
         """For the books that have changed since the last call."""
         changed, self._books.changed = self._books.changed, set()

@@ -1,113 +1,23 @@
 """Reads a pipeline's input partitions, and merges them by event time."""
 
-import itertools
 import math
-import operator
-from bisect import bisect_left
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
-from tickcast.connectors.log import LogError, Offsets, Partition, Record
-from tickcast.connectors.messages.inputs import decode_event, decode_observations
-from tickcast.connectors.messages.outputs import DeadLetter
-from tickcast.connectors.messages.wire import MAX_INPUT, RejectedError
-from tickcast.engine.base.times import NEVER, parse_duration
-from tickcast.engine.events import Data, arrival
+from tickcast.connectors.log import LogError, Offsets
+from tickcast.connectors.messages.wire import MAX_INPUT
+from tickcast.engine.base.times import parse_duration
+from tickcast.engine.pipeline import Pipeline
+from tickcast.live.decoder import Decoder
+from tickcast.live.jumps import Jumps
+from tickcast.live.rounds import Queue, Round
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 
-_OVERHEAD = 100  # bytes counted for each message beside its own, so that a flood of empty ones is bounded too
 MAX_BUFFERED = 4 * 2**20  # bytes of one partition, beyond which it is not polled
-_DECODED_TOGETHER = 500  # messages; an unusual one costs only so many their shortcut
 _MAX_TAKEN = 64 * 1024  # bytes, at which `take` adds no further round
 
 
-@dataclass(slots=True)
-class Round:
-    """Messages with one `arrival`. `messages[i]` holds the bytes of `events[i]`; `offset` is that of the first."""
-
-    arrival: int
-    offset: int
-    events: list[Data]
-    messages: list[bytes]
-    dead: list[DeadLetter] | tuple[()]
-    size: int
-
-    def absorb(self, other: "Round") -> None:
-        self.events += other.events
-        self.messages += other.messages
-        self.size += other.size
-        if other.dead:
-            self.dead = self.dead or []
-            self.dead += other.dead
-
-
-@dataclass(slots=True)
-class _Queue:
-    """`end` is the partition's end when last asked, and `is_behind` says that the reader has not reached it."""
-
-    rounds: deque[Round] = field(default_factory=deque)
-    size: int = 0
-    end: int = 0
-    is_behind: bool = False
-
-    def pop(self) -> Round:
-        first = self.rounds.popleft()
-        self.size -= first.size
-        return first
-
-    def pop_before(self, rival: float, most: int, room: int) -> list[Round]:
-        """At least one. While the partition is behind, its last round may go on in what is unread, and stays."""
-        ready = itertools.islice(self.rounds, min(most, len(self.rounds) - self.is_behind))
-        taken = list(ready if rival == math.inf else itertools.takewhile(lambda one: one.arrival < rival, ready))
-        totals = list(itertools.accumulate([one.size for one in taken]))
-        del taken[bisect_left(totals, room) + 1 :]
-        for _ in taken:
-            self.rounds.popleft()
-        self.size -= totals[len(taken) - 1]
-        return taken
-
-    def add_observations(self, records: Sequence[Record], raws: list[Any], events: list[Any]) -> None:
-        """`events` are observations that arrive at their own time."""
-        times = [event.time for event in events]
-        cuts = [0, *itertools.compress(range(1, len(times)), map(operator.ne, times[1:], times)), len(times)]
-        rounds = [
-            Round(times[start], records[start].offset, [events[start]], [raws[start]], (), len(raws[start]) + _OVERHEAD)
-            if end == start + 1
-            else Round(
-                times[start], records[start].offset, events[start:end], raws[start:end], (), _size(raws[start:end])
-            )
-            for start, end in itertools.pairwise(cuts)
-        ]
-        if self.rounds and (last := self.rounds[-1]).arrival == times[0] and last.size < MAX_INPUT:
-            last.absorb(rounds.pop(0))
-        self.rounds.extend(rounds)
-        self.size += _size(raws)
-
-    def add(self, partition: Partition, record: Record, latest: int) -> None:
-        raw, last = record.value, self.rounds[-1] if self.rounds else None
-        try:
-            event = decode_event(raw, latest)
-        except RejectedError as error:
-            letter = DeadLetter.of(partition, record.offset, error.cause, str(error), raw)
-            new = Round(last.arrival if last else NEVER, record.offset, [], [], [letter], len(letter.head) + _OVERHEAD)
-        else:
-            assert raw is not None
-            new = Round(arrival(event), record.offset, [event], [raw], (), len(raw) + _OVERHEAD)
-        if last and last.arrival == new.arrival and last.size < MAX_INPUT:
-            last.absorb(new)
-        else:
-            self.rounds.append(new)
-        self.size += new.size
-
-
-def _size(raws: Sequence[bytes]) -> int:
-    return sum(map(len, raws)) + _OVERHEAD * len(raws)
-
-
-def _pop_together(queues: Sequence[_Queue]) -> Round:
+def _pop_together(queues: Sequence[Queue]) -> Round:
     merged = queues[0].pop()
     for queue in queues[1:]:
         if merged.size < MAX_INPUT:
@@ -119,26 +29,34 @@ class Intake:
     """Hands out the earliest waiting round, once no partition can still hold an earlier message.
 
     So a backlog is fed as a replay would feed it, however it is fetched. A partition with nothing unread holds up
-    nothing. Within a partition the order is never changed.
+    nothing, unless `live.partition_wait` says so. Within a partition the order is never changed.
     """
 
-    def __init__(self, services: Services, positions: Offsets) -> None:
+    def __init__(self, services: Services, positions: Offsets, pipeline: Pipeline) -> None:
         self._log, self._host = services.log, services.host
         self._future = parse_duration(services.settings.future)
-        self._queues = {partition: _Queue() for partition in sorted(positions)}
+        self._queues = {partition: Queue() for partition in sorted(positions)}
         self._patience = 2 * seconds(services.settings.timeout)
         self._reached, self._moved_at = dict(positions), self._host.elapsed()
+        self._decoder, self._jumps = Decoder(services.settings), Jumps(services, pipeline)
+        self._partition_wait = seconds(services.settings.partition_wait)
+        self._awaited_since: dict[Queue, float] = {}
+        # A wait ends by `_known_at`, when the partitions' ends were last learnt, so a slow worker cuts none short.
+        self._known_at, self._waits_until = self._moved_at, math.inf
         self._reader = services.log.reader(positions)
 
     def fill(self, wait: float) -> None:
         """Waits at most so many seconds for input."""
         full = [partition for partition, queue in self._queues.items() if queue.size >= MAX_BUFFERED]
         polled = self._reader.poll(wait, full)
+        now, latest = self._host.elapsed(), self._host.now() + self._future
         for partition, records in polled.items():
-            self._enqueue(partition, records)
-        if polled:
+            self._decoder.enqueue(self._queues[partition], partition, records, latest)
+            self._awaited_since.pop(self._queues[partition], None)
+        if polled or now >= self._waits_until:
             # Asked after the poll, so that all that was written before these records is counted.
-            ends = self._log.ends(self._queues) if len(self._queues) > 1 else {}
+            ends = self._log.ends(self._queues) if len(self._queues) > 1 or not polled else {}
+            self._known_at = now
             for partition, queue in self._queues.items():
                 queue.end = ends[partition] if ends else self._reader.seen_end(partition)
         for partition, queue in self._queues.items():
@@ -150,19 +68,54 @@ class Intake:
         full_at = self._buffered() - _MAX_TAKEN
         while len(taken) < most and (room := self._buffered() - full_at) > 0 and (turn := self._next_turn()):
             queues, rival = turn
-            taken += [_pop_together(queues)] if queues[1:] else queues[0].pop_before(rival, most - len(taken), room)
+            new = [_pop_together(queues)] if queues[1:] else queues[0].pop_before(rival, most - len(taken), room)
+            self._jumps.follow(new)
+            taken += new
         return taken
 
     def _buffered(self) -> int:
         return sum([queue.size for queue in self._queues.values()])
 
-    def _next_turn(self) -> tuple[list[_Queue], float] | None:
-        """The queues whose first round is the earliest, and the arrival of the next queue's."""
-        heads = sorted({queue.rounds[0].arrival for queue in self._queues.values() if queue.rounds})
-        if not heads or any(self._may_hold_more(queue, heads[0]) for queue in self._queues.values()):
+    def _next_turn(self) -> tuple[list[Queue], float] | None:
+        """The queues whose first round is the earliest, and the arrival before which one alone may go on."""
+        self._waits_until = math.inf
+        queues, doubted = self._queues.values(), self._doubted()
+        heads = sorted({queue.rounds[0].arrival for queue in queues if queue.rounds})
+        if not heads or any(self._may_hold_more(queue, heads[0]) for queue in queues):
             return None
-        first = [queue for queue in self._queues.values() if queue.rounds and queue.rounds[0].arrival == heads[0]]
-        return first, heads[1] if len(heads) > 1 else math.inf
+        first = [queue for queue in queues if queue.rounds and queue.rounds[0].arrival == heads[0]]
+        if (doubted and self._awaits_verdict(first, doubted)) or (self._partition_wait and self._awaits(heads[0])):
+            return None
+        unchecked = max(self._jumps.frontier + self._jumps.reach, heads[0]) + 1
+        return first, min(heads[1], unchecked) if len(heads) > 1 else unchecked
+
+    def _doubted(self) -> list[Queue]:
+        """Those whose first round jumps in time, and may yet turn out to be wrong."""
+        doubted, limit = [], self._jumps.frontier + self._jumps.reach
+        for queue in self._queues.values():
+            if queue.rounds and queue.rounds[0].arrival > limit:
+                until = self._jumps.judge(queue, queue.size >= MAX_BUFFERED, self._known_at)
+                if until is not None:
+                    doubted.append(queue)
+                    self._waits_until = min(self._waits_until, until)
+        return doubted
+
+    def _awaits_verdict(self, first: list[Queue], doubted: list[Queue]) -> bool:
+        """Earlier data goes on meanwhile. So does a doubted round, if another partition has surely come as far."""
+        if any(map(self._jumps.hides_earlier, doubted)):
+            return True
+        others = (queue for queue in self._queues.values() if queue.rounds and queue not in doubted)
+        return any(queue in doubted for queue in first) and not any(queue.rounds[0].moves_time for queue in others)
+
+    def _awaits(self, earliest: int) -> bool:
+        """Whether a silent partition has yet to come this far. One that outlasts the wait is left until it speaks."""
+        is_waiting = False
+        for queue in self._queues.values():
+            if not queue.rounds and queue.reached < earliest:
+                until = self._awaited_since.setdefault(queue, self._host.elapsed()) + self._partition_wait
+                if self._known_at < until:
+                    is_waiting, self._waits_until = True, min(self._waits_until, until)
+        return is_waiting
 
     @property
     def is_behind(self) -> bool:
@@ -179,7 +132,7 @@ class Intake:
         """How many offsets are still to be handed out. It asks the broker, and raises if the reader is stuck."""
         ends, positions = self._log.ends(self._queues), self.positions()
         lag = sum(max(ends[partition] - position, 0) for partition, position in positions.items())
-        if not lag or positions != self._reached:
+        if not lag or positions != self._reached or (self._waits_until < math.inf and not self.is_behind):
             self._reached, self._moved_at = positions, self._host.elapsed()
         elif self._host.elapsed() - self._moved_at > self._patience:
             raise LogError("Input is waiting but cannot be read. Has a producer left a transaction open?")
@@ -189,18 +142,7 @@ class Intake:
         self._reader.close()
 
     @staticmethod
-    def _may_hold_more(queue: _Queue, earliest: int) -> bool:
+    def _may_hold_more(queue: Queue, earliest: int) -> bool:
         """Whether the unread part of a partition may belong before or in this round."""
         rounds = queue.rounds
         return queue.is_behind and (not rounds or (len(rounds) == 1 and rounds[0].arrival == earliest))
-
-    def _enqueue(self, partition: Partition, records: Sequence[Record]) -> None:
-        queue, latest = self._queues[partition], self._host.now() + self._future
-        for start in range(0, len(records), _DECODED_TOGETHER):
-            some = records[start : start + _DECODED_TOGETHER]
-            raws = [record.value for record in some]
-            if events := decode_observations(raws, latest):
-                queue.add_observations(some, raws, events)
-            else:
-                for record in some:
-                    queue.add(partition, record, latest)

@@ -1,6 +1,6 @@
 """A pipeline's journal: what it was fed, in order. Its state is a function of the committed journal alone."""
 
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -8,18 +8,20 @@ from typing import Any, TypeAlias
 import msgpack
 import numpy as np
 
-from tickcast.connectors.log import LogError, Message, Offsets
+from tickcast.connectors.log import LogError, Message, Offsets, Partition
 from tickcast.connectors.messages.inputs import decode_event, decode_observations
+from tickcast.connectors.messages.outputs import DeadLetter
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.events import Data, Event, Frame, Idle, Observation
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 
-VERSION = 1
+VERSION = 2  # 2 added decisions. A record without any is still written as 1
 _POLL_SECONDS = 0.02  # short, as the marker that ends a journal moves the position but does not end a poll
 
-Step: TypeAlias = list[bytes] | int  # input messages that arrived together, as they came; or the idle timer's time
+Decision: TypeAlias = dict[str, Any]  # its `kind` is `window`, `correction` or `set_aside`
+Step: TypeAlias = list[bytes] | int | Decision  # a list is messages that arrived together; an int the idle timer's time
 
 
 @dataclass(frozen=True)
@@ -56,14 +58,27 @@ class Entry:
     identity: dict[str, Any] | None = None
 
     def message(self, topic: str) -> Message:
-        return Message(topic, b"", msgpack.packb({"v": VERSION, **vars(self), "cursor": self.cursor.to_fields()}))
+        version = VERSION if dict in map(type, self.steps) else 1
+        return Message(topic, b"", msgpack.packb({"v": version, **vars(self), "cursor": self.cursor.to_fields()}))
 
-    def events(self) -> Iterator[Event]:
-        for step in self.steps:
-            if isinstance(step, int):
-                yield Idle(step)
-            else:
-                yield from as_frames((len(step) > 1 and decode_observations(step)) or list(map(decode_event, step)))
+
+def events_of(step: list[bytes] | int) -> Sequence[Event]:
+    if isinstance(step, int):
+        return [Idle(step)]
+    return as_frames((len(step) > 1 and decode_observations(step)) or list(map(decode_event, step)))
+
+
+def set_aside(letters: Iterable[DeadLetter]) -> list[Step]:
+    """The step that puts on record which sound messages were left out, if any were."""
+    runs: dict[tuple[Partition, str, str], list[int]] = {}
+    for letter in letters:
+        if letter.cause in ("skipped", "time_jump"):
+            runs.setdefault((letter.partition, letter.cause, letter.detail), []).append(letter.offset)
+    found = [
+        {"topic": topic, "partition": number, "offset": at[0], "through": at[-1], "cause": cause, "detail": detail}
+        for ((topic, number), cause, detail), at in runs.items()
+    ]
+    return [{"kind": "set_aside", "ranges": found}] if found else []
 
 
 def as_frames(events: Sequence[Data]) -> Sequence[Data]:

@@ -10,6 +10,7 @@ from tickcast.engine.base.times import NEVER
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.events import Event
 from tickcast.engine.pipeline import Pipeline
+from tickcast.live.corrections import Corrections
 from tickcast.live.journal import Cursor, Entry, Journal
 from tickcast.live.services import Services
 from tickcast.placement import place
@@ -44,6 +45,7 @@ class Recovery:
         self.pipeline = checkpoint.resume(config, device) if checkpoint else Pipeline(config, device)
         self.offset = checkpoint.journal_offset if checkpoint else NO_JOURNAL
         self.notes: dict[str, Any] = checkpoint.notes if checkpoint and self.offset != NO_JOURNAL else {}
+        self.corrections = Corrections(self.pipeline, services.host.elapsed, self.notes.get("corrections"))
         if self.notes:
             self.cursor = Cursor.from_fields(self.notes["cursor"])
         else:
@@ -56,7 +58,7 @@ class Recovery:
                     f"The journal '{self.journal.topic}' is broken: record {entry.cursor.records} at offset {offset} "
                     f"follows record {self.cursor.records}. {_AFRESH}"
                 )
-            yield from entry.events()
+            yield from self.corrections.follow(entry.steps)
             if self.pipeline.ticks != entry.ticks:
                 raise TickcastError(
                     f"'{self.config.name}' had made {entry.ticks:,} ticks by offset {offset} of its journal, and this "

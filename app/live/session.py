@@ -11,22 +11,26 @@ After any failure the session is thrown away, since the journal alone can say wh
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 from tickcast.connectors.log import Message
 from tickcast.connectors.messages.outputs import DeadLetter, Outputs
-from tickcast.engine.base.times import NEVER, to_iso
+from tickcast.engine.base.times import NEVER, SECOND, to_iso
 from tickcast.engine.config import PipelineConfig
-from tickcast.engine.events import Data, Event, Frame, Idle
+from tickcast.engine.events import Data, Event, Frame, Idle, Observation
 from tickcast.engine.positions import Positions
 from tickcast.engine.results import TickResult
 from tickcast.live.books import BookNews
-from tickcast.live.intake import Intake, Round
-from tickcast.live.journal import Cursor, Entry, Step, as_frames
+from tickcast.live.corrections import Change
+from tickcast.live.intake import Intake
+from tickcast.live.journal import Cursor, Entry, Step, as_frames, set_aside
+from tickcast.live.lateness import Lateness
 from tickcast.live.positions import LagGroup, check_topics, reconcile
 from tickcast.live.recovery import Recovery
+from tickcast.live.revisions import changed_since, revisions, standing
+from tickcast.live.rounds import Round
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 from tickcast.live.snapshots import Snapshots
@@ -49,6 +53,7 @@ class _Batch:
     outputs: list[Message] = field(default_factory=list)
     results: list[TickResult] = field(default_factory=list)
     dead: list[DeadLetter] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
     inputs: int = 0
     input_bytes: int = 0
     output_bytes: int = 0
@@ -58,12 +63,17 @@ class _Batch:
     def is_full(self) -> bool:
         return self.input_bytes >= _MAX_INPUT or self.output_bytes >= _MAX_OUTPUT
 
+    def add_outputs(self, messages: list[Message]) -> None:
+        self.outputs += messages
+        self.output_bytes += sum(len(message.value or b"") for message in messages)
+
 
 def _whole_books(skipped: Round) -> Round | None:
     """A whole book is news even where its date's prices are not. Taking it twice does no harm."""
     kept = [place for place, one in enumerate(skipped.events) if isinstance(one, Positions) and not one.is_trade]
     events, messages = [skipped.events[place] for place in kept], [skipped.messages[place] for place in kept]
-    return replace(skipped, events=events, messages=messages) if kept else None
+    sources = [skipped.sources[place] for place in kept]
+    return replace(skipped, events=events, messages=messages, sources=sources) if kept else None
 
 
 class Session:
@@ -76,16 +86,18 @@ class Session:
         self._elapsed, self._extra = services.host.elapsed, {"pipeline": config.name}
         self._topics = services.settings.topics
         self._outputs = Outputs(self._topics, services.settings.format)
-        self._idle_seconds = seconds(services.settings.idle)
         # Fencing comes first: once it returns, no earlier owner can add to the journal that is about to be read.
         self._writer = clients.enter_context(services.log.writer(self._topics.journal(config.name)))
         recorded = self._recover(config, proceed)
         with self._journal.while_unchanged():
             self.cursor, gaps = reconcile(recorded, services)
-        self._intake = Intake(services, self.cursor.positions_in(self._topics.inputs))
+        self._intake = Intake(services, self.cursor.positions_in(self._topics.inputs), self.pipeline)
         clients.callback(self._intake.close)
         self._batch: _Batch | None = None
         self._stride = 1
+        grace = getattr(self.pipeline.clock, "least_silence", 0) / SECOND
+        self._idle_seconds = max(seconds(services.settings.idle), grace)
+        self._lateness = Lateness(services, self.pipeline)
         self._lag_group = LagGroup(services, config.name)
         self._heard_at = self._reviewed_at = self._elapsed()
         self._awaits_overlap = self.cursor.had_until == self.pipeline.last_arrival != NEVER
@@ -98,7 +110,7 @@ class Session:
         recovery = Recovery(
             self.services, config, itertools.chain(self.services.store.valid(config.name), [None]), proceed
         )
-        self.pipeline, self._journal = recovery.pipeline, recovery.journal
+        self.pipeline, self._journal, self._corrections = recovery.pipeline, recovery.journal, recovery.corrections
         self._snapshots = Snapshots(self.services, recovery)
         started = self._elapsed()
         for event in recovery.events():
@@ -146,6 +158,7 @@ class Session:
         while rounds := self._intake.take(self._stride):
             batch, ticks = self._open_batch(), self.pipeline.ticks
             events = self._feed_news(batch, rounds)
+            self._lateness.count(events)
             is_heard = is_heard or any(map(self._matters, events))
             # Trades that close no bar are cheap, and go in ever longer strides. A tick may take any time.
             # Each change of a book is published, and held against its limit.
@@ -166,13 +179,45 @@ class Session:
         batch.input_bytes += sum([one.size for one in rounds])
         if dead:
             self._add_dead(dead)
+            batch.steps += set_aside(dead)
             rounds = [one for one in rounds if one.events]
         news = list(itertools.dropwhile(lambda one: not self._is_news(one.arrival), rounds))
         if self._book_news:
             news = [*filter(None, map(_whole_books, rounds[: len(rounds) - len(news)])), *news]
+        settings = self.services.settings
+        if step := self._corrections.window_step(settings.corrections, settings.dated_corrections):
+            batch.steps.append(step)
+            self._corrections.apply(step)
+        if self._corrections.window:
+            return [event for one in news for event in self._feed_correcting(batch, one)]
         events = [event for one in news for event in (one.events if len(one.events) == 1 else as_frames(one.events))]
         self._feed(batch, [one.messages for one in news], events)
         return events
+
+    def _feed_correcting(self, batch: _Batch, news: Round) -> Sequence[Data]:
+        """Event by event, since one may close the period that the next corrects. A correction is then fed, as late."""
+        events, start = as_frames(news.events), 0
+        for event in events:
+            is_joined = isinstance(event, Frame) and isinstance(news.events[start], Observation)
+            end = start + (len(event.series) if is_joined else 1)
+            if changes := self._corrections.changes(event):
+                self._restate(batch, changes)
+            elif names := self._corrections.too_late(event):
+                self._add_dead(news.too_late(start, end, names))
+            self._feed(batch, [news.messages[start:end]], (event,))
+            start = end
+        return events
+
+    def _restate(self, batch: _Batch, changes: list[Change]) -> None:
+        before, step = standing(self.pipeline, self._outputs), {"kind": "correction", "changes": changes}
+        batch.steps.append(step)
+        self._corrections.apply(step)
+        changed = changed_since(before, standing(self.pipeline, self._outputs))
+        if self._book_news and self.pipeline.books:
+            self._book_news.follow(self.pipeline.books)
+            changed += self._book_news.messages()
+        batch.changes += changes
+        batch.add_outputs(list(revisions(changed, self._corrections.count, changes, self._outputs)))
 
     def _is_news(self, arrival: int) -> bool:
         """After a warm start, the input may begin by repeating what the replay had. Later on, old data is just late."""
@@ -191,15 +236,15 @@ class Session:
             return False
         return any(map(self.pipeline.clock.hears, event.series if isinstance(event, Frame) else (event.series,)))
 
-    def _feed(self, batch: _Batch, steps: list[Step], events: Iterable[Event]) -> None:
+    def _feed(self, batch: _Batch, steps: list[Step], events: Sequence[Event]) -> None:
         batch.steps += steps
+        self._corrections.note(events)
         if (results := self.pipeline.feed(events)) or self._book_news:
             computed = self._elapsed()
             messages = [message for result in results for message in self._outputs.of_tick(result)]
             messages += self._book_news.messages() if self._book_news else []
             batch.results += results
-            batch.outputs += messages
-            batch.output_bytes += sum(len(message.value or b"") for message in messages)
+            batch.add_outputs(messages)
             batch.encode_seconds += self._elapsed() - computed
 
     def _add_dead(self, letters: list[DeadLetter]) -> None:
@@ -232,6 +277,7 @@ class Session:
         committed = self._elapsed()
         self._report(batch, batch.encode_seconds + committed - started)
         self.pipeline.settle()
+        self._corrections.let_go()
         self._snapshots.work_seconds += self._elapsed() - committed
 
     def _report(self, batch: _Batch, publish_seconds: float) -> None:
@@ -239,6 +285,11 @@ class Session:
         monitor.committed(self.pipeline, batch.results, batch.inputs, publish_seconds)
         if self._book_news:
             self._book_news.report()
+        if batch.changes:
+            monitor.restated(self.pipeline, len(batch.changes))
+            series, time, _, was, value = batch.changes[0]
+            text = "Corrected values: %d. The first: %s of %s, from %r to %r."
+            _log.warning(text, len(batch.changes), series, to_iso(time), was, value, extra=self._extra)
         for letter in batch.dead:
             monitor.rejected(self.name, letter.cause)
         if batch.dead:  # one line a commit, however many
@@ -248,6 +299,7 @@ class Session:
         self._reviewed_at = self._elapsed()
         check_topics(self.cursor, self._journal, self.services)
         self.services.monitor.lag(self.name, self._intake.lag())
+        self._lateness.report()
         self._lag_group.mark_in_background(self.cursor)
         if self._awaits_own_series and self.pipeline.last_arrival != NEVER:
             self._awaits_own_series = False

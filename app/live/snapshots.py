@@ -23,7 +23,7 @@ class Snapshots:
 
     def __init__(self, services: Services, recovery: Recovery) -> None:
         self._services, self._pipeline, self._journal = services, recovery.pipeline, recovery.journal
-        self._name = recovery.config.name
+        self._name, self._corrections = recovery.config.name, recovery.corrections
         self._every = seconds(services.settings.snapshot_every)
         self._history = parse_duration(services.settings.history)
         self._background = BackgroundTask(services.host)
@@ -51,7 +51,8 @@ class Snapshots:
             self._save(self._copy(offset, cursor))
 
     def _copy(self, offset: int, cursor: Cursor) -> Checkpoint:
-        return Checkpoint.of(self._pipeline, offset, {"journal": self._journal.id, "cursor": cursor.to_fields()})
+        notes = {"journal": self._journal.id, "cursor": cursor.to_fields(), "corrections": self._corrections.state()}
+        return Checkpoint.of(self._pipeline, offset, notes)
 
     def _save(self, checkpoint: Checkpoint) -> None:
         services, extra = self._services, {"pipeline": self._name}

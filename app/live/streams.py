@@ -19,11 +19,16 @@ _BATCH_BYTES = 2**20
 
 
 class Feeder:
-    """Publishes to the first input topic. `sent` counts the messages stored, and `last` is the arrival of the last."""
+    """Publishes to the first own input topic. `sent` counts the messages stored; `last` is the last one's arrival."""
 
     def __init__(self, log: Log, settings: LiveSettings) -> None:
         self.log, self.settings = log, settings
-        self.topic = settings.topics.inputs[0]
+        own = [topic for topic in settings.topics.inputs if topic not in settings.topics.foreign]
+        if not own:
+            raise TickcastError(
+                "Every input topic has another producer's messages. Add one of your own to live.inputs."
+            )
+        self.topic = own[0]
         self.sent, self.last = 0, NEVER
         self._stop_wanted = False
 

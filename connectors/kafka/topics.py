@@ -12,8 +12,11 @@ _JOURNAL = {**_LARGE_MESSAGES, "cleanup.policy": "delete", "retention.ms": "-1",
 
 @dataclass(frozen=True)
 class Topics:
+    """`foreign` are the inputs that hold other producers' messages. Nothing here makes them or writes to them."""
+
     prefix: str
     inputs: tuple[str, ...]
+    foreign: tuple[str, ...] = ()
 
     @property
     def forecasts(self) -> str:
@@ -26,6 +29,10 @@ class Topics:
     @property
     def scores(self) -> str:
         return f"{self.prefix}.scores"
+
+    @property
+    def revisions(self) -> str:
+        return f"{self.prefix}.revisions"
 
     @property
     def dead_letters(self) -> str:
@@ -45,7 +52,9 @@ class Topics:
 
     def to_create(self, pipelines: Iterable[str] = ()) -> dict[str, Mapping[str, str]]:
         return {
-            **{name: {} for name in self.inputs},
-            **dict.fromkeys((self.forecasts, self.risk, self.scores, self.dead_letters), _LARGE_MESSAGES),
+            **{name: {} for name in self.inputs if name not in self.foreign},
+            **dict.fromkeys(
+                (self.forecasts, self.risk, self.scores, self.revisions, self.dead_letters), _LARGE_MESSAGES
+            ),
             **dict.fromkeys(map(self.journal, pipelines), _JOURNAL),
         }

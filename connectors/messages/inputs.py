@@ -22,17 +22,24 @@ from tickcast.engine.spec import MAX_HORIZON
 MAX_NAME = 200
 _FIRST_TIME, _LAST_TIME = to_time("1678-01-01"), to_time("2262-01-01") - 1  # what a pandas table can hold
 # Seconds or milliseconds, read as microseconds, fall within this span of 1970-01-01.
-_WRONG_UNIT = 100 * DAY
+WRONG_UNIT = 100 * DAY
 _NUMBER_TYPES = frozenset((float, int, type(None)))
 
 
 def decode_event(raw: bytes | None, latest: int = _LAST_TIME) -> Data:
     """Raises RejectedError, and nothing else, whatever the bytes. A time after `latest` is refused."""
+    return event_of(unpack(within_limits(raw)), latest)
+
+
+def within_limits(raw: bytes | None) -> bytes:
     if raw is None:
         raise RejectedError("tombstone", "The message has no value.")
     if len(raw) > MAX_INPUT:
         raise RejectedError("too_large", f"The message has {len(raw):,} bytes, and the limit is {MAX_INPUT:,}.")
-    fields = unpack(raw)
+    return raw
+
+
+def event_of(fields: Fields, latest: int = _LAST_TIME) -> Data:
     kind, series, time, value = fields.get("type"), fields.get("series"), fields.get("time"), fields.get("value")
     if (  # the usual message in one test, since the calls below cost as much as unpacking it
         kind == "observation"
@@ -41,7 +48,7 @@ def decode_event(raw: bytes | None, latest: int = _LAST_TIME) -> Data:
         and type(time) is int
         and type(value) is float
         and 0 < len(series) <= MAX_NAME
-        and _WRONG_UNIT <= time <= latest <= _LAST_TIME
+        and WRONG_UNIT <= time <= latest <= _LAST_TIME
         and value - value == 0.0
     ):
         return Observation(series, time, value)
@@ -65,7 +72,7 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     v: Annotated[int, msgspec.Meta(ge=VERSION, le=VERSION)]
     type: Literal["observation"]
     series: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
-    time: Annotated[int, msgspec.Meta(ge=_WRONG_UNIT, le=_LAST_TIME)]
+    time: Annotated[int, msgspec.Meta(ge=WRONG_UNIT, le=_LAST_TIME)]
     value: Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
 
 
@@ -175,7 +182,7 @@ def _known_at(fields: Fields, latest: int) -> int | None:
 def _time(given: Any, latest: int) -> int:
     if type(given) is not int:
         time = _spelt_time(given)
-    elif -_WRONG_UNIT < given < _WRONG_UNIT and given % DAY:
+    elif -WRONG_UNIT < given < WRONG_UNIT and given % DAY:
         raise RejectedError("bad_time", f"The time {given} looks like seconds or milliseconds. Send microseconds.")
     else:
         time = given
@@ -200,12 +207,12 @@ def _spelt_time(given: Any) -> int:
 
 def encode_event(event: Data, wire_format: Format = "msgpack") -> bytes:
     """What `decode_event` reads back to the bit. A frame's NaNs are left out."""
-    known_at = {} if event.known_at is None else {"known_at": _time_field(event.known_at)}
+    known_at = {} if event.known_at is None else {"known_at": time_field(event.known_at)}
     if isinstance(event, Vintage):
         values = [None if math.isnan(value) else value for value in event.values.tolist()]
-        times = [_time_field(time) for time in event.times.tolist()]
+        times = [time_field(time) for time in event.times.tolist()]
         return pack("vintage", {"series": event.series, "times": times, "values": values, **known_at}, wire_format)
-    when = {"time": _time_field(event.time), **known_at}
+    when = {"time": time_field(event.time), **known_at}
     if isinstance(event, Observation):
         return pack("observation", {"series": event.series, "value": event.value, **when}, wire_format)
     if isinstance(event, Frame):
@@ -221,5 +228,5 @@ def encode_event(event: Data, wire_format: Format = "msgpack") -> bytes:
     return pack("density", {**source, **when, "density": spec}, wire_format)
 
 
-def _time_field(time: int) -> int | str:
-    return to_iso(time) if abs(time) < _WRONG_UNIT else int(time)
+def time_field(time: int) -> int | str:
+    return to_iso(time) if abs(time) < WRONG_UNIT else int(time)

@@ -19,6 +19,9 @@ CAUSES = (
     "invalid",
     "not_finite",
     "bad_time",
+    "time_jump",
+    "too_late",
+    "skipped",
     "gap",
 )
 
@@ -52,7 +55,7 @@ def unpack(raw: bytes) -> Fields:
             fields = _from_json(raw)
         else:
             if len(raw) > SMALL:
-                _check_lengths(raw)
+                check_lengths(raw)
             fields = msgpack.unpackb(raw)
     except (ValueError, IndexError, RecursionError, msgpack.UnpackException) as error:
         raise _unreadable(raw, error) from None
@@ -70,7 +73,7 @@ def _from_json(raw: bytes) -> Any:
     return fields
 
 
-def _check_lengths(raw: bytes) -> None:
+def check_lengths(raw: bytes) -> None:
     """Walks the bytes and builds nothing, since a list's header alone makes `unpackb` allocate for its whole length."""
     walker = msgpack.Unpacker()
     walker.feed(raw)
@@ -82,6 +85,6 @@ def _unreadable(raw: bytes, error: Exception) -> RejectedError:
         return RejectedError("malformed", "The message is nested too deeply.")
     if len(raw) > 5 and raw[0] == 0:
         return RejectedError(
-            "schema_registry", "The message starts with a Schema Registry prefix. Send plain msgpack or JSON."
+            "schema_registry", "The message starts with a Schema Registry prefix. Map its topic in [live.decode]."
         )
     return RejectedError("malformed", "The message is neither valid msgpack nor valid JSON.")

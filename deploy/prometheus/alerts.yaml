@@ -56,6 +56,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Values reach {{ $labels.pipeline }} after their period has closed."}
 
+      - alert: TickcastMostlyLate
+        expr: max by (pipeline) (tickcast_mostly_late) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Most values reach {{ $labels.pipeline }} too late to be used."}
+
       - alert: TickcastTargetSkipped
         expr: max by (pipeline) (increase(tickcast_target_values_skipped_total[1d])) > 0
         labels: {severity: warning}

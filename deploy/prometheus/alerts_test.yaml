@@ -128,6 +128,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'tickcast_mostly_late{pipeline="bad"}', values: '0x5 1x5'}
+      - {series: 'tickcast_mostly_late{pipeline="good"}', values: '1x5 0x5'}
+    alert_rule_test:
+      - alertname: TickcastMostlyLate
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {pipeline: bad, severity: critical}
+            exp_annotations: {summary: "Most values reach bad too late to be used."}
+
+  - interval: 1m
+    input_series:
       - {series: 'tickcast_target_values_skipped_total{pipeline="bad"}', values: '0x30 1x30'}
       - {series: 'tickcast_target_values_skipped_total{pipeline="good"}', values: '1x61'}
     alert_rule_test:

@@ -9,6 +9,7 @@ import pytest
 from tests.formats.samples import HERE, LIVE_DAYS, RUNS, TO_COME, config_and_events
 from tests.support.live import Rig, expected, values_in
 from tickcast import Pipeline
+from tickcast.connectors.log import Topic
 from tickcast.connectors.memory_log import _Entry
 from tickcast.engine.models.checks import published
 from tickcast.engine.models.registry import BUILT_IN_MODELS
@@ -61,6 +62,7 @@ def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, has_snaps
     for name, content in sample["files"].items() if has_snapshot else ():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(content)
+    rig.log.topics[rig.journal[0]] = Topic("6", 1)  # its id then, before there was a topic of revisions
     for topic, entries in sample["topics"].items():
         rig.log.stored[topic, 0].entries = [_Entry(offset, *entry) for offset, entry in enumerate(entries)]
     rig.send(LIVE_DAYS[30:])

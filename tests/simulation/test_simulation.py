@@ -10,7 +10,9 @@ import pytest
 from tests.simulation.faults import FaultyLog, FaultyStore, FaultyWriter
 from tests.simulation.verdict import simulate
 from tickcast.connectors.log import LogError
+from tickcast.live.corrections import Corrections
 from tickcast.live.intake import Intake
+from tickcast.live.jumps import Jumps
 from tickcast.live.recovery import Recovery
 from tickcast.live.session import Session
 
@@ -40,6 +42,7 @@ def test_every_fault_happens_at_every_step():
     steps += ("after the commit", "before a snapshot", "after a snapshot", "before trimming")
     wanted = {f"{fault} {step}" for fault in ("crash", "error", "pause") for step in steps}
     wanted |= {"crash before the refits", "late commit", "torn snapshot", "rebalance"}
+    wanted |= {"wrong timestamp", "corrected value", "restatement"}
     so_far = itertools.accumulate(map(faults_of, SEEDS), initial=Counter())
     assert any(wanted <= set(+faults) for faults in so_far)
 
@@ -103,6 +106,15 @@ def without_asking_for_input_before_the_idle_timer(patch):
 
 def without_skipping_what_the_replay_had(patch):
     patch.setattr(Session, "_is_news", lambda session, arrival: True)
+
+
+def without_doubting_jumps_in_time(patch):
+    patch.setattr(Jumps, "judge", lambda *_: None)
+
+
+def without_the_past_in_snapshots(patch):
+    real = Corrections.state
+    patch.setattr(Corrections, "state", lambda own: real(own) | {"base": own.pipeline.state(), "events": []})
 
 
 @pytest.mark.parametrize("remove", [value for name, value in dict(globals()).items() if name.startswith("without_")])

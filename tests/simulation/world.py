@@ -4,6 +4,7 @@ import itertools
 import random
 from collections import Counter
 
+from tests.simulation.bad_data import BadData
 from tests.simulation.faults import Crash, FaultyLog, FaultyStore, Process
 from tests.support.live import ManualHost, config_of, days, observations_of
 from tickcast.connectors.log import Message
@@ -27,12 +28,14 @@ class World:
         self.seed, self.random, self.clock = seed, random.Random(seed), ManualHost()
         self.orderly, self.warm = self.odds(0.5), self.odds(0.3)
         self.rate, self.tearing = 0.0, 0.0
+        self.bad_data = BadData(self)
         self.settings = LiveSettings(
             inputs=("first", "second")[: self.random.randint(1, 2)],
             idle="5s",
             snapshot_every=self.random.choice(("1s", "4s")),
             history=self.random.choice(("0s", "0s", "20s", "7d")),
             timeout="2s",
+            **self.bad_data.settings,
         )
         self.log, self.store = FaultyLog(self), FaultyStore(self)
         self.log.create({topic: {} for topic in self.settings.inputs}, self.random.randint(1, 3))
@@ -153,8 +156,7 @@ class World:
             for frame in frames
             for index, one in enumerate(observations_of(frame))
         ]
-        if not self.orderly:
-            messages = self._disorder(messages)
+        messages = self.bad_data.spoil(messages if self.orderly else self._disorder(messages))
         if not messages:
             return
         if self.odds(0.2):  # an attempt that its producer aborts

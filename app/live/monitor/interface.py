@@ -40,6 +40,12 @@ class Monitor:
     def books(self, name: str, summaries: Sequence[Mapping[str, Any]]) -> None:
         """The `book_risk` messages that were committed; and after a recovery, how every book stands."""
 
+    def restated(self, pipeline: Pipeline, values: int) -> None:
+        """After `committed`, if that transaction corrected so many values."""
+
+    def mostly_late(self, name: str, is_so: bool) -> None:
+        """Whether most recent values came after their period had closed. While they do, /readyz fails."""
+
     def rejected(self, name: str, cause: str) -> None:
         """A dead letter was committed. `cause` is one of a few fixed words, never text from the message."""
 

@@ -56,6 +56,8 @@ def _operations(status: PipelineStatus) -> Iterator[Sample]:
         Metric.MESSAGES_TOTAL: status.messages,
         Metric.TARGET_VALUES_SKIPPED_TOTAL: status.target_values_skipped,
         Metric.TARGETS_NOT_PRICES: status.targets_not_prices,
+        Metric.CORRECTED_VALUES_TOTAL: status.corrected,
+        Metric.MOSTLY_LATE: int(status.is_mostly_late),
         Metric.CONSUMER_LAG_MESSAGES: status.lag,
         Metric.LAST_TICK_TIMESTAMP_SECONDS: status.ticked_at,
         Metric.ORIGIN_TIMESTAMP_SECONDS: None if status.origin == NEVER else status.origin / SECOND,

@@ -42,6 +42,8 @@ class PipelineStatus:
     set_aside: dict[str, int] = field(default_factory=dict)
     target_values_skipped: int | None = None  # part of the state, so unknown until a recovery
     targets_not_prices: int | None = None
+    corrected: int = 0
+    is_mostly_late: bool = False
     snapshot_at: float = 0.0
     snapshots: dict[str, int] = field(default_factory=lambda: {"saved": 0, "failed": 0})
     snapshot_failing: bool = False
@@ -58,6 +60,10 @@ class PipelineStatus:
         if batch.horizon not in self.histories:
             self.histories[batch.horizon] = History(batch.levels)
         return self.histories[batch.horizon]
+
+    def show_waiting(self, pipeline: Pipeline) -> None:
+        for batch, pending in pipeline.waiting_batches():
+            self.history(batch).add_forecasts(batch, pending & batch.present)
 
     def read(self, pipeline: Pipeline) -> None:
         """Copies what is needed, so that no other thread ever touches the pipeline."""
@@ -116,6 +122,8 @@ class WorkerStatus(Monitor):
 
     def why_not_ready(self) -> list[str]:
         reasons = [f"pipeline {one.name}: {one.state}" for one in self.pipelines() if one.state != "running"]
+        late = [one.name for one in self.pipelines() if one.state == "running" and one.is_mostly_late]
+        reasons += [f"pipeline {name}: most of its recent values were late" for name in late]
         return [*self.why_unhealthy(), *([] if self.is_member else ["not in its consumer group"]), *reasons]
 
     def beat(self, name: str | None = None) -> None:
@@ -149,8 +157,7 @@ class WorkerStatus(Monitor):
         status.named_targets, status.transform = pipeline.config.targets, pipeline.config.transform
         status.cumulative, status.config = pipeline.config.cumulative, pipeline.config.identity()
         status.read(pipeline)
-        for batch, pending in pipeline.waiting_batches():  # so that the page is not empty until the next tick
-            status.history(batch).add_forecasts(batch, pending & batch.present)
+        status.show_waiting(pipeline)  # so that the page is not empty until the next tick
         pipeline.on_stage = StageClock(
             {stage: self.exporter.stage_timer(name, stage) for stage in STAGES}, status, self.priority
         )
@@ -190,6 +197,14 @@ class WorkerStatus(Monitor):
 
     def books(self, name: str, summaries: Sequence[Summary]) -> None:
         self._status(name).books.update({one["pipeline"]: one for one in summaries})
+
+    def restated(self, pipeline: Pipeline, values: int) -> None:
+        status = self._status(pipeline.config.name)
+        status.corrected += values
+        status.show_waiting(pipeline)
+
+    def mostly_late(self, name: str, is_so: bool) -> None:
+        self._status(name).is_mostly_late = is_so
 
     def rejected(self, name: str, cause: str) -> None:
         tally = self._status(name).rejected

@@ -57,6 +57,7 @@ def test_a_live_pipeline_reports_its_feed(tmp_path):
     assert {one.labels["cause"] for one in scrape.all("rejected_messages_total") if one.value} == {
         "malformed",
         "tombstone",
+        "too_late",
     }
     assert scrape.value("consumer_lag_messages") == 0 and scrape.value("pipeline_info", device="cpu") == 1
     assert scrape.value("origin_timestamp_seconds") == events[-1].time / SECOND
