@@ -56,7 +56,7 @@ def summarise(judgements: Sequence[tuple[str, Judgement]], noun: str) -> Judgeme
     headline = f"{clauses[first]}, {'while' if is_fault[other] != is_fault[usual] else 'and'} {clauses[second]}"
     faulty = sum(len(groups[own]) for own in claims if is_fault[own] and own not in (usual, other))
     if faulty and is_fault[other]:  # the worst fault must not hide the lesser ones
-        headline += f" and {at} {faulty:,} more a test finds another fault"
+        headline += f" and {at} {faulty:,} more it falls short in another way"
     claim = headline if is_fault[second] or examples[first].tone == "good" else clauses[first]
     sentences = [
         f"{_opening(at)} {counted(len(groups[own]), noun)}"

@@ -193,7 +193,7 @@ def test_many_answers_make_a_sentence():
     assert answer.headline == "For 9 of 10 targets it passes, while for odd it understates risk"
     lesser = ("near", bad._replace(tone="caution", claim="its ES is too low"))
     both = summarise([("a", usual), ("b", usual), ("odd", bad), lesser], "target")
-    assert both.headline.endswith("for odd it understates risk and for 1 more a test finds another fault")
+    assert both.headline.endswith("for odd it understates risk and for 1 more it falls short in another way")
     assert answer.tone == "caution"
 
 
