@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tickcast.engine.base.times import to_time
-from tickcast.engine.results import level_label
+from tickcast.engine.columns import level_label
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.figures import decimals, figure, listed, percent
 from tickcast.replay.outputs import iso_times

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tickcast.engine.results import level_label
+from tickcast.engine.columns import level_label
 from tickcast.replay.figures import percent
 from tickcast.replay.verdict.judgement import Row
 

@@ -168,7 +168,7 @@ def _finished(reading: Reading, what: str, common_names: bool) -> DataSource:
     reading.whole.sort(key=_order)
     for event in reading.whole:
         if not isinstance(event, OutsideForecast):
-            series.update(event.series if isinstance(event, Frame) else [event.series])
+            series.update([event.series] if isinstance(event.series, str) else event.series)
     if lacks_zone := not reading.row_step and any(part.lacks_zone for part in reading.parts):
         notes.append("Times of day without a zone are taken as UTC. If they are local, set data.timezone.")
     if any(part.order for part in reading.parts):

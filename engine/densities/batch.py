@@ -116,6 +116,14 @@ class Densities:
             self.device.write(results[row], np.concatenate([density.moments(), scores, found.ravel()]))
         return results
 
+    def lower_pits(self, levels: DeviceArray, outcomes: Floats) -> DeviceArray:
+        """An evaluation in which only PIT counts: whether it is below the rising `levels` (targets, own)."""
+        if self.regional:
+            return self.evaluate(outcomes=outcomes)
+        results = self.device.empty((len(self), FIRST_QUANTILE))
+        self.device.kernels("evaluation").lower_pits(self.components, self.counts, levels, outcomes, results)
+        return results
+
     def write_log_densities(self, outcomes: Floats, logs: DeviceArray) -> None:
         """Fills `logs` (targets,) on this device from the host `outcomes`, with NaN where either is missing."""
         self.device.kernels("evaluation").log_densities(self.components, self.counts, outcomes, logs)

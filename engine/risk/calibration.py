@@ -77,7 +77,7 @@ class Calibration(TargetRows):
         return used
 
     def update(self, densities: Densities, issued_levels: DeviceArray, outcomes: Floats) -> None:
-        moving, results = self._activity.moving, densities.to(self.device).evaluate(outcomes=outcomes)
+        moving, results = self._activity.moving, densities.to(self.device).lower_pits(issued_levels, outcomes)
         self._kernels.adapt(self.shifts, self.nominal, moving, issued_levels, results, self._rate, self._max_shift)
         if self._skip_zeros:
             follow_moves(moving, self._activity.seen, outcomes)

@@ -11,9 +11,9 @@ import pandas as pd
 from tickcast.engine.base.arrays import Bools, Floats, Ints
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import DAY, NEVER, Period, to_iso, to_time
+from tickcast.engine.columns import level_label
 from tickcast.engine.events import Data, Frame, Observation
 from tickcast.engine.kernels.layouts import books as at
-from tickcast.engine.results import level_label
 from tickcast.engine.risk.books.factors import FIXED, YEAR, Factors
 from tickcast.engine.risk.books.options import parse_shock
 

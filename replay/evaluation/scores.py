@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tickcast.engine.results import level_label
+from tickcast.engine.columns import level_label
 from tickcast.engine.spec import PUBLISHED, STANDARD_LEVELS
 from tickcast.replay.evaluation import accuracy, coverage
 from tickcast.replay.evaluation.confidence_set import model_confidence_set

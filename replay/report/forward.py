@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tickcast.engine.base.times import Period, to_time
-from tickcast.engine.results import level_label
+from tickcast.engine.columns import level_label
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.figures import percent
 from tickcast.replay.report import plotting as plot

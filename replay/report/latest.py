@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from tickcast.engine.results import level_label
+from tickcast.engine.columns import level_label
 from tickcast.engine.spec import PUBLISHED
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.figures import decimals, figure, percent

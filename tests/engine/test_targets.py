@@ -11,6 +11,7 @@ from tickcast.engine.columns import QUANTILE_LEVELS, score
 from tickcast.engine.densities.batch import Densities
 from tickcast.engine.densities.fitting import density_from_draws
 from tickcast.engine.kernels.cpu.runtime import rows
+from tickcast.engine.kernels.layouts.batch import PIT
 from tickcast.engine.models.checks import check_continuation, fingerprint, frames, sample_data
 
 pytestmark = pytest.mark.xdist_group("garch")  # they share kernels
@@ -109,3 +110,16 @@ def test_a_batch_holds_absent_densities_and_those_with_regions():
 def test_smoothed_draws_match_the_reference(count):
     draws = 3.0 + np.random.default_rng(count).standard_t(4, count)
     np.testing.assert_allclose(density_from_draws(draws).components[:3], kernel_estimate(draws), rtol=1e-9)
+
+
+def test_the_short_cut_to_var_hits_finds_just_the_hits():
+    random = np.random.default_rng(0)
+    shapes = (random.normal(size=(600, 3)), random.lognormal(size=(600, 3)), random.choice([2.1, 5, np.inf], (600, 3)))
+    mixtures = [Density.mixture([6, 3, 1], *row, random.uniform(-0.8, 0.8, 3)) for row in zip(*shapes, strict=True)]
+    batch, levels = Densities.of([None, *mixtures[1:]]), np.tile([0.01, 0.05], (600, 1))
+    outcomes = np.array([one.quantile(random.uniform() ** 2) for one in mixtures[:-1]] + [np.nan])
+    quick, exact = batch.lower_pits(levels, outcomes)[:, PIT], batch.evaluate(outcomes=outcomes)[:, PIT]
+    np.testing.assert_array_equal(quick[:, None] < levels, exact[:, None] < levels)
+    np.testing.assert_array_equal(np.isnan(quick), np.isnan(exact))
+    assert np.mean(quick < exact) > 0.3  # the short cut is taken
+    assert not (quick > exact).any()

@@ -13,7 +13,7 @@ from tickcast.engine.kernels.cpu.runtime.threads import share
 from tickcast.engine.kernels.layouts.batch import CRPS, FIRST_QUANTILE, LOG_SCORE, OWN_MEAN, OWN_SD, PIT
 from tickcast.engine.kernels.layouts.components import COMPONENT_ROWS
 
-_NO_REGIONS = np.empty((0, 0))
+_NO_LEVELS, _NO_REGIONS = np.empty(0), np.empty((0, 0))
 
 
 def evaluate(
@@ -26,6 +26,42 @@ def evaluate(
     """
     cost = 2.0 + 0.8 * components.shape[2] + 0.3 * levels.size
     over_rows(_evaluate, counts.size, cost, components, counts, levels, own_levels, outcomes, results, _NO_REGIONS)
+
+
+def lower_pits(components: Floats, counts: Ints, levels: Floats, outcomes: Floats, results: Floats) -> None:
+    """As `evaluate` without levels, but only PIT counts, and only below a target's rising `levels` (targets, own).
+
+    It may be any number above those where the PIT is. Most outcomes are plainly no VaR hit, and need no table.
+    """
+    bounds = np.empty(counts.size)
+    if _bound_pits(components, counts, levels, outcomes, bounds):
+        evaluate(components, counts, _NO_LEVELS, _NO_REGIONS, np.where(bounds > 0.0, np.nan, outcomes), results)
+        np.copyto(results[:, PIT], bounds, where=bounds > 0.0)
+    else:
+        results[:, PIT] = bounds
+
+
+@kernel
+def _bound_pits(components: Floats, counts: Ints, levels: Floats, outcomes: Floats, bounds: Floats) -> bool:
+    """Fills `bounds` with a lower bound on each PIT where that is above the levels, else NaN. Says if any is in doubt.
+
+    Below its mode a component rises, so it has more mass under y than a rectangle from there one core's width down.
+    """
+    in_doubt = False
+    for row in range(counts.size):
+        bounds[row] = math.nan
+        if not counts[row] or math.isnan(outcomes[row]):
+            continue
+        shapes, bound = pdf.shapes_of(_mixture(components, counts, row)), 0.0
+        for k in range(counts[row]):
+            core, power = shapes[pdf.CORE, k], shapes[pdf.POWER, k]
+            u = (max(shapes[pdf.MODE, k] - outcomes[row], 0.0) + core) * shapes[pdf.LEFT, k]
+            bound += core * math.exp(shapes[pdf.LOG_HEIGHT, k] - (power * math.log1p(u * u) if power else u * u))
+        if bound > levels[row, -1]:
+            bounds[row] = bound
+        else:
+            in_doubt = True
+    return in_doubt
 
 
 @kernel

@@ -56,7 +56,7 @@ def smooth_one(draws: Floats, scale: float, stride: int, mixture: Floats) -> int
     if not -1e100 < scale * draws[0] < scale * draws[-1] - 1e-100 < 1e100:
         return 0
     mean, variance = _sums(draws, 0.0)[0] / count, 0.0
-    size, start = np.int64(0), np.int64(0)
+    size, start = 0 * count, 0 * count  # numba cannot type these as literals
     for block in range(stride, MAX_SMOOTHED + stride, stride):
         end = round(count * BLOCK_ENDS[min(block, MAX_SMOOTHED) - 1])
         if end > start:
@@ -77,4 +77,4 @@ def smooth_one(draws: Floats, scale: float, stride: int, mixture: Floats) -> int
         mixture[MEAN, k] = scale * (mean + shrink * mixture[MEAN, k])
         mixture[SD, k] = scale * shrink * math.sqrt(mixture[SD, k])
         mixture[TAIL, k], mixture[SKEW, k] = KERNEL_TAIL, 0.0
-    return int(size)
+    return size

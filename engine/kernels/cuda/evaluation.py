@@ -1,5 +1,7 @@
 """`kernels.cpu.evaluation` on a GPU."""
 
+import numpy as np
+
 from tickcast.engine.base.arrays import DeviceArray, Floats
 from tickcast.engine.kernels.cpu import integrals, panels, pdf
 from tickcast.engine.kernels.cuda.memory import scratch
@@ -25,6 +27,12 @@ def evaluate(
     arguments |= {"levels": levels, "commons": levels.size, "own_levels": own_levels, "owns": own_levels.shape[1]}
     arguments |= {"outcomes": outcomes, "scored": outcomes.size > 0}
     PROGRAM.launch("evaluate", blocks, arguments | {"work": scratch("shapes", blocks * width * _SHAPE_SIZE)})
+
+
+def lower_pits(
+    components: DeviceArray, counts: DeviceArray, levels: DeviceArray, outcomes: Floats, results: DeviceArray
+) -> None:
+    evaluate(components, counts, np.empty(0), np.empty((0, 0)), outcomes, results)
 
 
 def log_densities(components: DeviceArray, counts: DeviceArray, outcomes: Floats, logs: DeviceArray) -> None:
