@@ -93,7 +93,7 @@ def mixtures(device):
 def garch_ticks(device, variance):
     """From given parameters, with no refit. Some values are missing, stale or absurd, and the ring wraps."""
     n, random, kernels = 261, np.random.default_rng(2), device.kernels("garch")
-    params = at.Params(variance == "egarch", 2.0, 20, 7, 0.94)
+    params = at.Params(variance == "egarch", 2.0, 20, 7, 0.94, skip_zeros=variance == "egarch")
     start = np.zeros((at.TABLE_ROWS, n + 4))
     start[: at.LEVEL + 1, 1:n] = random.uniform(0.05, 0.4, (at.LEVEL + 1, n - 1))
     start[at.PHASE] = random.integers(7, size=n + 4)
@@ -114,12 +114,15 @@ def garch_ticks(device, variance):
 def garch_refits(device, variance, distribution, window=333):
     """A cold fit on a part of a window, and warm ones on a ring that has wrapped. Series 1 is too stale to fit."""
     n, random, kernels = 5, np.random.default_rng(3), device.kernels("garch")
-    params, limits = at.Params(variance == "egarch", 4.0, 110, window // 2, 0.94), at.bounds(variance, distribution)
+    outliers, limits = distribution == "normal" and variance != "egarch", at.bounds(variance, distribution)
+    params = at.Params(variance == "egarch", 4.0, 110, window // 2, 0.94, outlier_starts=outliers)
     values, h = np.empty((window + 200, n)), np.ones(n)
     for row in values:
         row[:] = np.sqrt(h) * random.standard_t(6, n) * 0.8
         h = 0.1 + (0.1 + 0.15 * (row < 0)) * row**2 + 0.75 * h
     values[:, 1] = values[::3, 1].repeat(3)[: len(values)]
+    if outliers:
+        values[200, 2:4] = 12.0, -40.0
     table, history = device.zeros((at.TABLE_ROWS, n + 1)), device.zeros((n + 1, window))
     work, refits = device.zeros(kernels.workspace_shape(window, n + 1)), []
     for row in values:
