@@ -15,22 +15,26 @@ def sample_legs():
 
 
 def sample_series():
-    """Rings with changing volatility; with days off and an absurd value; and with too few days."""
+    """Rings with changing volatility; with days off and an absurd value; and with too few days. Then their
+    gross moves, and the picks of days.
+    """
     random = np.random.default_rng(4)
     series = random.standard_t(5, (3, 310)) * np.exp(np.sin(np.arange(310) / 25)) * [[1e6], [1e-3], [1.0]]
     series[1, random.random(310) < 0.2], series[1, 200], series[2, 50:] = 0.0, -0.4, 0.0
-    return series, random.random((10, 200))
+    return series, abs(series) + np.roll(abs(series), 1, axis=1) * random.random(series.shape), random.random((10, 200))
 
 
 def books(device):
     kernels, (host_history, sds, legs, starts) = device.kernels("books"), sample_legs()
     history, series, shares = device.upload(host_history), device.zeros((4, 2, 150)), device.zeros((12, 3))
+    gross = device.zeros(series.shape)
     kernels.record(history, 9, np.outer(np.arange(8.0), [0.01, 0.3]))
-    kernels.scenarios(history, sds, legs, starts, np.array([150.0, 150.0, 40.0, 150.0]), 9, series)
+    kernels.scenarios(history, sds, legs, starts, np.array([150.0, 150.0, 40.0, 150.0]), 9, series, gross)
     weights = device.upload(np.random.default_rng(5).normal(size=(4, 3, 2, 150)))
     kernels.attribute(history, sds, legs, starts, weights, shares)
-    rings, picks = sample_series()
+    rings, moved, picks = sample_series()
     fits, residuals = device.zeros((3, at.FIT_HEAD + 3 * at.FORECAST_SIZE)), device.zeros(rings.shape)
-    kernels.fit(device.upload(rings), 450, 60, np.array([1.0, 4.0, 10.0]), picks, fits, residuals)
+    kernels.fit(device.upload(rings), device.upload(moved), 450, 60, np.array([1.0, 4.0, 10.0]), picks, fits, residuals)
     found = {"history": history, "series": series, "shares": shares, "fits": fits, "residuals": residuals}
+    found["gross"] = gross
     return {name: device.download(array) for name, array in found.items()}

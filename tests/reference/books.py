@@ -49,7 +49,7 @@ def mean_absolute(dof):
     return 2 * np.sqrt(dof - 2) / ((dof - 1) * special.beta(0.5, dof / 2))
 
 
-def forecasts(series, dropped, horizons, picks):
+def forecasts(series, gross, dropped, horizons, picks):
     """The residuals, and (sd, 1 / dof, skew) for each horizon. `series` runs from its oldest day."""
     x = series[series != 0]
     size = abs(x).mean() * np.sqrt(np.pi / 2)
@@ -60,29 +60,35 @@ def forecasts(series, dropped, horizons, picks):
         slow += (1 - at.SLOW_DECAY) * (min(square, at.SLOW_LARGEST * slow) - slow)
         targets.append(at.SLOW_SHARE * slow + (1 - at.SLOW_SHARE) * squares.mean())
 
-    def after(h, move, target, alpha, gamma, persistence):
-        shock = alpha * (1 - gamma * np.sign(move)) * np.minimum(move**2, at.LARGEST_MOVE**2)
-        return (1 - persistence) * target + shock + (persistence - alpha) * h
+    y = np.minimum(gross[series != 0] / gross[series != 0].mean(), at.LARGEST_MOVE) ** 2
+    y *= squares.mean() / y.mean()
+
+    def after(h, move, moved, target, alpha, gamma, share, persistence):
+        news = (1 - share - gamma * np.sign(move)) * np.minimum(move**2, at.LARGEST_MOVE**2) + share * moved
+        return np.maximum((1 - persistence) * target + alpha * news + (persistence - alpha) * h, at.MAX_FALL * h)
 
     def variances(*params):
         path = [0 * params[0] + (squares.mean() + squares[: at.OPENING_DAYS].mean()) / 2]
-        for move, target in zip(x, targets, strict=True):
-            path.append(after(path[-1], move, target, *params))
+        for day in zip(x, y, targets, strict=True):
+            path.append(after(path[-1], *day, *params))
         return np.array(path)
 
-    alphas, gammas, persistences = at.FILTERS
-    every = variances(alphas, gammas, persistences)
+    alphas, gammas, shares, persistences = at.FILTERS
+    every = variances(*at.FILTERS)
     scales = np.sqrt(every[:-1] * (at.FILTER_DOF - 2) / at.FILTER_DOF)
     weights = special.softmax(at.TEMPERING * stats.t.logpdf(x[:, None], at.FILTER_DOF, 0, scales).sum(axis=0))
-    params = weights @ alphas, weights @ (alphas * gammas) / (weights @ alphas), weights @ persistences
-    residuals = x / np.sqrt(variances(*params)[:-1])
+    gamma, share = (np.average(one, weights=weights * alphas) for one in (gammas, shares))
+    params = weights @ alphas, gamma, share, weights @ persistences
+    fitted = variances(*params)[:-1]
+    residuals = x / np.sqrt(fitted)
     sd, *one_step = shape(residuals)
-    first, days, found = weights @ every[-1], np.roll(residuals - residuals.mean(), dropped), []
+    first, days, found = weights @ every[-1], np.roll([residuals - residuals.mean(), y / fitted], dropped, axis=1), []
     for horizon in horizons:
         sums, h = 0.0, first
         for step in range(horizon):
-            move = np.sqrt(h) * days[(picks[step] * days.size).astype(int)]
-            sums, h = sums + move, after(h, move, targets[-1], *params)
-        expected = targets[-1] + (first - targets[-1]) * params[2] ** np.arange(horizon)
+            shock, moved = days[:, (picks[step] * x.size).astype(int)]
+            move = np.sqrt(h) * shock
+            sums, h = sums + move, after(h, move, np.minimum(h * moved, at.LARGEST_MOVE**2), targets[-1], *params)
+        expected = targets[-1] + (first - targets[-1]) * params[3] ** np.arange(horizon)
         found.append((size * sd * np.sqrt(expected.sum()), *(shape(sums)[1:] if horizon > 1 else one_step)))
     return residuals, np.array(found)

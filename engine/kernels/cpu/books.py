@@ -24,14 +24,14 @@ def record(rings: Floats, slot: int, values: Floats) -> None:
 
 
 def scenarios(
-    history: Floats, sds: Floats, legs: Floats, starts: Floats, days: Floats, newest: int, series: Floats
+    history: Floats, sds: Floats, legs: Floats, starts: Floats, days: Floats, newest: int, series: Floats, gross: Floats
 ) -> None:
     """Fills `series` (books, 2, window) with each book's P&L under past changes, and under past shocks times `sds`.
 
-    Only the `days` (books,) up to the slot `newest` are kept, and the others are zero.
+    `gross` gets their gross moves. Only the `days` (books,) up to the slot `newest` are kept, and the others are zero.
     """
     cost = 5e-4 * history.shape[2] * legs.shape[1] / max(days.size, 1)
-    over_rows(_scenarios, 2 * days.size, cost, history, sds, legs, starts, days, newest, series)
+    over_rows(_scenarios, 2 * days.size, cost, history, sds, legs, starts, days, newest, series, gross)
 
 
 @kernel
@@ -41,23 +41,26 @@ def _scenarios(board: Ints, rows: int, arguments: Any) -> None:
 
 @inlined
 def _one_view(row: int, arguments: Any) -> None:
-    history, sds, legs, starts, days, newest, series = arguments
+    history, sds, legs, starts, days, newest, series, gross = arguments
     book, view = divmod(row, 2)
-    window, total = history.shape[2], series[book, view]
+    window, total, moved = history.shape[2], series[book, view], gross[book, view]
     for t in range(window):
-        total[t] = 0.0
+        total[t] = moved[t] = 0.0
     for leg in range(int(starts[book]), int(starts[book + 1])):
         asset, rate, exposure = int(legs[at.ASSET, leg]), int(legs[at.RATE, leg]), legs[at.EXPOSURE, leg]
-        own, moves = exposure * (sds[asset] if view else 1.0), history[asset, view]
+        sd, moves, size = sds[asset] if view else 1.0, history[asset, view], abs(exposure)
         if rate == 0:
             for t in range(window):
-                total[t] += own * moves[t]
+                total[t] += (exposure * sd) * moves[t]
+                moved[t] += (size * sd) * (abs(moves[t]) - at.FALLS * moves[t])
         else:
-            rate_sd, rates, funded = sds[rate] if view else 1.0, history[rate, view], exposure * legs[at.FUNDED, leg]
+            rate_sd, rates, funded = sds[rate] if view else 1.0, history[rate, view], legs[at.FUNDED, leg]
             for t in range(window):
-                total[t] += own * moves[t] + (own * moves[t] + funded) * (rate_sd * rates[t])
+                move = sd * moves[t] + (sd * moves[t] + funded) * (rate_sd * rates[t])
+                total[t] += exposure * move
+                moved[t] += size * (abs(move) - at.FALLS * move)
     for age in range(int(days[book]), window):
-        total[(newest - age) % window] = 0.0
+        total[(newest - age) % window] = moved[(newest - age) % window] = 0.0
 
 
 def attribute(history: Floats, sds: Floats, legs: Floats, starts: Floats, weights: Floats, shares: Floats) -> None:
@@ -103,53 +106,66 @@ def _softmax(logs: Floats) -> None:
 
 
 @inlined
-def _targets(x: Floats, days: int, targets: Floats) -> float:
-    """Fills in g after each day, and returns the variance before the first."""
-    mean, opening, first = 0.0, 0.0, min(days, at.OPENING_DAYS)
+def _targets(x: Floats, y: Floats, days: int, targets: Floats) -> float:
+    """Turns the gross moves in `y` into y, fills in g after each day, and returns the variance before the first."""
+    mean, opening, gross, gross_squares, first = 0.0, 0.0, 1e-300, 1e-300, min(days, at.OPENING_DAYS)
     for t in range(days):
         square = min(x[t] * x[t], at.LARGEST_MOVE**2)
-        mean += square / days
-        opening += square / first if t < first else 0.0
-    slow = mean
+        mean, gross = mean + square, gross + y[t]
+        opening += square if t < first else 0.0
+    for t in range(days):
+        y[t] = min(y[t] * (days / gross), at.LARGEST_MOVE) ** 2
+        gross_squares += y[t]
+    slow, scale = mean / days, mean / gross_squares
     for t in range(days):
         square = min(x[t] * x[t], at.LARGEST_MOVE**2, at.SLOW_LARGEST * slow)
         slow = at.SLOW_DECAY * slow + (1.0 - at.SLOW_DECAY) * square
-        targets[t] = at.SLOW_SHARE * slow + (1.0 - at.SLOW_SHARE) * mean
-    return 0.5 * (mean + opening)
+        targets[t], y[t] = at.SLOW_SHARE * slow + (1.0 - at.SLOW_SHARE) * (mean / days), scale * y[t]
+    return 0.5 * (mean / days + opening / first)
 
 
 @inlined
-def _next_variance(h: float, x: float, target: float, alpha: float, tilt: float, persistence: float) -> float:
-    """`tilt` is alpha gamma."""
+def _next_variance(h: float, x: float, y: float, target: float, params: tuple[float, float, float, float]) -> float:
+    """The `params` are alpha, alpha gamma, alpha lambda and the persistence."""
+    alpha, tilt, gross, persistence = params
     x = min(max(x, -at.LARGEST_MOVE), at.LARGEST_MOVE)
-    return (1.0 - persistence) * target + alpha * (x * x) - tilt * (x * abs(x)) + (persistence - alpha) * h
+    news = alpha * (x * x) + gross * (y - x * x) - tilt * (x * abs(x))
+    return max((1.0 - persistence) * target + news + (persistence - alpha) * h, at.MAX_FALL * h)
 
 
 @inlined
-def _weigh_filters(x: Floats, days: int, targets: Floats, first: float) -> tuple[float, float, float, float]:
-    """The means of alpha, alpha gamma, the persistence and the next variance."""
+def _point(k: int) -> tuple[float, float, float, float]:
+    alpha = at.FILTERS[at.FILTER_ALPHA, k]
+    tilt, gross = alpha * at.FILTERS[at.FILTER_GAMMA, k], alpha * at.FILTERS[at.FILTER_LAMBDA, k]
+    return alpha, tilt, gross, at.FILTERS[at.FILTER_PERSISTENCE, k]
+
+
+@inlined
+def _weigh_filters(
+    x: Floats, y: Floats, days: int, targets: Floats, first: float
+) -> tuple[tuple[float, float, float, float], float]:
+    """The means of the params, and of the next variance."""
     points = at.FILTER_POINTS
     h, below, above, weights = np.empty(points), np.empty(points), np.empty(points), np.empty(points)
     for k in range(points):
         h[k], below[k], above[k], weights[k] = first, 1.0, 1.0, 0.0
-    alphas, gammas = at.FILTERS[at.FILTER_ALPHA], at.FILTERS[at.FILTER_GAMMA]
-    persistences = at.FILTERS[at.FILTER_PERSISTENCE]
     for start in range(0, days, at.RUN):
         for t in range(start, min(start + at.RUN, days)):
-            move, target, spread = x[t], targets[t], x[t] * x[t] / (at.FILTER_DOF - 2.0)
+            move, moved, target, spread = x[t], y[t], targets[t], x[t] * x[t] / (at.FILTER_DOF - 2.0)
             for k in range(points):
                 below[k] *= h[k]
                 above[k] *= h[k] + spread
-                h[k] = _next_variance(h[k], move, target, alphas[k], alphas[k] * gammas[k], persistences[k])
+                h[k] = _next_variance(h[k], move, moved, target, _point(k))
         for k in range(points):
             found = at.FILTER_DOF * log(below[k]) - (at.FILTER_DOF + 1.0) * log(above[k])
             weights[k], below[k], above[k] = weights[k] + 0.5 * at.TEMPERING * found, 1.0, 1.0
     _softmax(weights)
-    alpha = tilt = persistence = variance = 0.0
+    alpha = tilt = gross = persistence = variance = 0.0
     for k in range(points):
-        alpha, tilt = alpha + weights[k] * alphas[k], tilt + weights[k] * alphas[k] * gammas[k]
-        persistence, variance = persistence + weights[k] * persistences[k], variance + weights[k] * h[k]
-    return alpha, tilt, persistence, variance
+        own, weight = _point(k), weights[k]
+        alpha, tilt, gross = alpha + weight * own[0], tilt + weight * own[1], gross + weight * own[2]
+        persistence, variance = persistence + weight * own[3], variance + weight * h[k]
+    return (alpha, tilt, gross, persistence), variance
 
 
 @inlined
@@ -195,15 +211,22 @@ def _trading_days(ring: Floats, slot: int, x: Floats, slots: Ints, cleared: Floa
 
 
 def fit(
-    series: Floats, ticks: int, minimum: int, horizons: Floats, picks: Floats, fits: Floats, residuals: Floats
+    series: Floats,
+    gross: Floats,
+    ticks: int,
+    minimum: int,
+    horizons: Floats,
+    picks: Floats,
+    fits: Floats,
+    residuals: Floats,
 ) -> None:
     """Filters each ring of `series` (n, window), to which `ticks` values have been written, and fills its `fits`.
 
-    `residuals` (n, window) gets each value over its sd. The host `horizons` rise. Beyond one step the variance is the
-    recursion's expectation, and the shape is that of sums along paths of resampled residuals. The host `picks`
-    (steps, paths), in (0, 1), choose their days, and go on choosing the same days as the window moves.
+    `gross` (n, window) holds the gross moves, and `residuals` gets each value over its sd. The host `horizons` rise.
+    Beyond one step the variance returns to g at the persistence, and the shape is that of sums along paths of resampled
+    days. The host `picks` (steps, paths), in (0, 1), choose those, and go on choosing the same as the window moves.
     """
-    over_rows(_fit, len(series), 0.1 * series.shape[1], series, ticks, minimum, horizons, picks, fits, residuals)
+    over_rows(_fit, len(series), 0.1 * series.shape[1], series, gross, ticks, minimum, horizons, picks, fits, residuals)
 
 
 @kernel
@@ -213,10 +236,10 @@ def _fit(board: Ints, rows: int, arguments: Any) -> None:
 
 @inlined
 def _fit_one(i: int, arguments: Any) -> None:
-    series, ticks, minimum, horizons, picks, fits, residuals = arguments
+    series, gross, ticks, minimum, horizons, picks, fits, residuals = arguments
     window, paths = series.shape[1], picks.shape[1]
     x, targets, z, slots = np.empty(window), np.empty(window), np.empty(window), np.empty(window, np.int64)
-    sums, levels, sample = np.empty(paths), np.empty(paths), np.empty(paths)
+    y, sums, levels, sample = np.empty(window), np.empty(paths), np.empty(paths), np.empty(paths)
     found = fits[i]
     for k in range(found.size):
         found[k] = 0.0
@@ -225,14 +248,15 @@ def _fit_one(i: int, arguments: Any) -> None:
         return
     size *= at.SD_PER_MEAN_ABSOLUTE / days
     for t in range(days):
-        x[t] /= size
-    h = _targets(x, days, targets)
-    alpha, tilt, persistence, variance = _weigh_filters(x, days, targets, h)
+        x[t], y[t] = x[t] / size, gross[i, slots[t]]
+    h = _targets(x, y, days, targets)
+    params, variance = _weigh_filters(x, y, days, targets, h)
+    alpha, tilt, of_gross, persistence = params
     for t in range(days):
         residuals[i, slots[t]] = z[t] = x[t] / math.sqrt(h)
-        h = _next_variance(h, x[t], targets[t], alpha, tilt, persistence)
+        h, y[t] = _next_variance(h, x[t], y[t], targets[t], params), y[t] / h
     found[at.DAYS], found[at.SIZE], found[at.PERSISTENCE] = days, size, persistence
-    found[at.ALPHA], found[at.GAMMA] = alpha, tilt / alpha
+    found[at.ALPHA], found[at.GAMMA], found[at.LAMBDA] = alpha, tilt / alpha, of_gross / alpha
     target, turn = targets[days - 1], max(ticks - window, 0) % days
     for path in range(paths):
         sums[path], levels[path] = 0.0, variance
@@ -242,9 +266,10 @@ def _fit_one(i: int, arguments: Any) -> None:
         while step < horizons[k]:
             for path in range(paths if horizons[-1] > 1.0 else 0):
                 day = int(picks[step, path] * days) - turn
-                move = math.sqrt(levels[path]) * z[np.uint64(day + days if day < 0 else day)]
+                chosen = np.uint64(day + days if day < 0 else day)
+                move, moved = math.sqrt(levels[path]) * z[chosen], min(levels[path] * y[chosen], at.LARGEST_MOVE**2)
                 sums[path] += move
-                levels[path] = _next_variance(levels[path], move, target, alpha, tilt, persistence)
+                levels[path] = _next_variance(levels[path], move, moved, target, params)
             step, total, variance = step + 1, total + variance, target + persistence * (variance - target)
         if step > 1:
             for path in range(paths):

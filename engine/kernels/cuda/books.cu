@@ -19,16 +19,19 @@ DEVICE double leg_move(const double* history, int window, const double* sds, con
 }
 
 KERNEL scenarios(const double* history, int window, const double* sds, const double* legs, int n, const double* starts,
-                 const double* days, int books, int newest, double* series) {
+                 const double* days, int books, int newest, double* series, double* gross) {
     FOR_GRID(i, books * 2 * window) {
         const int t = i % window, view = i / window % 2, book = i / window / 2;
-        double total = 0.0;
+        double total = 0.0, moved = 0.0;
         if ((newest - t + window) % window < days[book]) {
             for (int leg = int(starts[book]); leg < starts[book + 1]; ++leg) {
-                total += legs[EXPOSURE * n + leg] * leg_move(history, window, sds, legs, n, leg, view, t);
+                const double exposure = legs[EXPOSURE * n + leg];
+                const double move = leg_move(history, window, sds, legs, n, leg, view, t);
+                total += exposure * move;
+                moved += fabs(exposure) * (fabs(move) - FALLS * move);
             }
         }
-        series[i] = total;
+        series[i] = total, gross[i] = moved;
     }
 }
 
@@ -50,9 +53,14 @@ KERNEL attribute(const double* history, int window, const double* sds, const dou
     }
 }
 
-DEVICE double next_variance(double h, double x, double target, double alpha, double tilt, double persistence) {
+struct Params {
+    double alpha, tilt, gross, persistence;  // the middle two are alpha gamma and alpha lambda
+};
+
+DEVICE double next_variance(double h, double x, double y, double target, const Params& p) {
     x = fmin(fmax(x, -LARGEST_MOVE), LARGEST_MOVE);
-    return (1.0 - persistence) * target + alpha * (x * x) - tilt * (x * fabs(x)) + (persistence - alpha) * h;
+    const double news = p.alpha * (x * x) + p.gross * (y - x * x) - p.tilt * (x * fabs(x));
+    return fmax((1.0 - p.persistence) * target + news + (p.persistence - p.alpha) * h, MAX_FALL * h);
 }
 
 // This thread's share of the weight. Threads beyond the grid's `points` get none.
@@ -62,42 +70,49 @@ DEVICE double weight_of(double log_weight, int points) {
     return weight / block_sum(weight);
 }
 
-// Fills in g after each day, and returns the variance before the first. For one thread.
-DEVICE double fill_targets(const double* x, int days, double* targets) {
+// Turns the gross moves into y, fills in g after each day, and returns the variance before the first. For one thread.
+DEVICE double fill_targets(const double* x, double* y, int days, double* targets) {
     const int first = min(days, OPENING_DAYS);
-    double mean = 0.0, opening = 0.0;
+    double mean = 0.0, opening = 0.0, gross = 1e-300, gross_squares = 1e-300;
     for (int t = 0; t < days; ++t) {
         const double square = fmin(x[t] * x[t], LARGEST_MOVE * LARGEST_MOVE);
-        mean += square / days;
-        if (t < first) opening += square / first;
+        mean += square, gross += y[t];
+        if (t < first) opening += square;
     }
-    double slow = mean;
+    for (int t = 0; t < days; ++t) {
+        const double moved = fmin(y[t] * (days / gross), LARGEST_MOVE);
+        gross_squares += y[t] = moved * moved;
+    }
+    double slow = mean / days;
     for (int t = 0; t < days; ++t) {
         const double square = fmin(fmin(x[t] * x[t], LARGEST_MOVE * LARGEST_MOVE), SLOW_LARGEST * slow);
         slow = SLOW_DECAY * slow + (1.0 - SLOW_DECAY) * square;
-        targets[t] = SLOW_SHARE * slow + (1.0 - SLOW_SHARE) * mean;
+        targets[t] = SLOW_SHARE * slow + (1.0 - SLOW_SHARE) * (mean / days);
+        y[t] *= mean / gross_squares;
     }
-    return 0.5 * (mean + opening);
+    return 0.5 * (mean / days + opening / first);
 }
 
-// Leaves the means of alpha, alpha gamma, the persistence and the next variance in `means`.
-DEVICE void weigh_filters(const double* x, int days, const double* targets, double h, double* means) {
+// Leaves the means of the four params and of the next variance in `means`.
+DEVICE void weigh_filters(const double* x, const double* y, int days, const double* targets, double h, double* means) {
     const double* point = FILTERS + min(THREAD, FILTER_POINTS - 1);
-    const double alpha = point[FILTER_ALPHA * FILTER_POINTS], tilt = alpha * point[FILTER_GAMMA * FILTER_POINTS];
-    const double persistence = point[FILTER_PERSISTENCE * FILTER_POINTS];
+    const double alpha = point[FILTER_ALPHA * FILTER_POINTS];
+    const Params own = {alpha, alpha * point[FILTER_GAMMA * FILTER_POINTS],
+                        alpha * point[FILTER_LAMBDA * FILTER_POINTS], point[FILTER_PERSISTENCE * FILTER_POINTS]};
     double found = 0.0;
     for (int start = 0; start < days; start += RUN) {
         double below = 1.0, above = 1.0;
         for (int t = start; t < min(start + RUN, days); ++t) {
             below *= h;
             above *= h + x[t] * x[t] / (FILTER_DOF - 2.0);
-            h = next_variance(h, x[t], targets[t], alpha, tilt, persistence);
+            h = next_variance(h, x[t], y[t], targets[t], own);
         }
         found += 0.5 * TEMPERING * (FILTER_DOF * log(below) - (FILTER_DOF + 1.0) * log(above));
     }
     const double weight = weight_of(found, FILTER_POINTS);
-    means[0] = weight * alpha, means[1] = weight * tilt, means[2] = weight * persistence, means[3] = weight * h;
-    block_sums<4>(means);
+    means[0] = weight * alpha, means[1] = weight * own.tilt, means[2] = weight * own.gross;
+    means[3] = weight * own.persistence, means[4] = weight * h;
+    block_sums<5>(means);
 }
 
 // Takes the mean out of `values`, and leaves the means of their sd, 1 / dof and skew in `means`.
@@ -127,10 +142,10 @@ DEVICE void weigh_shapes(double* values, int count, double* means) {
     block_sums<3>(means);
 }
 
-KERNEL fit(const double* series, int n, int window, i64 ticks, int minimum, const double* horizons, int horizon_count,
-           const double* picks, int paths, double* fits, double* residuals, double* work) {
-    double* x = work + i64(blockIdx.x) * 3 * (window + paths);
-    double *targets = x + window, *z = targets + window, *sums = z + window, *levels = sums + paths;
+KERNEL fit(const double* series, const double* gross, int n, int window, i64 ticks, int minimum, const double* horizons,
+           int horizon_count, const double* picks, int paths, double* fits, double* residuals, double* work) {
+    double* x = work + i64(blockIdx.x) * (4 * window + 3 * paths);
+    double *y = x + window, *targets = y + window, *z = targets + window, *sums = z + window, *levels = sums + paths;
     double* sample = levels + paths;
     const int width = FIT_HEAD + FORECAST_SIZE * horizon_count, oldest = int(ticks % window);
     for (int i = blockIdx.x; i < n; i += gridDim.x) {
@@ -143,29 +158,35 @@ KERNEL fit(const double* series, int n, int window, i64 ticks, int minimum, cons
         const int days = int(totals[0]);
         if (days < minimum) continue;
         const double size = totals[1] * (SD_PER_MEAN_ABSOLUTE / days);
-        double first = 0.0, filter[4], shape[3];
+        double first = 0.0, filter[5], shape[3];
         if (THREAD == 0) {
             for (int t = 0, day = 0; t < window; ++t) {
-                if (const double value = ring[(oldest + t) % window]; value != 0.0) x[day++] = value / size;
+                const int slot = (oldest + t) % window;
+                if (ring[slot] == 0.0) continue;
+                x[day] = ring[slot] / size, y[day] = gross[i64(i) * window + slot];
+                ++day;
             }
-            first = fill_targets(x, days, targets);
+            first = fill_targets(x, y, days, targets);
         }
         first = block_sum(first);
-        weigh_filters(x, days, targets, first, filter);
-        const double alpha = filter[0], tilt = filter[1], persistence = filter[2], target = targets[days - 1];
+        weigh_filters(x, y, days, targets, first, filter);
+        const Params params = {filter[0], filter[1], filter[2], filter[3]};
+        const double persistence = params.persistence, target = targets[days - 1];
         if (THREAD == 0) {
             double h = first;
             for (int t = 0, day = 0; t < window; ++t) {
                 const int slot = (oldest + t) % window;
                 if (ring[slot] == 0.0) continue;
                 own_residuals[slot] = z[day] = x[day] / sqrt(h);
-                h = next_variance(h, x[day], targets[day], alpha, tilt, persistence);
+                const double next = next_variance(h, x[day], y[day], targets[day], params);
+                y[day] /= h, h = next;
                 ++day;
             }
             found[DAYS] = days, found[SIZE] = size, found[PERSISTENCE] = persistence;
-            found[ALPHA] = alpha, found[GAMMA] = tilt / alpha;
+            found[ALPHA] = params.alpha, found[GAMMA] = params.tilt / params.alpha;
+            found[LAMBDA] = params.gross / params.alpha;
         }
-        double variance = filter[3], total = 0.0;
+        double variance = filter[4], total = 0.0;
         FOR_BLOCK(path, paths) sums[path] = 0.0, levels[path] = variance;
         __syncthreads();
         weigh_shapes(z, days, shape);
@@ -175,9 +196,11 @@ KERNEL fit(const double* series, int n, int window, i64 ticks, int minimum, cons
             for (; step < horizons[k]; ++step) {
                 FOR_BLOCK(path, horizons[horizon_count - 1] > 1.0 ? paths : 0) {
                     const int day = int(picks[step * paths + path] * days) - turn;
-                    const double move = sqrt(levels[path]) * z[day < 0 ? day + days : day];
+                    const int chosen = day < 0 ? day + days : day;
+                    const double move = sqrt(levels[path]) * z[chosen];
+                    const double moved = fmin(levels[path] * y[chosen], LARGEST_MOVE * LARGEST_MOVE);
                     sums[path] += move;
-                    levels[path] = next_variance(levels[path], move, target, alpha, tilt, persistence);
+                    levels[path] = next_variance(levels[path], move, moved, target, params);
                 }
                 total += variance;
                 variance = target + persistence * (variance - target);

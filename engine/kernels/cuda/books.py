@@ -14,11 +14,18 @@ def record(rings: DeviceArray, slot: int, values: Floats) -> None:
 
 
 def scenarios(
-    history: DeviceArray, sds: Floats, legs: Floats, starts: Floats, days: Floats, newest: int, series: DeviceArray
+    history: DeviceArray,
+    sds: Floats,
+    legs: Floats,
+    starts: Floats,
+    days: Floats,
+    newest: int,
+    series: DeviceArray,
+    gross: DeviceArray,
 ) -> None:
     arguments = {"history": history, "window": history.shape[2], "sds": sds, "legs": legs, "n": legs.shape[1]}
     arguments |= {"starts": starts, "days": days, "books": days.size, "newest": newest, "series": series}
-    PROGRAM.launch("scenarios", blocks_for(series.size), arguments)
+    PROGRAM.launch("scenarios", blocks_for(series.size), arguments | {"gross": gross})
 
 
 def attribute(
@@ -32,6 +39,7 @@ def attribute(
 
 def fit(
     series: DeviceArray,
+    gross: DeviceArray,
     ticks: int,
     minimum: int,
     horizons: Floats,
@@ -41,7 +49,7 @@ def fit(
 ) -> None:
     (n, window), paths = series.shape, picks.shape[1]
     blocks = blocks_for(n, per_block=1)
-    arguments = {"series": series, "n": n, "window": window, "ticks": ticks, "minimum": minimum}
+    arguments = {"series": series, "gross": gross, "n": n, "window": window, "ticks": ticks, "minimum": minimum}
     arguments |= {"horizons": horizons, "horizon_count": horizons.size, "picks": picks, "paths": paths}
-    work = scratch("book_work", blocks * 3 * (window + paths))
+    work = scratch("book_work", blocks * (4 * window + 3 * paths))
     PROGRAM.launch("fit", blocks, arguments | {"fits": fits, "residuals": residuals, "work": work})

@@ -11,13 +11,15 @@ asset changes by r and its exchange rate by f, a leg makes
 
 FUNDED is 1 if the position's whole value is in the foreign currency, and 0 if only its P&L is.
 
-A series of scenarios x, in units of its own size, is filtered by
+Beside each series of scenarios x goes its gross move: the sum over the legs of |EXPOSURE| (|m| - FALLS m), where m is
+the bracket above. It shows how much the holdings moved even on a day when their P&L cancelled. With x in units of its
+own size, and y the gross move's square scaled to the same mean as x^2, the filter is
 
-    h' = (1 - p) g + alpha (1 - gamma sign x) x^2 + (p - alpha) h,
+    h' = (1 - p) g + alpha ((1 - lambda) x^2 + lambda y - gamma x |x|) + (p - alpha) h,
 
-where g lies between the window's mean square and a slowly moving one. Every point of FILTERS is run, and weighed by its
-likelihood. So is every point of SHAPES, on the residuals. Both grids are the same for x and -x, so that a reversed book
-has the mirrored forecast. A zero in x is a day without trading, and is passed over.
+but at least MAX_FALL h. Here g lies between the window's mean square and a slowly moving one. Every point of FILTERS is
+run, and weighed by its likelihood. So is every point of SHAPES, on the residuals. Both grids are the same for x and -x,
+so that a reversed book has the mirrored forecast. A zero in x is a day without trading, and is passed over.
 """
 
 import itertools
@@ -30,14 +32,16 @@ ASSET, RATE, EXPOSURE, FUNDED = range(4)
 LEG_ROWS = 4
 
 # A row of `fits` (series, FIT_HEAD + FORECAST_SIZE horizons). All are 0 for a series with too few days.
-DAYS, SIZE, ALPHA, GAMMA, PERSISTENCE = range(5)  # SIZE is an sd from the mean absolute value
-FIT_HEAD = 5
+DAYS, SIZE, ALPHA, GAMMA, LAMBDA, PERSISTENCE = range(6)  # SIZE is an sd from the mean absolute value
+FIT_HEAD = 6
 FORECAST_SD, FORECAST_TAIL, FORECAST_SKEW = range(3)  # of the sum over one horizon
 FORECAST_SIZE = 3
 
 SD_PER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2.0)
 LARGEST_MOVE = 12.0  # in units of SIZE: a larger one moves the variance no more than this one does
 SLOW_DECAY, SLOW_SHARE, SLOW_LARGEST = 0.99, 0.7, 25.0  # of g; the last caps x^2 as a multiple of the slow mean
+FALLS = 0.5  # a fall in a price then counts three times as much as a rise, whichever way it is held
+MAX_FALL = 0.6
 OPENING_DAYS = 30  # whose mean square starts the recursion
 FILTER_DOF = 6.0  # of the Student-t that weighs the filters
 TEMPERING = 0.5  # the power of their likelihoods. Below 1, more filters share the weight, which is steadier
@@ -56,11 +60,13 @@ def _shape(dof: float, skew: float) -> tuple[float, ...]:
     return 1.0 / mean_absolute, dof, skew, math.log(peak / scale), -shift * scale, *sides
 
 
-_ALPHAS = 0.015, 0.035, 0.06, 0.09, 0.13, 0.19
-_GAMMAS = -0.9, -0.45, 0.0, 0.45, 0.9
-_PERSISTENCES = 0.85, 0.92, 0.96, 0.985
-FILTERS = np.array(list(itertools.product(_ALPHAS, _GAMMAS, _PERSISTENCES))).T.copy()
-FILTER_ALPHA, FILTER_GAMMA, FILTER_PERSISTENCE = range(3)
+_ALPHAS_AND_GAMMAS = (0.015, 0.0), *itertools.product((0.04, 0.09, 0.17), (-0.6, 0.0, 0.6))
+_LAMBDAS = 0.0, 0.3, 0.6, 0.9
+_PERSISTENCES = 0.88, 0.95, 0.985
+FILTERS = np.array(
+    [(*pair, share, persistence) for pair in _ALPHAS_AND_GAMMAS for share in _LAMBDAS for persistence in _PERSISTENCES]
+).T.copy()
+FILTER_ALPHA, FILTER_GAMMA, FILTER_LAMBDA, FILTER_PERSISTENCE = range(4)
 FILTER_POINTS = FILTERS.shape[1]
 
 _DOFS = 3.0, 3.6, 4.4, 5.5, 7.0, 10.0, 16.0, 30.0

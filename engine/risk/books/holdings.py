@@ -51,11 +51,13 @@ class Held(NamedTuple):
     units: Floats
     prices: Floats
 
-    def profit(self, factors: Factors, books: int) -> Floats:
-        """(books,): at the factors' present prices, in the base currency."""
+    def profit(self, factors: Factors, books: int) -> tuple[Floats, Floats]:
+        """(books,) each: the P&L at the factors' present prices, and the gross move of `layouts.books`."""
         then, now, rate = self.prices[self.assets], factors.prices[self.assets], factors.prices[self.rates]
         funding = np.where(factors.is_absolute[self.assets], 0.0, then * (rate - self.prices[self.rates]))
-        return _sums(self.owners, self.units * ((now - then) * rate + funding), books)
+        moves = (now - then) * rate + funding
+        gross = abs(self.units) * (abs(moves) - at.FALLS * moves)
+        return _sums(self.owners, self.units * moves, books), _sums(self.owners, gross, books)
 
 
 @dataclass(slots=True)

@@ -23,11 +23,12 @@ class Filter:
         paths = factors.settings.paths if horizons[-1] > 1 else 1
         self.picks = uniforms(seed % 2**63, np.arange(horizons[-1] * paths)).reshape(-1, paths)
 
-    def fit(self, rings: DeviceArray, ticks: int) -> tuple[Floats, DeviceArray]:
-        """For `rings` (n, window): the fits on the host, and the residuals on the device."""
+    def fit(self, rings: DeviceArray, gross: DeviceArray, ticks: int) -> tuple[Floats, DeviceArray]:
+        """For `rings` (..., window) and their `gross` moves: the fits on the host, and the residuals on the device."""
+        rings, gross = rings.reshape(-1, rings.shape[-1]), gross.reshape(-1, rings.shape[-1])
         fits = self.device.empty((rings.shape[0], at.FIT_HEAD + at.FORECAST_SIZE * self.horizons.size))
         residuals = self.device.empty(rings.shape)
-        self.kernels.fit(rings, ticks, self.minimum, self.horizons, self.picks, fits, residuals)
+        self.kernels.fit(rings, gross, ticks, self.minimum, self.horizons, self.picks, fits, residuals)
         return self.device.fetch([fits])[0], residuals
 
 
@@ -38,12 +39,12 @@ class Scenarios:
         self.holdings, self.factors = holdings, factors
         self.valuation: Valuation = holdings.value(factors)
         self._sds = factors.sds
-        self._series = factors.device.empty((holdings.count, 2, factors.window))
+        self._series, gross = (factors.device.empty((holdings.count, 2, factors.window)) for _ in range(2))
         found, newest = self.valuation, (factors.ticks - 1) % factors.window
         factors.kernels.scenarios(
-            factors.history, self._sds, found.legs, found.starts, found.days, newest, self._series
+            factors.history, self._sds, found.legs, found.starts, found.days, newest, self._series, gross
         )
-        fits, self._residuals = filter_.fit(self._series.reshape(-1, factors.window), factors.ticks)
+        fits, self._residuals = filter_.fit(self._series, gross, factors.ticks)
         self.fits = fits.reshape(holdings.count, 2, -1)
 
     @cached_property

@@ -29,6 +29,8 @@ class Views(Stateful):
     """Forecasts are arrays (books, views, horizons, FORECAST_SIZE), with an sd of 0 where there is none.
 
     `own` is a ring of each book's outcomes, each over the size that the book had: the sd of its top-down scenarios.
+    `own_gross` has their gross moves.
+
     Each view's sd is multiplied by exp(c), which after an outcome of z sds takes a step of Fisher scoring,
 
         c += rate ((dof + 1) z^2 / (dof - 2 + z^2) - 1) (dof + 3) / (2 dof).
@@ -37,7 +39,7 @@ class Views(Stateful):
     """
 
     state_fields = ("log_scales", "outcomes")
-    device_fields = ("own",)
+    device_fields = ("own", "own_gross")
 
     def __init__(self, factors: Factors, horizons: tuple[int, ...], seed: int) -> None:
         self.factors, self.device, self.horizons = factors, factors.device, horizons
@@ -45,6 +47,7 @@ class Views(Stateful):
         self.log_scales = np.zeros((0, len(VIEWS), len(horizons)))
         self.outcomes = np.zeros(self.log_scales.shape)
         self.own: DeviceArray = self.device.zeros((0, 1, factors.window))
+        self.own_gross: DeviceArray = self.device.zeros(self.own.shape)
         self.profits: dict[int, Floats] = {}  # by horizon: the P&L that this tick has completed
         self._issued: list[_Issued] = []
         self._own_fits: Floats | None = None
@@ -53,23 +56,25 @@ class Views(Stateful):
         more = ((0, count), (0, 0), (0, 0))
         self.log_scales, self.outcomes = np.pad(self.log_scales, more), np.pad(self.outcomes, more)
         self.own = self.device.upload(np.pad(self.device.download(self.own), more))
+        self.own_gross = self.device.upload(np.pad(self.device.download(self.own_gross), more))
         self._own_fits = None
 
     def learn(self) -> None:
         """Takes the P&L of earlier closes' books at the factors' new prices."""
-        tick, own = self.factors.ticks - 1, np.zeros((len(self.log_scales), 1))
+        tick, own = self.factors.ticks - 1, np.zeros((2, len(self.log_scales), 1))
         self.profits, self._own_fits = {}, None
         for issued in self._issued:
             horizon, books = tick - issued.tick, issued.sizes.size
             if horizon == 1 or horizon in self.horizons:
-                self.profits[horizon] = profit = issued.held.profit(self.factors, books)
+                profit, gross = issued.held.profit(self.factors, books)
+                self.profits[horizon] = profit
                 if horizon == 1:
-                    np.divide(profit, issued.sizes, out=own[:books, 0], where=issued.sizes > 0.0)
+                    np.divide((profit, gross), issued.sizes, out=own[:, :books, 0], where=issued.sizes > 0.0)
                 if horizon in self.horizons:
                     self._learn_scales(self.horizons.index(horizon), issued.forecasts, profit)
         self._issued = [issued for issued in self._issued if tick - issued.tick < self.horizons[-1]]
-        if own.size:
-            self.factors.kernels.record(self.own, tick % self.factors.window, own)
+        for rings, values in zip((self.own, self.own_gross), own, strict=True) if own.size else ():
+            self.factors.kernels.record(rings, tick % self.factors.window, values)
 
     def issue(self, scenarios: Scenarios) -> Floats:
         """The forecasts of all books at this close, which then wait for their outcomes."""
@@ -84,7 +89,7 @@ class Views(Stateful):
         known: Bools = rows >= 0
         if known.any():
             if self._own_fits is None:
-                self._own_fits = self.filter.fit(self.own.reshape(-1, self.factors.window), self.factors.ticks)[0]
+                self._own_fits = self.filter.fit(self.own, self.own_gross, self.factors.ticks)[0]
             fits[known, 0] = self._own_fits[rows[known]]
         forecasts = fits[:, :, at.FIT_HEAD :].reshape(len(fits), len(VIEWS), -1, at.FORECAST_SIZE).copy()
         forecasts[:, 0, :, at.FORECAST_SD] *= scenarios.fits[:, at.CHANGES, at.SIZE, None]
