@@ -12,13 +12,18 @@ TARGETS = {"GDPC1": "Real GDP", "GDPCTPI": "Deflator", "TB3MS": "T-bill rate", "
 SCHEMES = {
     f"{scope}DC{within}{count}": {
         "kind": "clusters",
-        "inputs": ["bank"],
-        "clusters": {"bank": count},
+        "inputs": ["constant_bank"],
+        "clusters": {"constant_bank": count},
         "joint": scope == "M",
         "within": "equal" if within == "EW" else "likelihood",
         "incompleteness": "constant",
     }
     for count, within, scope in product((5, 7), ("EW", "LS"), "UM")
+}
+# The preset's own have variances that move.
+CONSTANT = {
+    "constant_bank": {"like": "bank", "variance_memory": 1},
+    "constant_factors": {"like": "factors", "variance_memory": 1},
 }
 OTHER_LINK = "MDCLS7-2019-link"
 # RMSE and log score at horizon 1, then the CRPS at each horizon.
@@ -54,7 +59,7 @@ PAPER = {
 
 
 def section() -> str:
-    models = SCHEMES | {OTHER_LINK: SCHEMES["MDCLS7"] | {"link": "members"}}
+    models = CONSTANT | SCHEMES | {OTHER_LINK: SCHEMES["MDCLS7"] | {"link": "members"}}
     config = {"preset": "macro", "horizons": HORIZONS, "models": models}
     data = shared_file("data/macro/fred_qd_2025.csv")
     scores = tickcast.backtest(config, data, start="1985-01-01", until="2011-06-30").scores
@@ -62,7 +67,7 @@ def section() -> str:
     rows = []
     for target, title in TARGETS.items():
         for model, paper in (PAPER[target] | {OTHER_LINK: (), "combined": ()}).items():
-            own = scores.loc[f"macro/{target}", model]
+            own = scores.loc[f"macro/{target}", "constant_factors" if model == "factors" else model]
             ours = [own["rmse"][1], own["log_score"][1], *own["crps"]]
             cells = [f"{figure:.3f}" + (f" ({paper[at]:.3f})" if paper else "") for at, figure in enumerate(ours)]
             rows.append([title, "preset `macro`" if model == "combined" else f"`{model}`", *cells])

@@ -16,6 +16,7 @@ from tickcast.engine.events import OutsideForecast
 from tickcast.engine.features.expressions import EVERY_OTHER, OVER
 
 _PREDICTORS = ("always", "optional")  # the keys of `dma`
+_MAX_SPELT = 14  # series; each doubles the models
 _MIN_TO_COMPARE = 30  # outcomes
 
 
@@ -24,7 +25,7 @@ def spelt_out(config: PipelineConfig, source: DataSource, notes: list[str]) -> P
     models = {name: dict(table) for name, table in config.models.items()}
     for name, model in config.resolved_models.items():
         if model.kind == "dma":
-            _spell_predictors(models[name], model.settings, _others(config, source))
+            _spell_predictors(models[name], model.settings, _others(config, source), notes)
         elif model.kind == "outside" and getattr(model.settings, "expert", None) == EVERY_OTHER:
             _spell_experts(models, name, source.experts or _experts_from_columns(config, source, notes))
     return config if models == config.models else PipelineConfig.parse(config.model_dump() | {"models": models})
@@ -36,18 +37,31 @@ def _others(config: PipelineConfig, source: DataSource) -> list[str]:
     return [name for name in source.series if name not in (*own, *config.ignore)]
 
 
-def _spell_predictors(table: dict[str, Any], settings: Any, others: list[str]) -> None:
-    """`* | log` gives each series those steps. One that is listed in its own right is not added again."""
+def _spell_predictors(table: dict[str, Any], settings: Any, others: list[str], notes: list[str]) -> None:
+    """`* | log` gives each series those steps. One that is listed in its own right is not added again.
+
+    Beside `*`, a name ending in `?` is a suggestion: it is dropped if the data lacks it, and the suggestions take the
+    place of `*` in a panel that is too large.
+    """
     sources = {one: one.partition("|")[0].strip() for key in _PREDICTORS for one in getattr(settings, key)}
     rest = [name for name in others if name not in {source.removesuffix("?") for source in sources.values()}]
     if EVERY_OTHER not in sources.values():
         return
+    absent = {one for one, name in sources.items() if re.fullmatch(r"[^?/]+\?", name) and name[:-1] not in others}
+    suggested = [name[:-1] for one, name in sources.items() if name.endswith("?") and one not in absent]
+    if suggested and len(rest) > _MAX_SPELT:
+        notes.append(
+            f"The data has {len(others)} other series, too many for a model of every subset. The predictors are "
+            f"{', '.join(suggested)}. To choose others, list them in the model's `optional`."
+        )
+        rest = []
     if unspeakable := [name for name in rest if "|" in name or OVER in name or name == "target"]:
         raise TickcastError(f"An expression cannot name {words.listed(unspeakable)}. Rename it, or list it in ignore.")
     for key in _PREDICTORS:
         table[key] = [
             expression
             for one in getattr(settings, key)
+            if one not in absent
             for expression in ([one.replace("*", name, 1) for name in rest] if sources[one] == EVERY_OTHER else [one])
         ]
 

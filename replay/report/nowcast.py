@@ -85,8 +85,8 @@ def _headline(row: dict[Any, Any], subject: Subject) -> str:
         return f"{what}: {mean} ({subject.units}), with a 90% interval from {low} to {high}."
     yearly, low, high = (f"{_annualised(row[name], periods):.1f}%" for name in ("mean", "q05", "q95"))
     return (
-        f"{what}: growth of {mean}% over the {subject.unit}, or {yearly} at an annual rate, with a 90% interval from "
-        f"{low} to {high}."
+        f"{what}: growth of {mean}% over the {subject.unit}, or {yearly} at an annual rate. The 90% interval for the "
+        f"annual rate is {low} to {high}."
     )
 
 

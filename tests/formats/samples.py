@@ -69,10 +69,26 @@ RUNS = {
         lambda: with_outside_forecasts(prices("y")),
     ),
 }
+NOWCASTERS = {
+    "others": {"kind": "midas", "indicators": ["*"], "lags": 3, "replications": 56},
+    "factors": {"kind": "dynamic_factor"},
+    "dma": {"kind": "bridge_dma"},
+    "combined": {"kind": "pool", "method": "equal", "inputs": ["others", "factors", "dma"]},
+}
+LEVELS = {"moving": {"kind": "bayesian_ar", "variance_memory": 0.9}, "combined": {"kind": "local_level"}}
+# Of kinds and settings that release 0.2 lacks. Their samples start with format 2.
+NEWER_RUNS = {
+    "nowcasters": (
+        {"transform": "log_return", "horizons": [0], "clock": {"kind": "release"}, "models": NOWCASTERS},
+        {"target": "gdp"},
+        lambda: made_up_vintages(years=1)[:15],
+    ),
+    "levels": ({"models": LEVELS}, {"target": "y"}, lambda: quarters("y", *"abcdefgh")),
+}
 
 
 def config_and_events(name):
-    source, overrides, events = RUNS[name]
+    source, overrides, events = (RUNS | NEWER_RUNS)[name]
     return load_config(source, None, overrides).pipelines[0], events()
 
 
@@ -92,14 +108,18 @@ def live_run():
         }
 
 
+def write_sample(name, folder):
+    config, events = config_and_events(name)
+    pipeline = Pipeline(config)
+    pipeline.feed(events[:-TO_COME])
+    (folder / f"{name}.ckpt.gz").write_bytes(gzip.compress(encode(Checkpoint.of(pipeline)), mtime=0))
+
+
 def main():
     folder = HERE / f"v{VERSION}"
     folder.mkdir()  # a version's samples are written once
-    for name in RUNS:
-        config, events = config_and_events(name)
-        pipeline = Pipeline(config)
-        pipeline.feed(events[:-TO_COME])
-        (folder / f"{name}.ckpt.gz").write_bytes(gzip.compress(encode(Checkpoint.of(pipeline)), mtime=0))
+    for name in RUNS | NEWER_RUNS:
+        write_sample(name, folder)
     (folder / "live.msgpack.gz").write_bytes(gzip.compress(msgpack.packb(live_run()), mtime=0))
 
 

@@ -1,12 +1,13 @@
 """What users stored with an earlier release must open whole, and go on."""
 
 import gzip
+from itertools import product
 
 import msgpack
 import numpy as np
 import pytest
 
-from tests.formats.samples import HERE, LIVE_DAYS, RUNS, TO_COME, config_and_events
+from tests.formats.samples import HERE, LIVE_DAYS, NEWER_RUNS, RUNS, TO_COME, config_and_events
 from tests.support.live import Rig, expected, values_in
 from tickcast import Pipeline
 from tickcast.connectors.log import Topic
@@ -23,8 +24,7 @@ def stored(version, name):
     return gzip.decompress((HERE / version / name).read_bytes())
 
 
-@pytest.mark.parametrize("name", RUNS)
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize(("version", "name"), [*product(VERSIONS, RUNS), *product(VERSIONS[1:], NEWER_RUNS)])
 def test_a_stored_checkpoint_goes_on_as_an_unbroken_run_does(version, name):
     config, events = config_and_events(name)
     resumed = decode(stored(version, f"{name}.ckpt.gz")).resume(config)
@@ -51,7 +51,7 @@ def test_stored_filters_lose_nothing_when_they_are_rearranged(version, name):
 
 
 def test_the_samples_cover_every_kind_of_model():
-    configs = (config_and_events(name)[0] for name in RUNS)
+    configs = (config_and_events(name)[0] for name in RUNS | NEWER_RUNS)
     assert {model.kind for config in configs for model in config.resolved_models.values()} == set(BUILT_IN_MODELS)
 
 

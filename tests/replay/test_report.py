@@ -143,11 +143,13 @@ def test_a_run_that_has_barely_begun_gets_a_report(tmp_path, days):
 
 def test_a_nowcast_report_follows_the_releases(open_page, shared, tmp_path):
     files = [shared / "data/macro" / name for name in ("ROUTPUTQvQd.xlsx", "USREC.csv")]
-    settings = {"models.ar.replications": 50, "models.production.replications": 50}
+    settings = {"models.ar.replications": 50, "models.trend.replications": 50, "horizons": [-1, 0, 1]}
     backtest = tickcast.backtest("gdp", files, start="1980-01-01", until="1992-12-31", settings=settings)
     visit = open_page(report_of(backtest, tmp_path))
     page = drawn(visit)
     assert page.locator("nav button").all_inner_texts() == ["nowcast", "1 quarter ahead"]
+    assert page.locator("h2").first.text_content() == "Nowcast of ROUTPUT"
+    assert page.locator("figure:visible", has_text="What moved it, by release").locator(".barlayer .point").count() > 0
     path = page.locator("figure:visible", has_text="One quarter, release by release")
     assert path.locator("option").first.text_content() == "1992Q2"
     assert page.locator("figure:visible", has_text="NBER recessions").locator(".shapelayer path").count() == 3

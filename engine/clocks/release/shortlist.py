@@ -12,7 +12,7 @@ from tickcast.engine.clocks.release.choices import MIN_PAIRS
 from tickcast.engine.clocks.release.indicators import WINDOW, Indicators
 from tickcast.engine.clocks.release.view import Snapshot, View, period_numbers
 
-_ALIKE = 0.85  # the correlation above which a series repeats one that is on the list
+_ALIKE = 0.85  # the correlation above which a series repeats one on the list, and gets a place only if one is left
 
 
 class Shortlist(Stateful):
@@ -42,13 +42,15 @@ class Shortlist(Stateful):
             if not (self.unnamed and name in indicators.named) and not (self.monthly and one.monthly is None)
         }
         listed: list[Floats] = []
-        for name, strength in _strengths(candidates, self.target, now).items():
-            if strength <= 0.0 or len(listed) == self.size:
+        related = [name for name, strength in _strengths(candidates, self.target, now).items() if strength > 0.0]
+        for name in related:
+            if len(listed) == self.size:
                 break
             growth = _growth(candidates[name], period, now)
             if not any(abs(correlation(growth, other, MIN_PAIRS)) > _ALIKE for other in listed):
                 self.names.append(name)
                 listed.append(growth)
+        self.names = [*self.names, *(name for name in related if name not in self.names)][: self.size]
 
 
 def _strengths(candidates: Mapping[str, Snapshot], target: View, now: int) -> dict[str, float]:

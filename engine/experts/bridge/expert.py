@@ -25,7 +25,7 @@ _MAX_OWN_LAG = 3.0  # sds: a disaster says little about the period after it
 
 
 class BridgeDmaSettings(Settings):
-    max_indicators: int = Field(6, ge=1, le=12)
+    max_indicators: int = Field(8, ge=1, le=12)
     """How many series are on offer. Those that have moved most with the target are taken."""
     min_series: int = Field(1, ge=1)
     """It makes no forecast while the data holds fewer monthly or faster indicators than this."""
@@ -33,11 +33,11 @@ class BridgeDmaSettings(Settings):
     """It makes no forecast beyond this horizon."""
     window: int = Field(120, ge=24, le=1000)
     """The most past periods that the filters run through."""
-    forgetting: float = Field(0.98, ge=0.95, le=1.0)
+    forgetting: float = Field(0.99, ge=0.95, le=1.0)
     """The forgetting factor of the coefficients."""
     kappa: float = Field(0.92, ge=0.5, le=1.0)
     """The decay of the moving average of squared errors."""
-    alpha: float = Field(0.95, gt=0.0, le=1.0)
+    alpha: float = Field(0.99, gt=0.0, le=1.0)
     """The forgetting factor of the models' probabilities."""
     dof: float = Field(8.0, gt=2.0)
     """The degrees of freedom of each model's Student-t forecast."""

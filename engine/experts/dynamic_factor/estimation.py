@@ -13,13 +13,17 @@ MIN_VARIANCE = 0.05
 _MAX_PERSISTENCE = 0.95
 _MAX_ROOT = 0.98
 _RIDGE = 1e-6
-_TARGET_PERSISTENCES = np.linspace(-0.9, 0.9, 19)
+# Quarterly values say little of a monthly AR(1). This one leaves their errors all but uncorrelated.
+_QUARTERLY_PERSISTENCE = -0.7
+_MIN_RELEVANCE = 0.01  # so that the components exist whatever the target
 
 
 def fit(table: Floats, factors: int, lags: int, aggregation: Floats, iterations: int) -> Posterior:
     """The fitted model's posterior. `table` (months, n + 1) is standardised, and its last column is the target."""
     step = _Maximiser(table, factors, lags, aggregation)
-    start = _principal_components(np.nan_to_num(table[:, :-1]), factors)
+    # The likelihood is that of the whole panel, and plain components start nearer to its peak.
+    scales = 1.0 if iterations else _relevance(table, aggregation)
+    start = _principal_components(np.nan_to_num(table[:, :-1]) * scales, factors)
     padded = np.vstack([np.zeros((DEPTH - 1, factors)), start])
     states = np.hstack([padded[DEPTH - 1 - lag :][: len(table)] for lag in range(DEPTH)])
     exact = np.zeros((len(table), DEPTH * factors, DEPTH * factors))
@@ -30,6 +34,19 @@ def fit(table: Floats, factors: int, lags: int, aggregation: Floats, iterations:
         if posterior.log_likelihood() - earlier < _TOLERANCE * posterior.seen.sum():
             break
     return posterior
+
+
+def _relevance(table: Floats, aggregation: Floats) -> Floats:
+    """(n,): the size of each series' correlation with the target.
+
+    Scaled by it, a panel's first components are those that bear on the target, and not its largest blocks.
+    """
+    months = DEPTH - 1 + np.flatnonzero(~np.isnan(table[DEPTH - 1 :, -1]))
+    x, y = np.nan_to_num(table[:, :-1]), table[months, -1]
+    summed = np.einsum("j,jtn->tn", aggregation, x[months - np.arange(DEPTH)[:, None]])
+    sizes = np.sqrt((summed**2).sum(axis=0) * (y**2).sum() + _RIDGE)
+    relevance: Floats = np.maximum(abs(np.einsum("tn,t->n", summed, y)) / sizes, _MIN_RELEVANCE)
+    return relevance
 
 
 def _principal_components(x: Floats, count: int) -> Floats:
@@ -91,8 +108,8 @@ class _Maximiser:
         return loadings, persistence, np.maximum(variances, MIN_VARIANCE)
 
     def _target(self, states: Floats, covariances: Floats) -> tuple[Floats, float, float]:
-        """A regression on the aggregated factors. The AR(1) is the one whose aggregate has the residuals' variance and
-        first autocorrelation. The target has no noise beside that AR(1), so plain EM would never move its loadings.
+        """A regression on the aggregated factors. The AR(1) gets the variance at which its aggregate has the
+        residuals'. The target has no noise beside that AR(1), so plain EM would never move its loadings.
         """
         w, months = self.aggregation, self.target_months
         summing = np.kron(w, np.eye(self.factors))
@@ -103,15 +120,12 @@ class _Maximiser:
         variance = max(
             ((errors**2).sum() + np.einsum("r,rs,s", loadings, spread, loadings)) / errors.size, MIN_VARIANCE
         )
-        step = int(w.argmax()) + 1  # months in a period
-        found = (errors[1:] * errors[:-1])[np.diff(months) == step].sum() / errors.size / variance
-        gaps = np.subtract.outer(np.arange(DEPTH), np.arange(DEPTH))
-        same, next_one = (
-            np.einsum("a,gab,b->g", w, _TARGET_PERSISTENCES[:, None, None] ** abs(gaps + shift), w)
-            for shift in (0, step)
-        )
-        best = abs(next_one / same - found).argmin()
-        return loadings, _TARGET_PERSISTENCES[best], variance * (1.0 - _TARGET_PERSISTENCES[best] ** 2) / same[best]
+        persistence = _QUARTERLY_PERSISTENCE
+        if w.sum() == 1.0:
+            lagged = (errors[1:] * errors[:-1])[np.diff(months) == 1].sum() / errors.size
+            persistence = float(np.clip(lagged / variance, -_MAX_PERSISTENCE, _MAX_PERSISTENCE))
+        gaps = abs(np.subtract.outer(np.arange(DEPTH), np.arange(DEPTH)))
+        return loadings, persistence, variance * (1.0 - persistence**2) / np.einsum("a,ab,b", w, persistence**gaps, w)
 
     def _dynamics(self, states: Floats, covariances: Floats) -> tuple[Floats, Floats]:
         r, size = self.factors, self.factors * (1 + self.lags)

@@ -6,7 +6,7 @@ from tickcast.engine.base.settings import Settings
 
 
 class DynamicFactorSettings(Settings):
-    factors: int = Field(3, ge=1, le=8)
+    factors: int = Field(4, ge=1, le=8)
     """The number of factors. A small panel gets fewer: at most one for every four series."""
     lags: int = Field(2, ge=1, le=4)
     """The order of the factors' vector autoregression, in months."""
@@ -18,7 +18,7 @@ class DynamicFactorSettings(Settings):
     """The parameters are estimated again every so many periods of the target, and whenever the panel changes."""
     iterations: int = Field(0, ge=0, le=1000)
     """The most steps of the EM algorithm in a fit. 0 is the two-step estimator, from principal components."""
-    forgetting: float = Field(0.99, ge=0.9, le=1.0)
+    forgetting: float = Field(0.995, ge=0.9, le=1.0)
     """A month's weight against the next one's, in the means and sds that standardise the series."""
     variance_memory: float = Field(0.9, ge=0.5, le=1.0)
     """The decay of the moving average of the target's squared errors, which scales the density. 1 keeps it constant."""
