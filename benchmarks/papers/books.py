@@ -8,6 +8,7 @@ import tickcast
 from benchmarks.measure import shared_file
 from benchmarks.papers._tables import markdown_table
 
+PAGE = "docs/methods/books.md"
 PANELS = {"2015-01-01": "sp500_2010_2021_yahoo.csv.gz", "2004-01-01": "sp500_2000_2012_members2008.csv.gz"}
 VIEWS = {"own_pnl": "Own P&L", "top_down": "Top-down", "bottom_up": "Bottom-up", "combined": "Combined"}
 BOOKS = {
@@ -104,13 +105,7 @@ def _table(start: str) -> str:
 
 
 def section() -> str:
-    return f"""## Books
-
-`python -m benchmarks.papers books` runs the preset `book` on six books of S&P 500 stocks. No paper has this table. The
-figures are the 1% quantile loss of one-day VaR, over that of plain 250-day historical simulation of the same book;
-lower is better. The hits are those of the published VaR. [Books](books.md#results) says how the defaults were chosen.
-
-The 2010-2021 panel, scored from 2015:
+    return f"""The 2010-2021 panel, scored from 2015:
 
 {_table("2015-01-01")}
 

@@ -178,3 +178,17 @@ def test_a_book_of_four_markets_in_dollars_has_the_profit_that_pandas_finds(shar
         assert len(rows) > 200
         expected = naive.profit(prices, positions, horizon, rates)[rows["origin"]]
         np.testing.assert_allclose(rows["actual"], expected, rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::tickcast.TickcastWarning")
+def test_a_book_of_banks_runs_through_lehmans_failure(shared):
+    banks = ["LEHMQ", "AIG", "GS"]
+    path = shared / "data/equity/sp500_2000_2012_members2008.csv.gz"
+    prices = pd.read_csv(path, index_col=0, parse_dates=True, usecols=lambda name: name in ("date", *banks))
+    prices, positions = prices["2007-06":"2008-12"], pd.DataFrame({"series": banks, "value": 1e6})
+    result = tickcast.backtest("book", prices, positions=positions, start="2008-01-01", settings=QUICK)
+    rows = result.forecasts[result.forecasts["model"] == "combined"].set_index("origin")[:-1]
+    np.testing.assert_allclose(rows["actual"], naive.profit(prices, positions)[rows.index], atol=1e-6)
+    assert rows.loc["2008-09-12", "actual"] < -1e6
+    assert rows.loc["2008-09-15", "var_01"] > 1.5 * rows.loc["2008-09-05", "var_01"] > 0
+    assert result.books.stress.set_index("scenario").loc["Lehman's failure, 2008", "pnl"] < -2e6
