@@ -94,7 +94,8 @@ class StochasticVolatility(ReturnsExpert):
         state = self.device.fetch([self.square, self.free, self.beliefs, self.effects, self.traces])
 
         def fill(rows: Ints, paths: Floats) -> None:
-            kernels.simulate(*(array[rows] for array in state), horizon, self.random_keys(rows), paths)
+            square, free, beliefs, effects, traces = (array[rows] for array in state)
+            kernels.simulate(square, free, beliefs, effects, traces, horizon, self.random_keys(rows), paths)
 
         cumulative = self.context.config.cumulative
         means = _means_ahead(state, horizon, cumulative)
