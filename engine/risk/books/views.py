@@ -17,12 +17,13 @@ _PRIOR_OUTCOMES = 50  # a scale of 1 counts for so many
 
 @dataclass(slots=True)
 class _Issued:
-    """At one close: the books, their sizes (books,), and their forecasts."""
+    """At one close: the books, their sizes (books,), their forecasts, and whether any of each had a price."""
 
     tick: int
     held: Held
     sizes: Floats
     forecasts: Floats
+    is_valued: Bools
 
 
 class Views(Stateful):
@@ -67,7 +68,7 @@ class Views(Stateful):
             horizon, books = tick - issued.tick, issued.sizes.size
             if horizon == 1 or horizon in self.horizons:
                 profit, gross = issued.held.profit(self.factors, books)
-                self.profits[horizon] = profit
+                self.profits[horizon] = np.where(issued.is_valued, profit, np.nan)
                 if horizon == 1:
                     np.divide((profit, gross), issued.sizes, out=own[:, :books, 0], where=issued.sizes > 0.0)
                 if horizon in self.horizons:
@@ -80,7 +81,9 @@ class Views(Stateful):
         """The forecasts of all books at this close, which then wait for their outcomes."""
         forecasts = self.forecast(scenarios, np.arange(len(self.log_scales)))
         sizes = scenarios.fits[:, at.CHANGES, at.SIZE].copy()
-        self._issued.append(_Issued(self.factors.ticks - 1, scenarios.valuation.held, sizes, forecasts))
+        held = scenarios.valuation.held
+        is_valued = scenarios.is_flat | (np.bincount(held.owners, minlength=sizes.size) > 0)
+        self._issued.append(_Issued(self.factors.ticks - 1, held, sizes, forecasts, is_valued))
         return forecasts
 
     def forecast(self, scenarios: Scenarios, rows: Ints) -> Floats:
@@ -107,7 +110,7 @@ class Views(Stateful):
         self.log_scales[: len(sds), :, place] += np.where(counted, rates * steps, 0.0)
 
     def state(self) -> State:
-        issued = [[one.tick, list(one.held), one.sizes, one.forecasts] for one in self._issued]  # which never change
+        issued = [[one.tick, list(one.held), one.sizes, one.forecasts, one.is_valued] for one in self._issued]
         return super().state() | {"issued": issued}
 
     def restore(self, state: State) -> None:

@@ -107,6 +107,13 @@ def test_a_position_without_a_price_or_a_rate_is_named_until_they_come():
     assert risks(pipeline)["main"].is_priced.all()
 
 
+def test_a_book_with_no_price_at_all_has_no_outcome():
+    pipeline = tickcast.create_pipeline("book", settings=QUICK)
+    results = pipeline.feed([holding(START, GONE=1), *frames(PRICES[:40])])
+    assert np.isnan([batch.actual for result in results for batch in result.score_batches]).all()
+    assert not pipeline.waiting()
+
+
 def test_a_new_listing_has_a_cautious_proxy():
     prices = made_up_prices(160)
     listed = prices.assign(B=prices.B[-3:])
