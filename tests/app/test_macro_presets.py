@@ -149,6 +149,15 @@ def test_inflation_finds_the_predictor_that_matters():
     assert last.iloc[0] < 0.7 < 0.95 < last.iloc[1]
 
 
+def test_inflation_takes_its_own_predictors_from_a_panel_that_is_too_large():
+    columns = ["prices", "UNRATE", *(f"x{number}" for number in range(15))]
+    values = np.exp(np.random.default_rng(0).normal(size=(50, len(columns))).cumsum(axis=0) / 100.0)
+    table = pd.DataFrame(values, pd.date_range("1980-01", periods=50, freq="QS"), columns)
+    record = tickcast.backtest("inflation", table, target="prices", settings={"horizons": [1]}).record
+    assert record["pipelines"]["inflation"]["config"]["models.combined.optional"] == ["UNRATE?"]
+    assert any("The predictors are UNRATE." in note for note in record["notes"])
+
+
 def test_vintages_through_kafka_give_the_replays_forecasts(shared, broker, tmp_path):
     config = load_config("gdp", overrides={"live.prefix": "vintages", "live.idle": "2s"})
     events, topics, log = crisis(shared), config.live.topics, KafkaLog(broker.address)

@@ -45,7 +45,11 @@ class Snapshot:
     def by_period(self, period: Period, last: int, count: int) -> Floats:
         """(count,): the values of the periods that end with the one numbered `last`, NaN where there is none."""
         values = np.full(count, math.nan)
-        if self.times.size:
+        if self.frequency != period:  # a series whose frequency has changed since a model took it on
+            places = period_numbers(period, self.times) - last + count - 1
+            inside = (places >= 0) & (places < count)
+            values[places[inside]] = self.values[inside]
+        elif self.times.size:
             place = period.number(int(self.times[-1])) - last + count - 1  # of the newest value
             low, high = max(place + 1 - self.times.size, 0), min(place + 1, count)
             if low < high:

@@ -20,7 +20,8 @@ def lag_weights(months: int, missing: int) -> Floats:
     weights = np.zeros(max(triangle.size - missing, _RECENT))
     weights[: max(triangle.size - missing, 0)] = triangle[missing:]
     weights[:_RECENT] += _PERSISTENCE * triangle[:missing].sum() / _RECENT
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def regressor(series: Snapshot, months: int, due: int, count: int) -> Floats:

@@ -61,8 +61,7 @@ def _principal_components(x: Floats, count: int) -> Floats:
 
 def _solve(matrices: Floats, right: Floats) -> Floats:
     """Systems of a few unknowns, which LAPACK solves on one thread."""
-    solution: Floats = np.linalg.solve(matrices + _RIDGE * np.eye(matrices.shape[-1]), right)
-    return solution
+    return np.asarray(np.linalg.solve(matrices + _RIDGE * np.eye(matrices.shape[-1]), right), np.float64)
 
 
 class _Maximiser:
@@ -71,7 +70,7 @@ class _Maximiser:
     def __init__(self, table: Floats, factors: int, lags: int, aggregation: Floats) -> None:
         self.factors, self.lags, self.aggregation = factors, lags, aggregation
         pairs = np.stack([table[1:, :-1].T, table[:-1, :-1].T], axis=1)
-        whole = ~np.isnan(pairs).any(axis=1)
+        whole = ~np.isnan(pairs[:, 0] + pairs[:, 1])
         self.pairs = np.ascontiguousarray(np.where(whole[:, None], pairs, 0.0))  # (n, 2, months - 1)
         self.counts = np.maximum(whole.sum(axis=1), 1)
         self.squares = np.einsum("iat,ibt->iab", self.pairs, self.pairs)

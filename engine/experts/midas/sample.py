@@ -112,7 +112,7 @@ def _anchors(series: Snapshot, period: Period, due: int, count: int, align_weeks
     if align_weeks and _is_weekly(series):
         # The n-th week of a period is matched with the n-th of each other, whatever its date.
         firsts = _first_weeks(series, period, due, count)
-        return firsts[:-1] + (now - firsts[-2]) // _WEEK * _WEEK + _WEEK // 2
+        return firsts[:-1] + (now - int(firsts[-2])) // _WEEK * _WEEK + _WEEK // 2
     month = MONTH.number(now)
     months = month + back * period.months
     starts = period_starts(MONTH, months)

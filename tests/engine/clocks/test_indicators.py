@@ -8,10 +8,11 @@ import pytest
 
 from tests.support.vintages import MONTH, altered, made_up_vintages, midas, months, release_config, results_of
 from tickcast.engine.base.errors import TickcastError
-from tickcast.engine.base.times import DAY, to_iso, to_time
+from tickcast.engine.base.times import DAY, Period, to_iso, to_time
 from tickcast.engine.clocks.release.choices import choose_steps
 from tickcast.engine.clocks.release.news import effects_in
 from tickcast.engine.clocks.release.usage import check_names, usage_notes, usage_of
+from tickcast.engine.clocks.release.view import Snapshot
 from tickcast.engine.events import Idle, Observation, Vintage, arrival
 from tickcast.engine.models.checks import check_continuation, fingerprint, published
 from tickcast.engine.pipeline import Pipeline
@@ -147,6 +148,12 @@ def test_every_series_is_accounted_for():
     notes = " ".join(usage_notes("gdp", usage))
     assert "orders (none, lag 45d)" in notes
     assert "does not use flat: it never moves" in notes
+
+
+def test_values_stay_in_their_months_when_a_series_turns_quarterly():
+    monthly, quarterly = (Snapshot(months(3, step), np.arange(3.0), Period(months=step)) for step in (1, 3))
+    np.testing.assert_array_equal(monthly.by_period(MONTH, 3, 3), [1.0, 2.0, np.nan])
+    np.testing.assert_array_equal(quarterly.by_period(MONTH, 6, 4), [1.0, np.nan, np.nan, 2.0])
 
 
 def test_a_config_without_such_models_names_the_series_that_it_leaves():
