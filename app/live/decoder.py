@@ -47,7 +47,7 @@ class Decoder:
             is_skipped = any(skip.meets(partition, some[0].offset, some[-1].offset) for skip in self._skips)
             is_plain = not is_skipped and partition[0] not in self._translators
             if is_plain and (events := decode_observations(raws, latest)):
-                queue.add_observations([(partition, record.offset) for record in some], raws, events)
+                queue.add_observations(partition, [record.offset for record in some], raws, events)
                 continue
             for record in some:
                 if isinstance(found := self.decode(partition, record, latest), DeadLetter):

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Sequence
+from functools import lru_cache
 from operator import attrgetter
 
 from tickcast.engine.base.counts import OTHERS
@@ -18,6 +19,7 @@ from tickcast.live.services import Services
 _TICKS = 5  # over which the share is taken, with all that came since
 _MIN_LATE = 10  # values; fewer prove nothing
 _MANY_TARGETS = 50  # with more, the names that the counts lump together are mostly theirs
+_MAX_CACHED = 16
 _LOG_EVERY = 60.0  # seconds
 _log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ class Lateness:
         self._recent = deque([[0, 0]], _TICKS + 1)  # for each tick: late values, and all values
         self._counted, self._logged = self._late(), self._late()
         self._quiet_until, self._is_mostly_late = 0.0, False
+        self._watched_among = lru_cache(_MAX_CACHED)(self._count_watched)  # a panel's frames repeat their names
 
     def count(self, events: Sequence[Data]) -> None:
         """Takes the events that were just fed."""
@@ -64,15 +67,17 @@ class Lateness:
         return Counter(self._pipeline.counts.by_cause.get("late", {}))
 
     def _tally(self) -> None:
-        counted, is_watched = self._late(), self._is_watched
-        late = sum(count for name, count in (counted - self._counted).items() if is_watched(name))
-        values = sum(
-            count * (is_watched(names) if isinstance(names, str) else sum(map(is_watched, names)))
-            for names, count in self._names.items()
-        )
+        late, counted = 0, self._counted
+        if self._pipeline.counts.by_cause.get("late", {}) != dict(counted):
+            counted = self._late()
+            late = sum(count for name, count in (counted - self._counted).items() if self._is_watched(name))
+        values = sum([count * self._watched_among(names) for names, count in self._names.items()])
         self._counted, self._names = counted, Counter()
         self._recent[-1][0] += min(late, values)
         self._recent[-1][1] += values
+
+    def _count_watched(self, names: str | tuple[str, ...]) -> int:
+        return self._is_watched(names) if isinstance(names, str) else sum(map(self._is_watched, names))
 
     def _is_watched(self, series: str) -> bool:
         clock, config = self._pipeline.clock, self._pipeline.config

@@ -10,6 +10,7 @@ import pytest
 from tests.simulation.faults import FaultyLog, FaultyStore, FaultyWriter
 from tests.simulation.verdict import simulate
 from tickcast.connectors.log import LogError
+from tickcast.engine.base.errors import TickcastError
 from tickcast.live.corrections import Corrections
 from tickcast.live.intake import Intake
 from tickcast.live.jumps import Jumps
@@ -128,6 +129,6 @@ def test_a_missing_guard_is_caught(remove, monkeypatch):
 def _fails(seed):
     try:
         simulate(seed)
-    except AssertionError:
+    except (AssertionError, TickcastError):  # the latter if the journal is so broken that it cannot be run
         return True
     return False
