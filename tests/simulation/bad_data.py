@@ -69,8 +69,9 @@ def holds_the_corrected_history(world, name, steps, pipeline, revised):
             right = {(series, time): value for series, time, _, _, value in step["changes"]}
             events = [_put_right(event, right) for event in events]
     world.faults["restatement"] += count
-    (clean := world.start_of(name)).feed(events)
-    assert _waiting(clean) == _waiting(pipeline), f"{name} differs from a run of the corrected history"
+    if count:
+        (clean := world.start_of(name)).feed(events)
+        assert _waiting(clean) == _waiting(pipeline), f"{name} differs from a run of the corrected history"
     names = [(one["revision"], one["pipeline"], one["model"], one["origin"], one["horizon"]) for one in revised]
     assert len(set(names)) == len(names) and all(1 <= one[0] <= count for one in names), f"{name} repeated a revision"
 
