@@ -30,7 +30,11 @@ class BookResults:
     contributions: pd.DataFrame
     groups: pd.DataFrame
     stress: pd.DataFrame
-    state: Books = field(repr=False)  # for `tickcast.what_if`
+    state: Books | None = field(repr=False)  # for `tickcast.what_if`
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle keeps the tables. The models' state belongs in a checkpoint."""
+        return vars(self) | {"state": None}
 
     def write(self, folder: Path) -> None:
         for name in TABLES:

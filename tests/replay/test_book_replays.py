@@ -1,6 +1,7 @@
 """A replay of books, as a user runs it."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,10 @@ def test_contributions_add_up_to_the_published_figures(result):
     np.testing.assert_allclose(by_group[MEASURES], published.loc[by_group.index], rtol=1e-10)
     assert (by_group["standalone_var_01"] > by_group["var_01"]).all()
     assert set(result.books.groups["group"]) == {"long", "short", "x", "y"}
+
+
+def test_the_tables_survive_a_pickle(result):
+    assert pickle.loads(pickle.dumps(result)).books.stress.equals(result.books.stress)
 
 
 def test_stress_tests_are_todays_book_under_past_and_expected_moves(result):

@@ -1,6 +1,8 @@
 """What the headings of a positions file mean."""
 
+import re
 from collections.abc import Sequence
+from functools import cache
 
 from tickcast.connectors.files.parsing import words
 from tickcast.engine.positions import MEASURES
@@ -23,8 +25,31 @@ _HEADINGS = {
     "group": "group sector gicssector desk assetclass strategy industry category branche secteur",
     "change": "change changetype",
     "side": "side longshort ls direction buysell",
+    "strike": "strike strikeprice exerciseprice",
+    "kind": "putcall callput optiontype type instrumenttype securitytype assettype producttype",
 }
 _WORDS = {meaning: text.split() for meaning, text in _HEADINGS.items()}
+_BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
+_SCALES = {
+    1e3: r"(?<![\d,.])(?:1[,.]?)?000s?(?![\d,.])|k|thousands?|tsd",
+    1e6: r"mm?|mn|mio|mln|millions?",
+    1e9: r"bn?|billions?|mrd",
+}
+_SIGNS = {"€": "EUR", "£": "GBP", "$": "$"}
+
+
+@cache
+def unit_of(heading: str) -> tuple[float, str | None]:
+    """The scale and the currency in a heading's brackets: 1e6 and USD for `Exposure (USD m)`.
+
+    The currency may also be `$`, for any dollar, or `base`.
+    """
+    aside = " ".join(_BRACKETS.findall(heading))
+    code = re.search(r"(?<![A-Z])(?!MIO|MLN|MRD|TSD|NET|CCY|LCY)[A-Z]{3}(?![A-Z])|(?i:base)", aside)
+    rest = aside.replace(code[0], " ") if code else aside
+    scales = (scale for scale, form in _SCALES.items() if re.search(rf"(?i)(?<![a-z])(?:{form})(?![a-z])", rest))
+    named = code and ("base" if len(code[0]) == 4 else code[0])
+    return next(scales, 1.0), named or next((own for sign, own in _SIGNS.items() if sign in aside), None)
 
 
 def columns_of(heading: Sequence[str]) -> dict[str, int]:

@@ -1,9 +1,11 @@
 """Turns a table of positions into one event for each book and date."""
 
 import os
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,17 +19,19 @@ from tickcast.connectors.files.parsing import words
 from tickcast.connectors.files.parsing.numbers import NumberReader, looks_numeric
 from tickcast.connectors.files.parsing.timestamps import TimeReader
 from tickcast.connectors.files.positions.cells import file_table, frame_table
-from tickcast.connectors.files.positions.headings import columns_of
+from tickcast.connectors.files.positions.headings import columns_of, unit_of
 from tickcast.connectors.files.table import Batch, Table, shown
 from tickcast.engine.base.arrays import Floats
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.positions import MEASURES, Position, Positions
+from tickcast.engine.risk.books.currencies import major_unit
 
 PositionsLike: TypeAlias = "pd.DataFrame | pd.Series | Mapping[str, float] | str | os.PathLike[str]"
 
 UNDATED = NEVER
 _SUMS = frozenset(("total", "totals", "subtotal", "grandtotal", "accounttotal", "portfoliototal", "sum", "summe"))
+_OPTION = re.compile(r"(?i)\b(?:puts?|calls?|options?|opt|warrants?|swaptions?)\b")
 _LONG, _SHORT = ("", "long", "l", "buy", "b", "bought"), ("short", "s", "sell", "sold")
 
 
@@ -71,6 +75,7 @@ class _Reader:
         if not self._keep_positions():
             return [Positions((), UNDATED)]
         books, times = self._texts("book"), self._times()
+        self._refuse_other_tables(times)
         names = set(books)
         if None in names and len(names) > 1:
             raise self._mistake(books.index(None), "it names no book, and other rows do.")
@@ -78,6 +83,8 @@ class _Reader:
         for place, row in enumerate(self._positions()):
             if fault := row.fault():
                 raise self._mistake(place, f"{row.series}: {fault}.")
+            if row.measure == "value" and row.currency:
+                self._require_own_currency(place, row.currency)
             grouped.setdefault((times[place], books[place] or ""), []).append(row)
         self._weights_as_fractions(grouped)
         try:
@@ -85,6 +92,42 @@ class _Reader:
             return [Positions(grouped[time, book], time, book, is_sole=is_sole) for time, book in sorted(grouped)]
         except TickcastError as error:
             raise TickcastError(f"{self.table.name}: {error}") from None
+
+    def _refuse_other_tables(self, times: list[int]) -> None:
+        """Options and lists of trades have the same headings as positions, and would give a wrong figure."""
+        kinds, strikes = self._texts("kind"), self._texts("strike")
+        options = {text for text in set(kinds) if text and _OPTION.search(text)}
+        priced = {text for text in set(strikes) if text and re.search("[1-9]", text)}
+        for place in range(len(kinds)) if options or priced else ():
+            if kinds[place] in options or strikes[place] in priced:
+                raise self._mistake(
+                    place,
+                    "it is an option, and only linear instruments are valued. Take it out, or give its delta as a "
+                    "quantity of the underlying, which leaves out its other risks.",
+                )
+        if len(set(times)) > 1 and {"buy", "sell", "bought", "sold", "b"} & {
+            (one or "").casefold() for one in self._texts("side")
+        }:
+            raise TickcastError(
+                f"{self.table.name} has buys and sells on several dates, like a list of trades. The rows of one date "
+                "must be the whole book at that date. Give the holdings; or take out the date column, to add the "
+                "trades up into today's book."
+            )
+
+    def _require_own_currency(self, place: int, currency: str) -> None:
+        heading = self.heading[self.columns["value"]]
+        stated, own = unit_of(heading)[1], major_unit(currency)[0]
+        is_same = stated in (None, own) or (stated == "$" and own.endswith("D"))
+        if not is_same and not (stated == "base" and self._has_one_currency):
+            raise self._mistake(
+                place,
+                f"its value is headed '{heading}', but its price is in {currency}. A value must be in the position's "
+                "own currency. Give the local value, or else quantities or weights.",
+            )
+
+    @cached_property
+    def _has_one_currency(self) -> bool:
+        return len(set(self._texts("currency"))) == 1
 
     def _keep_positions(self) -> bool:
         """Leaves out sums and footnotes, and says whether any row is left."""
@@ -188,6 +231,9 @@ class _Reader:
         if unreadable.any():
             place = int(unreadable.argmax())
             raise self._mistake(place, f"the {meaning} {shown(batch.cell(place, column))} is not a number.")
+        if meaning in ("quantity", "value") and (scale := unit_of(self.heading[column])[0]) != 1.0:
+            self.notes.append(f"{self.table.name}: the column '{self.heading[column]}' is multiplied by {scale:,.0f}.")
+            return scale * values[:, 0]
         return values[:, 0]
 
     def _times(self) -> list[int]:
