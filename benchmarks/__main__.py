@@ -1,6 +1,6 @@
 """`make bench`: runs every benchmark and writes docs/reference/benchmarks.md.
 
-Given names, it runs those and only prints.
+Given names, it runs those and only prints, unless `--write` is given too.
 """
 
 import importlib
@@ -13,9 +13,18 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.measure import UnavailableError
+from benchmarks.pages import replace_section
 
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs/reference/benchmarks.md"
+INTRODUCTION = """# Benchmarks
+
+`make bench` writes this page. `python -m benchmarks NAME` prints the section of `benchmarks/bench_NAME.py`, and with
+`--write` puts it here. Each baseline is measured in the same run. The machine: {machine}.
+
+A kernel's limit is one core's rate at bare multiply-adds. Where the compiler does the vectorising, the
+kernel is also timed without it.
+"""
 _MARKS = {True: "met", False: "**missed**", None: ""}
 
 
@@ -41,23 +50,19 @@ def machine() -> str:
     return f"{os.cpu_count()} cores of {processor}, with Python {platform.python_version()}, {software}"
 
 
-def main(names: list[str]) -> None:
-    if names:
+def main(arguments: list[str]) -> None:
+    names = [argument for argument in arguments if argument != "--write"]
+    if names and "--write" not in arguments:
         print("\n".join(map(section, names)))
         return
-    page = [
-        "# Benchmarks\n",
-        "`make bench` writes this page, and `python -m benchmarks NAME` prints the section of\n"
-        f"`benchmarks/bench_NAME.py`. Each baseline is measured in the same run. The machine: {machine()}.\n",
-        "A kernel's limit is one core's rate at bare multiply-adds. Where the compiler does the vectorising, the\n"
-        "kernel is also timed without it.\n",
-    ]
-    for module in pkgutil.iter_modules([str(HERE)]):
-        if module.name.startswith("bench_"):  # each in a process of its own, so that memory figures are its own
-            command = [sys.executable, "-m", "benchmarks", module.name.removeprefix("bench_")]
-            page.append(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.rstrip() + "\n")
-            print(page[-1], flush=True)
-    PAGE.write_text("\n".join(page), encoding="utf-8")
+    if not names:
+        names = [one.name[6:] for one in pkgutil.iter_modules([str(HERE)]) if one.name.startswith("bench_")]
+        PAGE.write_text(INTRODUCTION.format(machine=machine()), encoding="utf-8")
+    for name in names:  # each in a process of its own, so that memory figures are its own
+        command = [sys.executable, "-m", "benchmarks", name]
+        text = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        print(text, flush=True)
+        replace_section(PAGE, text)
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def new_bank(series: int, device: Device = CPU, **settings: Any) -> tuple[Callab
     def tick(day: Floats) -> None:
         panel.values = day
         bank.update(None)  # type: ignore[arg-type]
-        bank.host_parts()
+        bank.host_components()
         bank.settle()
 
     return tick, bank

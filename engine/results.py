@@ -9,11 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from tickcast.engine.base.arrays import Bools
-from tickcast.engine.columns import QUANTILE_LEVELS, ForecastBatch, ScoreBatch, level_label, summary_names
+from tickcast.engine.columns import QUANTILE_LEVELS, ForecastBatch, ScoreBatch, summary_names
 from tickcast.engine.densities.density import Density
 from tickcast.engine.risk.measures import var_and_es
-
-__all__ = ["QUANTILE_LEVELS", "Forecast", "Score", "TickResult", "forecasts_of", "level_label", "summary_names"]
 
 Item = TypeVar("Item")
 

@@ -57,7 +57,7 @@ class PipelineSpec(Settings):
     seed: int = 0
     """Seeds the models that draw random numbers."""
     clock: dict[str, Any] = Field(default_factory=dict)
-    """The table that says when a tick happens. Its `kind` is `"period"` (the default), `"bars"` or `"release"`."""
+    """When a tick happens. Its `kind` is `"period"` (the default), `"bars"`, `"release"` or `"book"`."""
     models: dict[Name, dict[str, Any]]
     """A table for each expert and combiner, by its name. The one named `combined` is published."""
 

@@ -20,6 +20,7 @@ from tickcast.engine.base.device import CPU
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
 from tickcast.engine.kernels.cuda.self_check import KINDS, SAMPLES, TICKS, TOLERANCE, gap_from_cpu, largest_gap
+from tickcast.engine.kernels.layouts.dma import OUTCOME_COLUMNS, Y
 from tickcast.engine.models.checks import frames, sample_data
 from tickcast.engine.pipeline import Pipeline
 from tickcast.executors import default_workers
@@ -209,9 +210,8 @@ def test_a_gpu_that_fails_its_self_check_is_not_used(host, monkeypatch, caplog, 
     if fault == "no compiler":
         monkeypatch.setattr(host, "RawModule", no_compiler)
     else:
-        monkeypatch.setattr(
-            kernels, "step", lambda *given: step(*given[:-1], given[-1]._replace(y=given[-1].y * factor))
-        )
+        on_y = np.where(np.arange(OUTCOME_COLUMNS) == Y, factor, 1.0)
+        monkeypatch.setattr(kernels, "step", lambda *given: step(*given[:-1], given[-1] * on_y))
     told = r"\(CuPy failed to load libnvrtc.so.12\)" if fault == "no compiler" else "standard deviations"
     with pytest.raises(TickcastError, match=f"failed its self-check of dma.*{told}"):
         choose_device("cuda", [SMALL])

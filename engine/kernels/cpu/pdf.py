@@ -77,6 +77,12 @@ def pdf_at(shapes: Floats, region_weights: Floats, points: Floats) -> Floats:
             for i in range(points.size):
                 u = (points[i] - mode) * (left if points[i] < mode else right)
                 component[i] += exp(height - u * u)
+        elif abs(power - 4.5) < 1e-13:  # 8 degrees of freedom, as smoothed draws have: a root beats a log and an exp
+            peak = exp(height)
+            for i in range(points.size):
+                u = (points[i] - mode) * (left if points[i] < mode else right)
+                square = (1.0 + u * u) * (1.0 + u * u)
+                component[i] += peak / (square * square * math.sqrt(1.0 + u * u))
         else:
             for i in range(points.size):
                 u = (points[i] - mode) * (left if points[i] < mode else right)

@@ -120,8 +120,3 @@ DEVICE void column_sums(const double* partials, int width, double* sums) {
     }
     block_sums<N>(sums);
 }
-
-// Leaves the sum of the rows in the first.
-KERNEL add_blocks(double* partials, int blocks, int width) {
-    FOR_GRID(column, width) partials[column] = column_sum(partials, blocks, width, column);
-}

@@ -14,7 +14,6 @@ from tickcast.engine.kernels.cuda import memory
 from tickcast.engine.kernels.cuda.source import assemble, signatures
 
 OPTIONS = ("-std=c++17",)
-_SUMMED_ON_HOST = 512  # numbers; so few are quicker to fetch than to add up in another launch
 
 
 def blocks_for(items: int, per_block: int = cuda.THREADS) -> int:
@@ -55,8 +54,5 @@ class Program:
         """Launches a kernel that fills `partials` (blocks, width), and returns their sum (width,) on the host."""
         partials = memory.scratch("partials", blocks * width)
         self.launch(kernel, blocks, {**arguments, "partials": partials, "width": width})
-        if blocks > 1 and blocks * width > _SUMMED_ON_HOST:
-            self.launch("add_blocks", blocks_for(width), {"partials": partials, "blocks": blocks, "width": width})
-            partials = partials[:width]
         sums: Floats = memory.download(partials).reshape(-1, width).sum(axis=0)
         return sums

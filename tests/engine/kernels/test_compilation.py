@@ -42,7 +42,7 @@ def test_the_filters_agree_to_rounding_at_the_other_width_of_registers(tmp_path)
     other_width = f"""
 from unittest.mock import patch
 with patch("numba.config.CPU_FEATURES", "{features}"):
-    from tickcast.engine.kernels.cpu import lanes
+    from tickcast.engine.kernels.cpu.runtime import simd
 assert simd.WIDTH != {simd.WIDTH}
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
