@@ -17,7 +17,7 @@ from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.densities.density import Density
 from tickcast.state.checkpoint import Checkpoint
 
-VERSION = 2  # 2 rearranged the filters of `dma`, whose banks migrate as they are restored
+VERSION = 3  # models migrate their own earlier states as they are restored
 _MAGIC = b"TICKCAST"
 _PREFIX = struct.Struct("<8sIQ")
 _DIGEST_SIZE = hashlib.sha256().digest_size

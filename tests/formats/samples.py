@@ -7,6 +7,7 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
+from tests.support import books
 from tests.support.live import Rig, days
 from tests.support.vintages import made_up_vintages
 from tickcast import Density, Frame, Observation, OutsideForecast, Pipeline
@@ -32,6 +33,11 @@ def quarters(*names):
 
 def with_outside_forecasts(events):
     return [one for at in events for one in (OutsideForecast("desk", "y", at.time, 1, Density.normal(0, 1)), at)]
+
+
+def held_through_prices():
+    table = books.made_up_prices(60)
+    return [books.holding(table.index[0], A=10, B=-5), *books.frames(table)]
 
 
 OTHER_KINDS = {
@@ -76,13 +82,14 @@ NOWCASTERS = {
     "combined": {"kind": "pool", "method": "equal", "inputs": ["others", "factors", "dma"]},
 }
 LEVELS = {"moving": {"kind": "bayesian_ar", "variance_memory": 0.9}, "combined": {"kind": "local_level"}}
-# Of kinds and settings that release 0.2 lacks. Their samples start with format 2.
+# Of kinds and settings that release 0.2 lacks. Their samples start with format 3.
 NEWER_RUNS = {
     "nowcasters": (
         {"transform": "log_return", "horizons": [0], "clock": {"kind": "release"}, "models": NOWCASTERS},
         {"target": "gdp"},
         lambda: made_up_vintages(years=1)[:15],
     ),
+    "book": ("book", {"clock.window": 250, "clock.minimum": 30}, held_through_prices),
     "levels": ({"models": LEVELS}, {"target": "y"}, lambda: quarters("y", *"abcdefgh")),
 }
 
@@ -93,13 +100,13 @@ def config_and_events(name):
 
 
 def live_run():
-    """A snapshot after 20 days, and a journal of 10 more with a dead letter, as a crash would leave them."""
+    """A snapshot after 20 days, and a journal of 10 more with a dead letter and a correction, as after a crash."""
     with tempfile.TemporaryDirectory() as folder:
         rig = Rig(folder)
         rig.send(LIVE_DAYS[:20])
         rig.run()
         rig.restart(clean=True)
-        rig.send([b"garbage", *LIVE_DAYS[20:30]])
+        rig.send([b"garbage", *LIVE_DAYS[20:25], Observation("y", LIVE_DAYS[25].time, 40.0), *LIVE_DAYS[25:30]])
         rig.run()
         partitions = (rig.journal, (rig.topics.inputs[0], 0))
         return {

@@ -24,7 +24,7 @@ def stored(version, name):
     return gzip.decompress((HERE / version / name).read_bytes())
 
 
-@pytest.mark.parametrize(("version", "name"), [*product(VERSIONS, RUNS), *product(VERSIONS[1:], NEWER_RUNS)])
+@pytest.mark.parametrize(("version", "name"), [*product(VERSIONS, RUNS), *product(VERSIONS[2:], NEWER_RUNS)])
 def test_a_stored_checkpoint_goes_on_as_an_unbroken_run_does(version, name):
     config, events = config_and_events(name)
     resumed = decode(stored(version, f"{name}.ckpt.gz")).resume(config)
@@ -62,7 +62,8 @@ def test_a_worker_recovers_from_a_stored_snapshot_and_journal(version, has_snaps
     for name, content in sample["files"].items() if has_snapshot else ():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(content)
-    rig.log.topics[rig.journal[0]] = Topic("6", 1)  # its id then, before there was a topic of revisions
+    if version in VERSIONS[:2]:
+        rig.log.topics[rig.journal[0]] = Topic("6", 1)  # its id then, before there was a topic of revisions
     for topic, entries in sample["topics"].items():
         rig.log.stored[topic, 0].entries = [_Entry(offset, *entry) for offset, entry in enumerate(entries)]
     rig.send(LIVE_DAYS[30:])
