@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from tickcast.engine.base.times import to_time
 from tickcast.engine.columns import level_label
 from tickcast.replay.assessment import Assessment
 from tickcast.replay.figures import decimals, figure, listed, percent
@@ -77,15 +76,13 @@ def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> 
     first, returns = next(iter(subjects.values())), assessment.returns & subjects.keys()
     origin, units = max(row["origin"] for row in rows), {row["units"] for row in rows}
     what = first.target if len(subjects) == 1 else f"{len(subjects):,} targets"
-    step = assessment.record.get("row_step", 0)
-    last = _row(origin, step) if step else first.origin_name(origin)
+    last = first.origin_name(origin)
     heading = f"Forecast of {what} ({first.config['name']}), made with the data up to {last}."
     yield wrapped(f"{heading} Units: {rows[0]['units'] if len(units) == 1 else 'those of each target'}.")
 
     shown = rows[:_MAX_ROWS]
     labels = [
-        [subjects[row["pipeline"]].target] * (len(subjects) > 1)
-        + [_what_for(row, subjects[row["pipeline"]], origin, step)]
+        [subjects[row["pipeline"]].target] * (len(subjects) > 1) + [_what_for(row, subjects[row["pipeline"]], origin)]
         for row in shown
     ]
     yield _table(shown, labels, first.levels, returns)
@@ -100,16 +97,12 @@ def _of_pipeline(rows: Sequence[Row], assessment: Assessment, encoding: str) -> 
         yield wrapped(" ".join(notes))
 
 
-def _what_for(row: Row, subject: Subject, newest: pd.Timestamp, row_step: int) -> str:
-    if row_step:
-        return _row(row["origin"] + pd.Timedelta(row["horizon"] * row_step, "us"), row_step) + _summed(row, subject)
+def _what_for(row: Row, subject: Subject, newest: pd.Timestamp) -> str:
+    if subject.row_step:
+        due = row["origin"] + pd.Timedelta(row["horizon"] * subject.row_step, "us")
+        return subject.period_name(due) + _summed(row, subject)
     text = subject.what_for(row["horizon"], row["outcome_time"])
     return text if row["origin"] == newest else f"{text}, made {subject.origin_name(row['origin'])}"
-
-
-def _row(time: pd.Timestamp, step: int) -> str:
-    """In data without times."""
-    return f"row {to_time(time) // step}"
 
 
 def _summed(row: Row, subject: Subject) -> str:

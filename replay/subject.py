@@ -37,13 +37,15 @@ class Subject:
     recessions: list[list[str]]
     money: str = ""  # the units of a book's P&L, where they are known
     data_units: Mapping[str, str] = field(default_factory=dict)  # by series, where the file says what they are
+    row_step: int = 0  # the time from one row to the next in data that has no times, and else 0
 
     @classmethod
     def of(cls, output_name: str, record: Mapping[str, Any]) -> "Subject":
         name = output_name.partition("/")[0]
         own = record.get("pipelines", {}).get(name, {"config": _UNKNOWN | {"name": name, "target": [name]}})
         money = record.get("books", {}).get(output_name, {}).get("units", "")
-        return cls(output_name, own["config"], record.get("recessions", []), money, record.get("units", {}))
+        units, row_step = record.get("units", {}), record.get("row_step", 0)
+        return cls(output_name, own["config"], record.get("recessions", []), money, units, row_step)
 
     @property
     def target(self) -> str:
@@ -107,7 +109,9 @@ class Subject:
         return words.get(transform, f"{self.target} | {transform}")
 
     def period_name(self, start: pd.Timestamp) -> str:
-        """`2024Q1`, `2024-03`, `2024-03-15` or `2024-03-15 14:30 UTC`, for the period that starts then."""
+        """`2024Q1`, `2024-03`, `2024-03-15`, `2024-03-15 14:30 UTC` or `row 7`, for the period that starts then."""
+        if self.row_step:
+            return f"row {to_time(start) // self.row_step}"
         forms = {"quarter": f"{start.year}Q{start.quarter}", "month": f"{start:%Y-%m}", "year": f"{start.year}"}
         return forms.get(self.unit) or _moment(start)
 

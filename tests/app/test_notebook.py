@@ -42,6 +42,7 @@ def test_garch_parameters_give_the_same_forecast_in_arch(returns, variance):
     assert list(result.parameters) == ["pipeline", "model", "origin", "name", "value"]
     assert set(result.parameters["origin"]) == set(result.forecasts["origin"])
     assert "up to row 999" in result.summary()
+    assert "Backtest from row 251 to row 999" in result.summary()
 
 
 def test_parameters_rest_on_the_past_alone_and_outlive_a_change_to_the_data():
