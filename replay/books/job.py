@@ -138,6 +138,11 @@ class BookJob:
             if risk.book in since and not np.array_equal(since[risk.book].legs, risk.legs):
                 own["since"] = summary(since[risk.book], self.options, _CONTRIBUTORS)
             record[risk.pipeline] = own
+        if changed := [name for name, own in record.items() if "since" in own]:
+            self.notes.append(
+                f"Warning: the positions of {listed(changed)} have changed since the last prices. The forecast is "
+                "that of the positions held at that close."
+            )
         if lacking := [risk.pipeline for risk in risks if np.isnan(risk.figures).all()]:
             self.notes.append(
                 f"Warning: there is no figure for {listed(lacking)}. A book needs {books.settings.minimum} past "
