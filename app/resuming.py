@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from tickcast.connectors.files.parsing.words import listed
 from tickcast.connectors.files.source import DataSource
 from tickcast.connectors.files.survey import SLOW
+from tickcast.connectors.files.suspicions import WARNING, sentences
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.config import PipelineConfig
@@ -13,11 +14,12 @@ from tickcast.engine.events import Data, arrival
 from tickcast.engine.pipeline import Pipeline
 from tickcast.placement import Placement, place
 from tickcast.replay.ledger import Change, Comparison, Ledger
+from tickcast.seam import Seam
 from tickcast.state.checkpoint import NO_JOURNAL, Checkpoint
 from tickcast.state.continuation import earlier_settings_notes
 from tickcast.state.store import CheckpointStore
 
-_LEDGER = "ledger"  # its key in a checkpoint's notes
+_LEDGER, _SEAM = "ledger", "seam"  # their keys in a checkpoint's notes
 
 
 class Resumption:
@@ -32,6 +34,7 @@ class Resumption:
         self.notes: list[str] = []
         self.is_stale = False
         self._ledger, self._read_until = Ledger(), NEVER
+        self._seam = Seam()
         self.superseded: list[str] = []
 
     def start(
@@ -68,8 +71,8 @@ class Resumption:
     def checkpoint(self, pipeline: Pipeline) -> Checkpoint:
         """Call it once, when the pipeline has been fed."""
         fed = (event for event in self._events(pipeline.last_arrival + 1) if arrival(event) > self._read_until)
-        self._ledger.extend(fed, pipeline.clock.hears)
-        return Checkpoint.of(pipeline, notes={_LEDGER: self._ledger.state()})
+        self._ledger.extend(self._seam.passing(fed), pipeline.clock.hears)
+        return Checkpoint.of(pipeline, notes={_LEDGER: self._ledger.state(), _SEAM: self._seam.state(pipeline)})
 
     def _clocked(self, config: PipelineConfig, checkpoint: Checkpoint) -> PipelineConfig:
         """One new row does not show the spacing that the clock was fitted to, nor need a few weekly or slower ones."""
@@ -86,6 +89,7 @@ class Resumption:
 
     def _take_ledger(self, checkpoint: Checkpoint | None) -> None:
         """A checkpoint that has none gets one from this data, which is the best that is known of its past."""
+        self._seam = Seam(checkpoint.notes.get(_SEAM) if checkpoint else None)
         if checkpoint and _LEDGER in checkpoint.notes:
             self._ledger, self._read_until = Ledger.of(checkpoint.notes[_LEDGER]), checkpoint.state["last_arrival"]
         else:
@@ -95,6 +99,10 @@ class Resumption:
         seen = pipeline.last_arrival
         found = self._ledger.compare(self._events(self.end), pipeline.clock.hears, seen)
         self._check_for_news(pipeline, found)
+        if not (pipeline.clock.gives_vintages or self.source.row_step):
+            all_new = {name for name, first in found.firsts.items() if first > seen}
+            at_seam = self._seam.suspicions(pipeline, self._events(self.end), all_new)
+            self.notes += [WARNING + text for text in sentences(at_seam)]
         if self._read_until == NEVER and any(first <= seen for first in found.firsts.values()):
             self.notes.append(
                 f"The state of '{self.name}' has no record of the values that it read, so a correction up to "

@@ -32,12 +32,17 @@ def suspicions_of(pipeline: Pipeline, source: DataSource, end: int) -> list[Susp
             "movement to learn from. Check the data, or choose another series with --target."
         )
     found = list(_not_positive(pipeline, source, targets, end)) if starts_with_log(steps) else []
-    kinds = [*(OF_PRICES if "log_return" in steps else ()), *(OF_CHANGES if {"log_return", "diff"} & {*steps} else ())]
-    if "heading" in kinds:
+    if "log_return" in steps:
         found += [Suspicion("heading", name, 0, "target") for name in targets if words.key(name) in _NO_PRICES]
-    watched = source.series if pipeline.features.wants_everything else targets
-    others = source.suspicions(set(watched) - set(pipeline.config.ignore))
-    return found + [one for one in others if one.kind in kinds and one.time < end]
+    return found + [one for one in faults_in(pipeline, source) if one.time < end]
+
+
+def faults_in(pipeline: Pipeline, source: DataSource) -> list[Suspicion]:
+    """The likely splits, bad prints, gaps and the like that matter under the pipeline's transform."""
+    steps = pipeline.features.transform
+    kinds = [*(OF_PRICES if "log_return" in steps else ()), *(OF_CHANGES if {"log_return", "diff"} & {*steps} else ())]
+    watched = source.series if pipeline.features.wants_everything else targets_in(pipeline, source)
+    return [one for one in source.suspicions(set(watched) - set(pipeline.config.ignore)) if one.kind in kinds]
 
 
 def _not_positive(pipeline: Pipeline, source: DataSource, targets: list[str], end: int) -> Iterator[Suspicion]:

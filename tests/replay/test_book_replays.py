@@ -135,6 +135,18 @@ def test_a_daily_job_with_a_new_file_equals_one_replay_of_the_dated_books(tmp_pa
     assert first["after"] == pytest.approx(2 * first["before"])
 
 
+def test_a_daily_job_warns_of_positions_that_are_newer_than_the_prices_and_of_a_split(tmp_path):
+    def forecast(prices, held):
+        return tickcast.forecast("book", prices, positions={"A": held}, settings=QUICK, state=tmp_path)["var_01"]
+
+    before = forecast(PRICES[:40], 100)
+    with pytest.warns(tickcast.TickcastWarning) as told:
+        assert forecast(PRICES[:40], 400).equals(before)
+    assert any("positions of book have changed since the last prices" in str(one.message) for one in told)
+    with pytest.warns(tickcast.TickcastWarning, match=r"split that was not adjusted for: A \([-0-9]+\)\.$"):
+        forecast(PRICES[40:41] / 4, 400)
+
+
 def test_an_empty_book_has_no_risk_and_a_short_history_no_figure(tmp_path):
     empty = tickcast.backtest("book", PRICES[:40], positions=POSITIONS[:0], settings=QUICK)
     empty.write(tmp_path)

@@ -55,6 +55,23 @@ def test_a_short_file_shows_a_correction_but_cannot_redo_what_it_lacks(run):
     assert tables("out") == before
 
 
+@pytest.mark.parametrize(
+    ("day", "factor", "told"),
+    [
+        ("2020-07-02", 1.0, None),
+        ("2020-07-02", 0.5, "split that was not adjusted for: a (2020-07-02)"),
+        ("2020-09-01", 1.0, "a (62 days, from 2020-07-01 to 2020-09-01)"),
+    ],
+)
+def test_a_split_or_a_gap_before_a_file_of_new_rows_is_said(run, day, factor, told):
+    run(f"{NIGHTLY} --until 2020-06-30")
+    prices()["2020-07-01":"2020-07-01"].to_csv("prices.csv")
+    run(NIGHTLY)
+    (factor * prices()[day:day]).to_csv("prices.csv")
+    printed = run(NIGHTLY).err
+    assert told in printed if told else "Warning" not in printed
+
+
 def test_stale_data_is_said_and_fails_on_request(run):
     run(f"{NIGHTLY} --until 2020-07-01 --fail-if-stale")
     table = prices()
