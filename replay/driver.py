@@ -80,6 +80,7 @@ class Driver:
 
     def close_open_periods(self) -> None:
         for pipeline, recorder in zip(self.pipelines, self.recorders, strict=True):
+            pipeline.clock.end = self.window.end
             for result in pipeline.feed((Idle(),)):
                 recorder.record(result)
 

@@ -9,6 +9,7 @@ from tickcast.engine.base.arrays import Bools, Floats
 from tickcast.engine.base.counts import Counts
 from tickcast.engine.base.settings import Settings
 from tickcast.engine.base.stateful import Stateful
+from tickcast.engine.base.times import NEVER
 from tickcast.engine.densities.density import Density
 from tickcast.engine.events import Event
 from tickcast.engine.features.series import Features
@@ -69,6 +70,7 @@ class Clock(Stateful, ABC):
         self.features = features
         self.counts = counts
         self.outside_experts: set[str] = set()  # models add the names they want to hear from
+        self.end = -NEVER  # a replay that is cut short sets it: nothing that was held back is published from then on
 
     @abstractmethod
     def accept(self, event: Event) -> Iterator[Tick]:

@@ -81,6 +81,16 @@ def test_alfred_with_a_survey_says_that_the_survey_is_not_real_time(shared):
     assert set(backtest.scores["model"]) == {"combined", "activity", "trend", "ar", "random_walk"}
 
 
+def test_until_publishes_no_value_whose_lag_has_not_passed():
+    quarters = pd.date_range("2000-01-01", "2012-10-01", freq="QS")
+    gdp = pd.Series(100 * np.exp(np.random.default_rng(0).normal(0.005, 0.005, 52).cumsum()), quarters, name="GDP")
+    whole = tickcast.backtest("gdp", gdp, target="GDP").forecasts
+    then = tickcast.forecast("gdp", gdp, target="GDP", until="2011-05-10")  # 2011Q1 comes out on 31 May
+    origin = whole.loc[whole["origin"] <= "2011-05-10", "origin"].max()
+    assert set(then["origin"]) == {origin}
+    assert then["mean"].tolist() == whole.query("model == 'combined' and origin == @origin")["mean"].tolist()
+
+
 def test_macro_scores_four_targets_beside_the_benchmarks(shared):
     files = [shared / "data/macro" / name for name in ("fred_qd_2025.csv", "USREC.csv")]
     backtest = tickcast.backtest("macro", files, start="1985-01-01", settings={"horizons": [1, 5]})

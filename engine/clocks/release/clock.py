@@ -262,11 +262,11 @@ class ReleaseClock(Clock):
         self.touched[series] = lagged
 
     def _idle_until(self, now: int | None) -> int:
-        """The end of the data publishes all held values. The wall clock publishes only those that have just come due,
-        since older ones are history on its way in, which other releases must still be able to precede.
+        """The end of the data publishes all held values that are due before `end`. The wall clock publishes only those
+        that have just come due, since older ones are history on its way in, which other releases may still precede.
         """
         if now is None:
-            return -NEVER
+            return self.end
         oldest = self._next_due()
         recent = oldest is not None and oldest >= self.period.start(self.period.number(now) - 1)
         return now + 1 if recent else NEVER
