@@ -9,6 +9,7 @@ from fsspec.implementations.local import LocalFileSystem
 from tickcast import data_warnings
 from tickcast.connectors.files.fitting import fit_to_data
 from tickcast.connectors.files.source import DataSource
+from tickcast.connectors.files.suspicions import WARNING
 from tickcast.engine.base.errors import TickcastError, suggestion
 from tickcast.engine.base.times import to_iso
 from tickcast.engine.clocks.release.clock import ReleaseClock
@@ -160,6 +161,9 @@ class ReplayJob:
             self._note("The replay was interrupted, and these results end where it stopped.")
         else:
             self._driver.close_open_periods()
+        for warning in data_warnings.of_coarse_clocks(self.pipelines):
+            self._warnings.append(warning)
+            self._note(WARNING + warning["text"])
         if self._books is None:
             return Backtest.of(*self._driver.tables(), self.record())
         results, summaries = self._books.finish(earlier, not self.interrupted)

@@ -116,7 +116,11 @@ class Resumption:
         problem, obstacle = self._described(found.change), self._obstacle(found, since)
         if not self.redo:
             cure = obstacle or f"Add --redo to go back to {origin} and forecast again from there."
-            self.notes.append(f"Warning: {problem} The forecasts still rest on the old values. {cure}")
+            effect = (
+                "The forecasts still rest on the old values, and new rows are joined to those: if the history was "
+                "adjusted, as for a split, that makes a false return and a wrong VaR."
+            )
+            self.notes.append(f"Warning: {problem} {effect} {cure}")
             return pipeline
         if obstacle:
             raise TickcastError(f"Nothing was redone, though {problem} {obstacle}")

@@ -244,3 +244,13 @@ def test_a_sweep_takes_an_array_and_knows_when_it_has_changed(tmp_path):
             grid = {"models.combined.warm_up": [2, 3]}
             assert len(sweep(CONFIG, data, grid, tmp_path, executor=executor).scores) == 2
     assert len(list((tmp_path / "runs").iterdir())) == 4
+
+
+def test_a_monthly_target_on_a_quarterly_release_clock_is_a_warning():
+    monthly = pd.DataFrame({"ip": 100.0 + np.arange(60)}, pd.date_range("2015-01-01", periods=60, freq="MS"))
+    config = {
+        "clock": {"kind": "release", "lags": {"ip": "15d"}},
+        "models": {"combined": {"kind": "midas", "form": "ar"}},
+    }
+    with pytest.warns(TickcastWarning, match="ip has several values in one period.*clock.period"):
+        backtest(config, monthly, target="ip")
