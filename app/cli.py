@@ -22,6 +22,7 @@ COMMANDS = (
     "sweep",
     "convert",
     "run",
+    "doctor",
     "feed",
     "tail",
     "decode",

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
+from tickcast.connectors.inspection import Inspection
+
 Partition: TypeAlias = tuple[str, int]  # a topic, and a partition's number
 Offsets: TypeAlias = dict[Partition, int]
 
@@ -12,12 +14,17 @@ class LogError(ConnectionError):
     """The client that raised it is not to be used again. If it was a commit, its result is unknown."""
 
 
+class RefusedError(LogError):
+    """A broker answered, and the credentials or the certificate failed. That is no outage."""
+
+
 class Message(NamedTuple):
-    """Messages of one topic and key go to one partition."""
+    """Messages of one topic and key go to one partition. A `route`, if given, chooses it in place of the key."""
 
     topic: str
     key: bytes
     value: bytes | None
+    route: bytes | None = None
 
 
 class Record(Protocol):
@@ -87,11 +94,17 @@ class Log(Closing):
 
     @abstractmethod
     def create(self, topics: Mapping[str, Mapping[str, str]]) -> None:
-        """Makes those that are absent, each with one partition and the given topic settings."""
+        """Makes those that are absent, each with one partition, safe replication and the given topic settings."""
 
     @abstractmethod
     def describe(self, topics: Collection[str]) -> dict[str, Topic]:
         """Raises LogError if one is absent."""
+
+    @abstractmethod
+    def inspect(
+        self, topics: Collection[str], groups: Collection[str] = (), transactional_ids: Collection[str] = ()
+    ) -> Inspection:
+        """How the topics are kept, and what this user may do. It changes nothing."""
 
     @abstractmethod
     def starts(self, partitions: Collection[Partition]) -> Offsets:

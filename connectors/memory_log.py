@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from tickcast.connectors.inspection import Inspection, TopicFacts
 from tickcast.connectors.log import Log, LogError, Membership, Message, Offsets, Partition, Reader, Topic, Writer
 
 _MAX_RECORDS = 1000  # of one partition in one poll
@@ -36,6 +37,7 @@ class MemoryLog(Log):
     def __init__(self) -> None:
         self.changed = threading.Condition()
         self.topics: dict[str, Topic] = {}
+        self.settings: dict[str, dict[str, str]] = {}
         self.stored: dict[Partition, _Stored] = {}
         self.writers: dict[str, MemoryWriter] = {}  # the one of each id that is not fenced
         self.groups: dict[str, list[_MemoryMembership]] = {}
@@ -47,6 +49,7 @@ class MemoryLog(Log):
             for name in topics:
                 if name not in self.topics:
                     self.topics[name] = Topic(str(next(self._ids)), partitions)
+                    self.settings[name] = dict(topics[name])
                     self.stored |= {(name, number): _Stored() for number in range(partitions)}
 
     def describe(self, topics: Collection[str]) -> dict[str, Topic]:
@@ -54,6 +57,14 @@ class MemoryLog(Log):
             return {name: self.topics[name] for name in topics}
         except KeyError as error:
             raise LogError(f"The topic {error} does not exist.") from None
+
+    def inspect(
+        self, topics: Collection[str], groups: Collection[str] = (), transactional_ids: Collection[str] = ()
+    ) -> Inspection:
+        found = (name for name in topics if name in self.topics)
+        return Inspection(
+            1, {name: TopicFacts(self.topics[name].partitions, settings=self.settings[name]) for name in found}
+        )
 
     def starts(self, partitions: Collection[Partition]) -> Offsets:
         return {partition: self.stored[partition].start for partition in partitions}
@@ -140,7 +151,7 @@ class MemoryWriter(Writer):
     def append(self, message: Message) -> int:
         self._refuse_if_fenced()
         topic = self.log.describe([message.topic])[message.topic]
-        partition = (message.topic, zlib.crc32(message.key) % topic.partitions)
+        partition = (message.topic, zlib.crc32(message.route or message.key) % topic.partitions)
         stored = self.log.stored[partition]
         entry = _Entry(stored.end, message.value, "visible" if self.id is None else "open", message.key)
         stored.entries.append(entry)

@@ -220,6 +220,12 @@ class Pipeline(Stateful):
         self.settle()
         return super().state() | {"lanes": dict(zip(self.targets, self._forecaster.states(), strict=True))}
 
+    def make_room(self, state: State) -> None:
+        """Takes on the targets and series that a state has met, and nothing that it has learnt."""
+        self._add_targets([target for target in state["lanes"] if target not in self.targets])
+        if self.features.wants_everything:
+            self.features.admit(state["features"]["everything"])
+
     def restore(self, state: State) -> None:
         """For a pipeline that has not been fed."""
         self._add_targets([target for target in state["lanes"] if target not in self.targets])

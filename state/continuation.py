@@ -38,7 +38,7 @@ def continued(
             fitted = fit(reading)
             if not (differences := config_differences(saved, fitted.identity(), fitted.chosen_keys(release))):
                 return fitted
-    raise OtherConfigError(_listed(differences))
+    raise OtherConfigError(listed(differences))
 
 
 def earlier_settings_notes(asked: PipelineConfig, running: PipelineConfig) -> list[str]:
@@ -65,6 +65,6 @@ def config_differences(saved: Identity, current: Identity, chosen: Collection[st
     ]
 
 
-def _listed(differences: Sequence[str]) -> str:
+def listed(differences: Sequence[str]) -> str:
     more = len(differences) - _MAX_DIFFERENCES
     return "; ".join(differences[:_MAX_DIFFERENCES]) + (f"; and {more} more" if more > 0 else "")

@@ -1,4 +1,5 @@
 import logging
+import threading
 from typing import Annotated
 
 from typer import Exit, Option
@@ -33,7 +34,7 @@ def command(
     from tickcast.live.monitor import open_monitor
     from tickcast.live.services import Services
     from tickcast.live.warm_up import prepare, tune_gc
-    from tickcast.live.worker import Worker
+    from tickcast.live.worker import Worker, when_reachable
     from tickcast.state.store import CheckpointStore
 
     loaded = load_config(config, target, parse_overrides(assignments or ()))
@@ -43,16 +44,23 @@ def command(
             check_limits(loaded.books, pipeline)
     store = CheckpointStore(state)
     store.prepare()
-    with connect(brokers, loaded.live) as log, open_monitor(loaded.live.monitor) as monitor:
-        chosen = choose_device(device, loaded.pipelines, store)
-        worker = Worker(Services(log, store, loaded.live, monitor, chosen, books=loaded.books), shards)
-        with on_interrupt(worker.stop):
-            # Before it joins the group, so that no pipeline waits for a compiler. One shard serves for all.
-            for pipeline in (shard for shard in shards if not shard.shard):
-                prepare(pipeline, store, chosen, lambda: worker.stop_wanted)
-            tune_gc()
-            try:
-                worker.run()
-            except GpuFaultError as error:
-                logging.getLogger(__name__).error("%s The worker exits, so that another takes over.", error)
-                raise Exit(GPU_FAULT) from None
+    stopped = threading.Event()
+    with open_monitor(loaded.live.monitor) as monitor:
+        with on_interrupt(stopped.set):
+            log = when_reachable(lambda: connect(brokers, loaded.live), monitor, stopped.is_set)
+        if log is None:
+            return
+        with log:
+            chosen = choose_device(device, loaded.pipelines, store)
+            worker = Worker(Services(log, store, loaded.live, monitor, chosen, books=loaded.books), shards)
+            worker.stop_wanted = stopped.is_set()
+            with on_interrupt(worker.stop):
+                # Before it joins the group, so that no pipeline waits for a compiler. One shard serves for all.
+                for pipeline in (shard for shard in shards if not shard.shard):
+                    prepare(pipeline, store, chosen, lambda: worker.stop_wanted)
+                tune_gc()
+                try:
+                    worker.run()
+                except GpuFaultError as error:
+                    logging.getLogger(__name__).error("%s The worker exits, so that another takes over.", error)
+                    raise Exit(GPU_FAULT) from None

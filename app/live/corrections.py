@@ -7,22 +7,26 @@ that state again. Which state is kept depends on timing, but the result does not
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from tickcast.connectors.messages.inputs import encode_event, event_of
 from tickcast.connectors.messages.wire import unpack
+from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.base.stateful import State
 from tickcast.engine.base.times import NEVER
 from tickcast.engine.clocks.bars.clock import BarClock
 from tickcast.engine.clocks.period import MAX_VALUE, PeriodClock
 from tickcast.engine.events import Data, Event, Frame, Idle, Observation
 from tickcast.engine.pipeline import Pipeline
+from tickcast.live.changes import apply_change
 from tickcast.live.journal import Decision, Step, events_of
 
 _Stamp: TypeAlias = tuple[int, int | None]  # a value's time and known_at
 
 _MAX_WEIGHT = 4_000_000  # of the events kept: 1 for a value, and `_EVENT_WEIGHT` for an event
 _EVENT_WEIGHT = 10
+_MAX_CACHED = 16
 _REST_PER_COPY = 20  # so that copying a huge state takes at most a twentieth of the time
 
 
@@ -66,6 +70,7 @@ class Corrections:
         self._base: State = {}
         self._next: _Base | None = None
         self._rests_until = 0.0
+        self._heard = lru_cache(_MAX_CACHED)(self._places_heard)  # a panel's frames repeat their names
         if saved:
             self.window, self.is_dated, self.count = saved["window"], saved["is_dated"], saved["count"]
             self._floor, self._base = saved["floor"], saved["base"]
@@ -79,6 +84,7 @@ class Corrections:
     def restart(self, pipeline: Pipeline) -> None:
         """Nothing that was fed so far can be corrected any more, as when the pipeline has had its config changed."""
         self.pipeline, self._next = pipeline, None
+        self._heard.cache_clear()
         self._events, self._values, self._weight = [], {}, 0
         self.window *= can_restate(pipeline)
         self._base, self._floor = (pipeline.state(), self._newest()) if self.window else ({}, NEVER)
@@ -106,6 +112,9 @@ class Corrections:
         if step["kind"] == "window":
             self.window, self.is_dated = step["periods"], step["is_dated"]
             self.restart(self.pipeline)
+        elif step["kind"] == "config":
+            apply_change(self.pipeline, step)
+            self.restart(self.pipeline)
         elif step["kind"] == "correction":
             self._restate([Change(*one) for one in step["changes"]])
 
@@ -114,7 +123,7 @@ class Corrections:
         for event in events if self.window else ():
             values: dict[str, float] = {}
             if isinstance(event, Observation | Frame):
-                if not any(map(self.pipeline.clock.hears, _names(event))):
+                if not self._heard(_names(event)):
                     continue
                 values = self._usable(event)
                 if values and self._clock.period.number(event.time) > self._horizon():
@@ -161,6 +170,8 @@ class Corrections:
         amended: dict[_Stamp, dict[str, float]] = {}
         for change in changes:
             amended.setdefault(self._stamp(change), {})[change.series] = change.value
+        if not amended.keys() <= self._values.keys():
+            raise TickcastError(f"The journal of '{self.pipeline.config.name}' corrects a value that it never fed.")
         for stamp, values in amended.items():
             self._values[stamp].update(values)
         for index, event in enumerate(self._events):
@@ -196,11 +207,14 @@ class Corrections:
         return one.time, None if self.is_dated else one.known_at
 
     def _usable(self, event: Observation | Frame) -> dict[str, float]:
-        hears = self.pipeline.clock.hears
-        return {name: value for name, value in _pairs(event) if -MAX_VALUE < value < MAX_VALUE and hears(name)}
+        names, values = _names(event), event.values.tolist() if isinstance(event, Frame) else (event.value,)
+        return {names[at]: values[at] for at in self._heard(names) if -MAX_VALUE < values[at] < MAX_VALUE}
+
+    def _places_heard(self, names: tuple[str, ...]) -> list[int]:
+        return [place for place, name in enumerate(names) if self.pipeline.clock.hears(name)]
 
 
-def _names(event: Observation | Frame) -> Sequence[str]:
+def _names(event: Observation | Frame) -> tuple[str, ...]:
     return event.series if isinstance(event, Frame) else (event.series,)
 
 

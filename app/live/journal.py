@@ -20,7 +20,7 @@ from tickcast.live.settings import seconds
 VERSION = 2  # 2 added decisions. A record without any is still written as 1
 _POLL_SECONDS = 0.02  # short, as the marker that ends a journal moves the position but does not end a poll
 
-Decision: TypeAlias = dict[str, Any]  # its `kind` is `window`, `correction` or `set_aside`
+Decision: TypeAlias = dict[str, Any]  # its `kind` is `window`, `correction`, `set_aside` or `config`
 Step: TypeAlias = list[bytes] | int | Decision  # a list is messages that arrived together; an int the idle timer's time
 
 

@@ -45,7 +45,9 @@ def reconcile(cursor: Cursor, services: Services) -> tuple[Cursor, list[DeadLett
 
 def check_topics(cursor: Cursor, journal: Journal, services: Services) -> None:
     """A reader cannot tell that its topic was made again, or has grown. The recovery that follows this error can."""
-    topics = services.log.describe([*services.settings.topics.inputs, journal.topic])
+    names = services.settings.topics
+    topics = services.log.describe([*names.inputs, journal.topic, *names.outputs])  # raises for one that is deleted
+    topics = {name: topic for name, topic in topics.items() if name not in names.outputs}
     same = topics.pop(journal.topic) == (journal.id, 1)
     same &= all(topic.id == cursor.topic_ids[name] for name, topic in topics.items())
     if not (same and cursor.positions.keys() >= set(partitions_of(topics))):

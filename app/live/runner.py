@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from tickcast.devices import gpu_fault
 from tickcast.engine.base.errors import TickcastError
 from tickcast.engine.config import PipelineConfig
+from tickcast.live.doctor import examine, require_sound
 from tickcast.live.services import Services
 from tickcast.live.session import Session
 from tickcast.placement import Auto
@@ -76,6 +77,7 @@ class Runner:
 
     def _recover(self) -> None:
         self.services.monitor.recovering(self.config.name)
+        require_sound(examine(self.services.log, self.services.settings, [self.config.name], groups=False))
         self.session = session = Session(self.services, self.config, self._clients, self._proceed)
         for note in earlier_settings_notes(self.config, session.pipeline.config):
             _log.warning("%s", note, extra=self._extra)

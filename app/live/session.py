@@ -23,6 +23,7 @@ from tickcast.engine.events import Data, Event, Frame, Idle, Observation
 from tickcast.engine.positions import Positions
 from tickcast.engine.results import TickResult
 from tickcast.live.books import BookNews
+from tickcast.live.changes import allowed_change, change_step
 from tickcast.live.corrections import Change
 from tickcast.live.intake import Intake
 from tickcast.live.journal import Cursor, Entry, Step, as_frames, set_aside
@@ -34,6 +35,8 @@ from tickcast.live.rounds import Round
 from tickcast.live.services import Services
 from tickcast.live.settings import seconds
 from tickcast.live.snapshots import Snapshots
+from tickcast.state.changes import ConfigChange
+from tickcast.state.continuation import Identity
 
 _MAX_BATCH = 0.5  # seconds of work on a backlog between commits
 _MAX_INPUT, _MAX_OUTPUT = 4 * 2**20, 8 * 2**20  # bytes, at which a batch ends
@@ -41,6 +44,10 @@ _MAX_HOLD = 1.0  # seconds for which input that published nothing waits, to shar
 _BACKLOG_POLL = 0.02
 _REVIEW_EVERY = 2.0
 _MAX_STRIDE = 128  # rounds that are fed without a look at the time
+_COLD_START = (
+    "Cold start: there is no checkpoint and no journal, so the models begin with no history, at the start of the "
+    "input. If that is a surprise, check --state, --brokers and the pipeline's name."
+)
 _log = logging.getLogger(__name__)
 
 
@@ -90,7 +97,11 @@ class Session:
         self._writer = clients.enter_context(services.log.writer(self._topics.journal(config.name)))
         recorded = self._recover(config, proceed)
         with self._journal.while_unchanged():
+            change = allowed_change(config, self.pipeline.config, services.settings)
             self.cursor, gaps = reconcile(recorded, services)
+        if change:
+            recorded = self._change(change, recorded)
+        self._book_news = BookNews(self.pipeline.books, services) if self.pipeline.books else None
         self._intake = Intake(services, self.cursor.positions_in(self._topics.inputs), self.pipeline)
         clients.callback(self._intake.close)
         self._batch: _Batch | None = None
@@ -117,10 +128,26 @@ class Session:
             self.pipeline.feed((event,))
             proceed()
         self.pipeline.settle()
-        self._book_news = BookNews(self.pipeline.books, self.services) if self.pipeline.books else None
         self._snapshots.work_seconds = self._elapsed() - started
         self.offset = recovery.offset
+        if recovery.is_cold:
+            _log.warning("%s", _COLD_START, extra=self._extra)
         return recovery.cursor
+
+    def _change(self, change: ConfigChange, cursor: Cursor) -> Cursor:
+        """It has a record of its own. Returns the cursor after it, whose input positions have not moved."""
+        entries: list[tuple[list[Step], Identity | None]]
+        entries = [] if cursor.records else [([], self.pipeline.config.identity())]  # how a warm start began
+        step = change_step(change)
+        self._corrections.apply(step)  # first, so that one which cannot be made is never recorded
+        for steps, identity in [*entries, ([step], None)]:
+            cursor = replace(cursor, records=cursor.records + 1)
+            entry = Entry(steps, cursor, self.pipeline.ticks, identity)
+            self.offset = self._writer.write([entry.message(self._journal.topic)], lambda: None)
+        self.cursor = replace(self.cursor, records=cursor.records)
+        _log.warning("The config has changed: %s. All other state is kept.", change, extra=self._extra)
+        self._snapshots.take_last(self.offset, cursor)  # so that a worker with the old config is refused at its start
+        return cursor
 
     def step(self, wait: float) -> None:
         """Waits at most `wait` seconds for input, feeds what there is, and commits if it is time."""
@@ -139,10 +166,14 @@ class Session:
 
     def finish(self) -> None:
         """A clean stop, which leaves the next owner nothing to redo."""
-        if self._batch:
+        if self._batch or self._has_moved():
             self._commit()
         self._snapshots.take_last(self.offset, self.cursor)
         self._lag_group.mark(self.cursor)
+
+    def _has_moved(self) -> bool:
+        """Aborted input moves a position and feeds nothing. Unless that is recorded, its expiry looks like a gap."""
+        return not self._intake.positions().items() <= self.cursor.positions.items()
 
     def _feed_backlog(self) -> None:
         started = self._elapsed()
@@ -298,6 +329,8 @@ class Session:
     def _review(self) -> None:
         self._reviewed_at = self._elapsed()
         check_topics(self.cursor, self._journal, self.services)
+        if self._batch is None and self._has_moved():
+            self._commit()
         self.services.monitor.lag(self.name, self._intake.lag())
         self._lateness.report()
         self._lag_group.mark_in_background(self.cursor)

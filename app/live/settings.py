@@ -46,6 +46,10 @@ class LiveSettings(Settings):
     """By input topic, how another producer's messages are read."""
     accept_gaps: bool = False
     """Go on although input was lost, as when retention deleted it unread."""
+    accept_changes: bool = False
+    """Go on although the config removes or alters a model or a level. What did not change keeps its state."""
+    compacted_inputs: tuple[TopicName, ...] = ()
+    """Input topics that may be compacted, because no two messages that matter share a key."""
     snapshot_every: Duration = "1m"
     """The longest that new state goes unsaved."""
     history: Duration = "7d"

@@ -2,6 +2,7 @@
 
 import math
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -14,7 +15,7 @@ from tickcast.engine.base.times import NEVER, to_iso
 from tickcast.engine.events import Data, Frame, arrival
 from tickcast.live.settings import LiveSettings
 
-_KEY = b"feed"  # one key, so one partition, which keeps the order
+_ROUTE = b"feed"  # one partition, which keeps the order; each message has its own key, so compaction drops none
 _BATCH_BYTES = 2**20
 
 
@@ -40,6 +41,7 @@ class Feeder:
         """At most `speed` arrival times a second. If it was stopped, it returns the first arrival that was not sent."""
         self.log.create({self.topic: {}})
         batch: list[Message] = []
+        run = uuid.uuid4().hex[:12]
         size, current, due = 0, NEVER, time.monotonic()
         with self.log.writer() as writer:
 
@@ -58,7 +60,8 @@ class Feeder:
                         return arrived
                     current, due = arrived, due + 1 / speed
                 if not (isinstance(event, Frame) and np.isnan(event.values).all()):
-                    batch.append(Message(self.topic, _KEY, raw := self._encode(event)))
+                    key = f"{run}-{self.sent + len(batch)}".encode()
+                    batch.append(Message(self.topic, key, raw := self._encode(event), _ROUTE))
                     size += len(raw)
             flush()
         return None

@@ -14,6 +14,7 @@ from tickcast.engine.config import PipelineConfig
 from tickcast.engine.pipeline import Pipeline
 from tickcast.placement import Placement, place
 from tickcast.rehearsal import made_up
+from tickcast.state.changes import change_to, config_with
 from tickcast.state.store import CheckpointStore
 
 # Once every model has met an outcome, it goes on for a while, to reach refits and the like.
@@ -47,7 +48,9 @@ def stored_config(store: CheckpointStore, config: PipelineConfig) -> tuple[Pipel
     """The settings that a pipeline will go on under, and the series that it has had, by its newest snapshot."""
     with contextlib.suppress(OSError, TickcastError):  # its recovery will meet the same, and deal with it
         if checkpoint := store.latest(config.name):
-            return checkpoint.config_for(config), checkpoint.series
+            running = config_with(checkpoint.identity, config)
+            change = change_to(config, running)
+            return change.new if change else running, checkpoint.series
     return config, []
 
 

@@ -2,13 +2,17 @@
 
 import threading
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 
+from tickcast.connectors.inspection import Inspection
+from tickcast.connectors.kafka.administration import create_topics, inspect, is_absent, raise_if_failed
 from tickcast.connectors.kafka.calls import Connection, plain_errors, quietly_close
+from tickcast.connectors.kafka.internals import known_brokers
 from tickcast.connectors.kafka.membership import KafkaMembership
 from tickcast.connectors.kafka.reader import KafkaReader
+from tickcast.connectors.kafka.roster import Roster
 from tickcast.connectors.kafka.writer import KafkaWriter
 from tickcast.connectors.log import Log, LogError, Offsets, Partition, Topic
 
@@ -23,27 +27,23 @@ class KafkaLog(Log):
         self.session_timeout = session_timeout
         self._lock = threading.Lock()
         self._admin: KafkaAdminClient | None = self.connection.open(KafkaAdminClient)
+        self._roster = Roster(self.connection, known_brokers(self._admin))
 
     def create(self, topics: Mapping[str, Mapping[str, str]]) -> None:
-        def create(admin: KafkaAdminClient) -> None:
-            # Asking only for absent ones spares a user whose topics are made for them the right to create.
-            absent = [topic["name"] for topic in admin.describe_topics(list(topics)) if _is_absent(topic)]
-            if absent:
-                wanted = {name: {"num_partitions": 1, "configs": dict(topics[name])} for name in absent}
-                for topic in admin.create_topics(wanted, raise_errors=False)["topics"]:
-                    if topic["error_code"] != errors.TopicAlreadyExistsError.errno:
-                        _check(topic)
-            admin.wait_for_topics(list(topics))
+        self._ask("Making topics", lambda admin: create_topics(admin, topics))
 
-        self._ask("Making topics", create)
+    def inspect(
+        self, topics: Collection[str], groups: Collection[str] = (), transactional_ids: Collection[str] = ()
+    ) -> Inspection:
+        return self._ask("Inspecting topics", lambda admin: inspect(admin, topics, groups, transactional_ids))
 
     def describe(self, topics: Collection[str]) -> dict[str, Topic]:
         described = self._ask("Looking up topics", lambda admin: admin.describe_topics(list(topics)))
         with plain_errors("Looking up topics"):
             for topic in described:
-                if _is_absent(topic):
+                if is_absent(topic):
                     raise LogError(f"The topic '{topic['name']}' does not exist.")
-                _check(topic)
+                raise_if_failed(topic)
         return {topic["name"]: Topic(str(topic.get("topic_id")), len(topic["partitions"])) for topic in described}
 
     def starts(self, partitions: Collection[Partition]) -> Offsets:
@@ -74,6 +74,7 @@ class KafkaLog(Log):
         self._ask("Recording offsets", mark)
 
     def close(self) -> None:
+        self._roster.close()
         self._drop(self._admin)
 
     def _offsets(self, partitions: Collection[Partition], which: OffsetSpec) -> Offsets:
@@ -97,12 +98,3 @@ class KafkaLog(Log):
             self._admin = None
         if admin is not None:
             quietly_close(admin.close)
-
-
-def _is_absent(topic: Mapping[str, Any]) -> bool:
-    return bool(topic["error_code"] == errors.UnknownTopicOrPartitionError.errno)
-
-
-def _check(topic: Mapping[str, Any]) -> None:
-    if topic["error_code"]:
-        raise errors.for_code(topic["error_code"])(topic.get("error_message") or topic["name"])

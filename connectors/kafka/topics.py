@@ -38,6 +38,10 @@ class Topics:
     def dead_letters(self) -> str:
         return f"{self.prefix}.dead-letters"
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.forecasts, self.risk, self.scores, self.revisions, self.dead_letters
+
     def journal(self, pipeline: str) -> str:
         """Also the pipeline's transactional id."""
         return f"{self.prefix}.journal.{pipeline}"
@@ -53,8 +57,6 @@ class Topics:
     def to_create(self, pipelines: Iterable[str] = ()) -> dict[str, Mapping[str, str]]:
         return {
             **{name: {} for name in self.inputs if name not in self.foreign},
-            **dict.fromkeys(
-                (self.forecasts, self.risk, self.scores, self.revisions, self.dead_letters), _LARGE_MESSAGES
-            ),
+            **dict.fromkeys(self.outputs, _LARGE_MESSAGES),
             **dict.fromkeys(map(self.journal, pipelines), _JOURNAL),
         }

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from kafka import KafkaProducer
+from kafka.partitioner.default import murmur2
 
 from tickcast.connectors.kafka.calls import Connection, plain_errors, quietly_close
+from tickcast.connectors.kafka.internals import stop_sending
 from tickcast.connectors.kafka.topics import MAX_OUTPUT
 from tickcast.connectors.log import LogError, Message, Writer
 
@@ -55,12 +57,17 @@ class KafkaWriter(Writer):
         if self._transactional:
             self._producer.begin_transaction()
         futures, unsent = [], 0
-        for topic, key, value in messages:
-            futures.append(self._producer.send(topic, value, key))
+        for topic, key, value, route in messages:
+            place = {} if route is None else {"partition": self._partition(topic, route)}
+            futures.append(self._producer.send(topic, value, key, **place))
             if (unsent := unsent + len(value or b"")) > _MAX_UNSENT_BYTES:
                 self._producer.flush(self._connection.timeout)
                 unsent = 0
         return futures
+
+    def _partition(self, topic: str, route: bytes) -> int:
+        """Where Kafka's own partitioner would put that key."""
+        return int((murmur2(route) & 0x7FFFFFFF) % len(self._producer.partitions_for(topic)))
 
     def _commit(self, futures: list[Any], check: Callable[[], None]) -> int:
         check()
@@ -75,6 +82,5 @@ class KafkaWriter(Writer):
         quietly_close(self._close)
 
     def _close(self) -> None:
-        # `close` flushes first, and if that raises it leaves the sending thread running.
-        self._producer._sender.force_close()
+        stop_sending(self._producer)
         self._producer.close(timeout=1)

@@ -1,6 +1,7 @@
 """The broker as a child process."""
 
 import random
+import signal
 import socket
 import subprocess
 import time
@@ -18,7 +19,6 @@ _STOP_SECONDS = 30
 _JAVA = ("java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")  # for a quick start
 _PROPERTIES = {
     "process.roles": "broker,controller",
-    "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "auto.create.topics.enable": "false",  # as in most clusters, so that nothing comes to depend on it
@@ -56,7 +56,7 @@ class Broker:
     """Keeps its data and its log in `folder`, and its ports across restarts. As a context manager it starts and ends.
 
     With `secure` (which needs openssl), `addresses` also has SSL, SASL_SSL and SASL_PLAINTEXT listeners, which accept
-    `credentials`. `properties` are laid over the broker's own.
+    `credentials`. `properties` are laid over the broker's own. In a cluster, `voters` has each node's controller.
     """
 
     def __init__(
@@ -65,7 +65,10 @@ class Broker:
         port: int | None = None,
         secure: bool = False,
         properties: Mapping[str, object] | None = None,
+        node: int = 1,
+        voters: Mapping[int, str] | None = None,
     ) -> None:
+        self._node, self._voters = node, voters
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder.resolve()
         self.log = self.folder / "broker.log"
@@ -96,8 +99,8 @@ class Broker:
         java = [*_JAVA, "-cp", class_path()]
         if not (self.folder / "data" / "meta.properties").exists():
             users = self.credentials.format_arguments() if self.credentials else []
-            storage = ["kafka.tools.StorageTool", "format", "--standalone", "-t", _CLUSTER_ID, "-c", str(self._config)]
-            run_tool([*java, *storage, *users])
+            storage = ["kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID, "-c", str(self._config)]
+            run_tool([*java, *storage, *([] if self._voters else ["--standalone"]), *users])
         with self.log.open("wb") as log:
             command = [*java, "kafka.Kafka", str(self._config)]
             self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -122,6 +125,15 @@ class Broker:
             self._process.kill()
             self._process.wait()
 
+    def freeze(self) -> None:
+        """Its sockets stay open, and nothing answers, as in a long pause for garbage collection."""
+        if self._process is not None:
+            self._process.send_signal(signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        if self._process is not None:
+            self._process.send_signal(signal.SIGCONT)
+
     def restart(self) -> None:
         """A crash, then a start on the same data and ports."""
         self.kill()
@@ -138,7 +150,8 @@ class Broker:
             time.sleep(0.1)
 
     def _properties(self, changes: Mapping[str, object] | None) -> dict[str, object]:
-        controller = f"{HOST}:{free_port()}"
+        controller = self._voters[self._node] if self._voters else f"{HOST}:{free_port()}"
+        voters = ",".join(f"{node}@{address}" for node, address in (self._voters or {}).items())
         listeners = ",".join(
             f"{name}://{address}" for name, address in (self.addresses | {"CONTROLLER": controller}).items()
         )
@@ -149,7 +162,8 @@ class Broker:
             "listeners": listeners,
             "advertised.listeners": listeners,
             "listener.security.protocol.map": protocols,
-            "controller.quorum.bootstrap.servers": controller,
+            "node.id": self._node,
+            **({"controller.quorum.voters": voters} if voters else {"controller.quorum.bootstrap.servers": controller}),
             **(self.credentials.properties() if self.credentials else {}),
             **(changes or {}),
         }

@@ -117,7 +117,7 @@ class Features(Stateful):
     def update(self, values: Mapping[str, float]) -> list[str]:
         """Moves every feature on by one tick. Returns the series whose value the pipeline's transform cannot take."""
         if self._everything is not None and not self._in_everything.issuperset(values):
-            self._admit(sorted(values.keys() - self._in_everything))  # sorted: the order of arrival must not matter
+            self.admit(sorted(values.keys() - self._in_everything))  # sorted: the order of arrival must not matter
         skipped = set()
         for feature in self._features.values():
             value = values.get(feature.series, nan)
@@ -147,7 +147,7 @@ class Features(Stateful):
             return {}
         return {name: count for name, count in self._counts.by_cause.get("not_positive", {}).items() if name in targets}
 
-    def _admit(self, names: Iterable[str]) -> None:
+    def admit(self, names: Iterable[str]) -> None:
         for name in names:
             self._in_everything.add(name)
             self.everything().add(self.get(name, self.transform))
@@ -159,7 +159,7 @@ class Features(Stateful):
         }
 
     def restore(self, state: State) -> None:
-        self._admit(state["everything"])
+        self.admit(state["everything"])
         for key, feature in self._features.items():
             feature.restore(state["features"][key])
         self._features = {key: self._features[key] for key in state["features"]}

@@ -1,4 +1,4 @@
-"""`python -m tests.chaos`: three workers on a real broker, faults at random, and a count of what they cost."""
+"""`python -m tests.chaos`: three workers on three real brokers, faults at random, and a count of what they cost."""
 
 import argparse
 import random
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from deploy.broker import Broker
+from deploy.broker import Cluster
 from tests.chaos.storm import Storm
 
 parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
@@ -17,8 +17,8 @@ options = parser.parse_args()
 
 folder = Path(tempfile.mkdtemp(prefix="tickcast-chaos-"))
 print(f"Seed {options.seed}. If anything goes wrong, the logs stay in {folder}.", flush=True)
-with Broker(folder / "broker") as broker:
-    outcome = Storm(broker, folder, options.seed).run(options.faults)
+with Cluster(folder) as cluster:
+    outcome = Storm(cluster.brokers, folder, options.seed).run(options.faults)
 if outcome.is_clean:
     shutil.rmtree(folder)
 print(*outcome.problems, outcome, sep="\n")

@@ -12,9 +12,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from kafka import KafkaAdminClient
+from kafka.errors import KafkaError
 
 from tests.support.live import MODELS, WorkerProcess, days, expected, observations_of, published, values_in, wait_for
 from tickcast.config import load_config
+from tickcast.connectors.kafka.calls import Connection
 from tickcast.connectors.kafka.log import KafkaLog
 from tickcast.connectors.log import LogError, Message
 from tickcast.connectors.messages.inputs import encode_event
@@ -23,6 +25,7 @@ from tickcast.engine.base.times import MINUTE
 from tickcast.engine.events import Frame
 
 _WORKERS, _SESSION_SECONDS, _PATIENCE = 3, 3, 180
+_FENCED_SECONDS = 12  # by when the cluster has replaced a silent broker
 _TICK_SECONDS, _MAX_TICKS = 0.1, 100_000
 _PIPELINES = {"a": '"x"', "b": '["x", "y"]', "c": '["y", "z"]', "d": '"z"'}
 
@@ -79,8 +82,11 @@ def _config_text(prefix):
 
 
 class Storm:
-    def __init__(self, broker, folder, seed):
-        self.broker, self.folder, self.random = broker, folder, random.Random(seed)
+    """`brokers` has one broker or three, by id. Of three, only one is down at a time, which Kafka promises to bear."""
+
+    def __init__(self, brokers, folder, seed):
+        self.brokers, self.folder, self.random = brokers, folder, random.Random(seed)
+        self.address = ",".join(broker.address for broker in brokers.values())
         self.config_file = folder / "chaos.toml"
         self.config_file.write_text(_config_text(f"chaos-{uuid.uuid4().hex}"))
         self.config = load_config(self.config_file)
@@ -89,8 +95,12 @@ class Storm:
         self._numbers, self._calm = itertools.count(), threading.Event()
 
     def run(self, faults):
-        with KafkaAdminClient(bootstrap_servers=self.broker.address) as admin:
-            admin.create_topics({self.topics.inputs[0]: {"num_partitions": 3}}, wait_for_metadata=True)
+        safety = {
+            "replication_factor": len(self.brokers),
+            "configs": {"min.insync.replicas": str(len(self.brokers) // 2 + 1)},
+        }
+        with KafkaAdminClient(bootstrap_servers=self.address.split(",")) as admin:
+            admin.create_topics({self.topics.inputs[0]: {"num_partitions": 3, **safety}}, wait_for_metadata=True)
         feeder = threading.Thread(target=self._feed, daemon=True)
         try:
             self._await_ready()
@@ -115,9 +125,10 @@ class Storm:
         return self.outcome
 
     def _schedule(self, count):
-        """Each kind comes within the first five. A broker takes long to start, so it is restarted less often."""
-        kinds = [self.kill_9, self.freeze, self.broker_restart, self.worker_joins, self.worker_leaves]
-        more = self.random.choices(kinds, (4, 4, 1, 2, 2), k=max(count - len(kinds), 0))
+        """Each kind comes once before any comes twice. A broker takes long to start, so it is struck less often."""
+        of_brokers = [self.leader_killed, self.leader_frozen] if len(self.brokers) > 1 else [self.broker_restart]
+        kinds = [self.kill_9, self.freeze, *of_brokers, self.worker_joins, self.worker_leaves]
+        more = self.random.choices(kinds, (4, 4, *[1] * len(of_brokers), 2, 2), k=max(count - len(kinds), 0))
         return [*kinds, *more][:count]
 
     def kill_9(self, worker):
@@ -131,7 +142,39 @@ class Storm:
         worker.process.send_signal(signal.SIGCONT)
 
     def broker_restart(self, _):
-        self.broker.restart()
+        self.brokers[1].restart()
+
+    def leader_killed(self, _):
+        broker = self._leader()
+        broker.kill()
+        time.sleep(self.random.uniform(0, _FENCED_SECONDS))
+        broker.start()
+
+    def leader_frozen(self, worker):
+        """A worker also starts while it is frozen."""
+        broker = self._leader()
+        broker.freeze()
+        self.kill_9(worker)
+        time.sleep(self.random.uniform(_FENCED_SECONDS, _FENCED_SECONDS + 8))
+        broker.thaw()
+
+    def _leader(self):
+        """That of a journal, the input or the forecasts, once every replica is in sync again."""
+        journals = [self.topics.journal(name) for name in _PIPELINES]
+        names = [*journals, self.topics.inputs[0], self.topics.forecasts]
+
+        def leaders():
+            with (
+                contextlib.suppress(LogError, KafkaError),
+                Connection(self.address, 10).open(KafkaAdminClient) as admin,
+            ):
+                partitions = [one for topic in admin.describe_topics(names) for one in topic["partitions"]]
+                if partitions and all(len(one["isr_nodes"]) == len(self.brokers) for one in partitions):
+                    return [one["leader_id"] for one in partitions]
+            time.sleep(1)
+            return None
+
+        return self.brokers[self.random.choice(wait_for(leaders, _PATIENCE))]
 
     def worker_joins(self, worker):
         if len(self.workers) > _WORKERS:
@@ -147,15 +190,14 @@ class Storm:
 
     def _start_worker(self):
         log_file = self.folder / f"worker-{next(self._numbers)}.log"
-        places = ("--brokers", self.broker.address, "--state", self.folder / "state")
+        places = ("--brokers", self.address, "--state", self.folder / "state")
         self.workers.append(WorkerProcess(log_file, self.config_file, *places))
 
     def _top_up(self):
-        """As a supervisor would. A worker may end by itself only if it starts while the broker is down."""
+        """As a supervisor would. No worker may end by itself, even if it starts in an outage."""
         for worker in [worker for worker in self.workers if worker.process.poll() is not None]:
             last_line = worker.log_file.read_text().strip().rpartition("\n")[2]
-            if "could not be reached" not in last_line and "Making topics" not in last_line:
-                self.outcome.problems.append(f"{worker.log_file.name} ended: {last_line}")
+            self.outcome.problems.append(f"{worker.log_file.name} ended: {last_line}")
             self.workers.remove(worker)
         while len(self.workers) < _WORKERS:
             self._start_worker()
@@ -170,7 +212,7 @@ class Storm:
         )
         frame = next(frames)
         while True:
-            with contextlib.suppress(LogError), KafkaLog(self.broker.address, 10) as log, log.writer() as writer:
+            with contextlib.suppress(LogError), KafkaLog(self.address, 10) as log, log.writer() as writer:
                 while True:
                     events = observations_of(frame)
                     writer.write(
@@ -186,7 +228,7 @@ class Storm:
         for config in self.config.pipelines:
             for topic, messages in expected(config, self.sent, self.config.live).items():
                 wanted[topic] += messages
-        with KafkaLog(self.broker.address) as log:
+        with KafkaLog(self.address) as log:
             last = {unpack(raw)["pipeline"]: raw for raw in wanted[self.topics.risk]}
             with contextlib.suppress(AssertionError):  # what never comes is counted as lost
                 wait_for(lambda: set(last.values()) <= set(values_in(log, self.topics.risk)), _PATIENCE)

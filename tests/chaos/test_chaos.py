@@ -3,7 +3,7 @@ from tests.support.live import config_of, days, expected
 
 
 def test_one_fault_of_each_kind_costs_nothing(broker, tmp_path):
-    outcome = Storm(broker, tmp_path, seed=0).run(faults=5)
+    outcome = Storm({1: broker}, tmp_path, seed=0).run(faults=5)
     assert outcome.is_clean and outcome.faults == 5, (str(outcome), outcome.problems)
 
 

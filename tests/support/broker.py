@@ -6,6 +6,11 @@ import pytest
 
 from deploy.broker import Broker, missing_tools
 
+_WITH_ACLS = {  # what has no ACL is open to all
+    "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+    "allow.everyone.if.no.acl.found": "true",
+}
+
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
@@ -14,7 +19,7 @@ def broker(tmp_path_factory):
 
     if missing := missing_tools() + ["openssl"] * (shutil.which("openssl") is None):
         unavailable(f"Apache Kafka cannot be run: the PATH lacks {' and '.join(missing)}")
-    with Broker(tmp_path_factory.mktemp("broker"), secure=True) as running:
+    with Broker(tmp_path_factory.mktemp("broker"), secure=True, properties=_WITH_ACLS) as running:
         yield running
 
 

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.live import Reports, config_of, days, expected, published, values_in, wait_for
+from tickcast.connectors.log import LogError
 from tickcast.connectors.memory_log import MemoryLog
 from tickcast.connectors.messages.wire import unpack
 from tickcast.engine.base.errors import TickcastError
@@ -96,3 +97,44 @@ def test_a_worker_ends_when_all_its_pipelines_have_failed(log, tmp_path):
     store.save(Checkpoint.of(Pipeline(config_of(horizons=[2]))))
     with pytest.raises(TickcastError, match=r"horizons was \[2\] and is now \[1, 3\]"):
         Worker(Services(log, store), [config_of()]).run()
+
+
+def test_a_worker_with_a_config_that_cannot_be_taken_never_joins(log, tmp_path, monkeypatch):
+    with working(log, tmp_path, "a") as old:
+        Feeder(log, SETTINGS).publish(DATA)
+        await_forecasts(log, "a", DATA)
+        monkeypatch.setattr(log, "join", lambda *_: pytest.fail("it joined"))
+        with pytest.raises(TickcastError, match="seed was 0 and is now 5"):
+            Worker(Services(log, CheckpointStore(tmp_path)), [config_of("a", seed=5)]).run()
+    assert old.services.monitor.recovered == ["a"]
+
+
+def test_a_pipeline_that_fails_is_handed_back(log, tmp_path):
+    def fail(*_):
+        raise MemoryError
+
+    with working(log, tmp_path, "ab") as first, working(log, tmp_path, "ab") as second:
+        wait_for(lambda: len(first.runners) == len(second.runners) == 1)
+        [name] = first.runners
+        first.services.monitor.committed = fail
+        Feeder(log, SETTINGS).publish(DATA[:20])
+        wait_for(lambda: name in first.failures)
+        del first.services.monitor.committed
+        Feeder(log, SETTINGS).publish(DATA[20:])
+        await_forecasts(log, name, DATA)
+        assert name in second.runners and name not in first.runners
+
+
+def test_a_worker_that_starts_in_an_outage_waits(log, tmp_path, monkeypatch):
+    Feeder(log, SETTINGS).publish(DATA)
+    outage, create = [LogError("away")] * 2, log.create
+
+    def flaky(topics):
+        if outage:
+            raise outage.pop()
+        create(topics)
+
+    monkeypatch.setattr("tickcast.live.worker._RETRY_SECONDS", 0)
+    monkeypatch.setattr(log, "create", flaky)
+    with working(log, tmp_path, "a"):
+        await_forecasts(log, "a", DATA)
