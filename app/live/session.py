@@ -140,7 +140,8 @@ class Session:
         entries = [] if cursor.records else [([], self.pipeline.config.identity())]  # how a warm start began
         step = change_step(change)
         self._corrections.apply(step)  # first, so that one which cannot be made is never recorded
-        for steps, identity in [*entries, ([step], None)]:
+        entries.append(([step], None))
+        for steps, identity in entries:
             cursor = replace(cursor, records=cursor.records + 1)
             entry = Entry(steps, cursor, self.pipeline.ticks, identity)
             self.offset = self._writer.write([entry.message(self._journal.topic)], lambda: None)
