@@ -55,7 +55,7 @@ def of_coarse_clocks(pipelines: Sequence[Pipeline]) -> list[DataWarning]:
     """On each target that has had several values in one period of a release clock."""
     cure = "Set clock.period to the target's own step, such as 1mo."
     return [
-        _entry(pipeline, target, f"{target} has several values in one period, and only the last was used. {cure}")
+        _entry(pipeline, target, f"the target {target} has several values in one period, and one is used. {cure}")
         for pipeline in pipelines
         for target in pipeline.counts.by_cause.get("shared_period", ())
     ]
