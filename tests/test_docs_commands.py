@@ -13,7 +13,10 @@ from tests.support.live import WorkerProcess, wait_for
 from tests.test_docs import PAGES, blocks
 
 BROKER = "127.0.0.1:9092"
-NOT_RUN = ("CONFIG DATA...", "PRICES...", "--device cuda", "kafka.example.com")  # synopses; no GPU; nobody's cluster
+NOT_RUN = (
+    *("CONFIG DATA...", "PRICES..."),  # synopses
+    *("--device cuda", "kafka.example.com", "kafka-1:9092", "tcp://scheduler", "md.quotes"),  # a reader's own systems
+)
 
 
 def scenarios(page):
@@ -60,6 +63,9 @@ def files(shared, tmp_path_factory):
     }.items():
         table.to_csv(folder / name)
     (folder / "positions.csv").write_text("series,quantity\nSPX,100\n")
+    panel[["GE", "KO"]].to_parquet(folder / "prices.parquet")
+    (folder / "desk.toml").write_text('preset = "returns"\ntarget = "SPX"\n')
+    (folder / "universe.toml").write_text(blocks("docs/guides/shards.md", "toml")[0])
     (folder / "experts.toml").write_text(blocks("docs/methods/returns.md", "toml")[0])
     return folder
 

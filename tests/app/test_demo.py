@@ -56,7 +56,7 @@ def test_the_second_process_runs_the_garch_fit_and_the_filter(monkeypatch):
     asked, kernels = set(), Device.kernels
     monkeypatch.setattr(Device, "kernels", lambda device, module: asked.add(module) or kernels(device, module))
     demo.compile_late_kernels()
-    assert {"garch", "particles", "books"} <= asked
+    assert {"garch", "cluster_filters", "books"} <= asked
 
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
