@@ -18,6 +18,8 @@ from tickcast.connectors.log import Log, LogError, Offsets, Partition, Topic
 
 Result = TypeVar("Result")
 
+_MAX_QUESTIONS = 10_000
+
 
 class KafkaLog(Log):
     """`timeout` bounds each call, and a group drops a member that is silent for `session_timeout`; both in seconds."""
@@ -26,7 +28,7 @@ class KafkaLog(Log):
         self.connection = Connection(brokers, timeout)
         self.session_timeout = session_timeout
         self._lock = threading.Lock()
-        self._admin: KafkaAdminClient | None = self.connection.open(KafkaAdminClient)
+        self._admin: KafkaAdminClient | None = self._open_admin()
         self._roster = Roster(self.connection, known_brokers(self._admin))
 
     def create(self, topics: Mapping[str, Mapping[str, str]]) -> None:
@@ -82,10 +84,14 @@ class KafkaLog(Log):
         found = self._ask("Looking up offsets", lambda admin: admin.list_partition_offsets(wanted))
         return {(topic, number): answer.offset for (topic, number), answer in found.items()}
 
+    def _open_admin(self) -> KafkaAdminClient:
+        """All pipelines share it. Past the default of five questions at once, kafka-python fails the next."""
+        return self.connection.open(KafkaAdminClient, max_in_flight_requests_per_connection=_MAX_QUESTIONS)
+
     def _ask(self, action: str, call: Callable[[KafkaAdminClient], Result]) -> Result:
         """The admin client has its own connections, so a question never queues behind a reader's long fetch."""
         with self._lock:
-            admin = self._admin = self._admin or self.connection.open(KafkaAdminClient)
+            admin = self._admin = self._admin or self._open_admin()
         try:
             return self.connection.bounded(action, lambda: call(admin))
         except LogError as error:
