@@ -1,4 +1,6 @@
 export PYTHON ?= python3
+# Packages are installed without bytecode, so Python must be free to cache it, or every start compiles them again.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 READY := .venv/.ready
 DEMO_READY := .venv/.demo-ready

@@ -121,7 +121,9 @@ def test_a_wrong_password_or_an_untrusted_broker_ends_the_worker_with_the_cause(
         assert (one.wait(120), other.wait(120)) == (2, 2)
     for file, cause in (("a", "(wrong|username or) password"), ("b", "certificate verify failed")):
         message = (tmp_path / file).read_text()
-        assert re.search(cause, message) and len(message.splitlines()) == 1
+        *logged, last = message.splitlines()  # the log starts before Kafka answers, so that an outage can be waited out
+        assert last.startswith("tickcast: ") and re.search(cause, last)
+        assert all("exception" not in json.loads(line) for line in logged)
         assert "not-the-password" not in message and broker.credentials.password not in message
 
 

@@ -45,7 +45,7 @@ def test_tables_that_wait_on_disk_are_the_same(in_memory, on_disk, tmp_path):
     backtest = panel_backtest()
     assert written(pickle.loads(pickle.dumps(backtest)), tmp_path) == written(backtest, tmp_path) == in_memory
     pd.testing.assert_frame_equal(backtest.forecasts, outputs.read_table(tmp_path, "forecasts"), check_exact=True)
-    assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*TABLES, "run.json"])
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*TABLES, "latest.json", "run.json"])
 
 
 def test_shards_merge_into_the_same_tables(in_memory, on_disk, tmp_path):
