@@ -12,6 +12,7 @@ from tickcast.engine.kernels.cpu.runtime.pace import Pace
 from tickcast.engine.kernels.cpu.runtime.threads import board_for
 
 _WORTH_SHARING = 150.0  # microseconds
+_WORTH_ANY_WAIT = 2000.0  # more than a stopped helper loses; such calls also vary too much for a `Pace` to judge
 _ALONE = board_for(1)
 
 
@@ -20,6 +21,8 @@ def over_rows(kernel: Callable[..., None], rows: int, microseconds: float, *argu
     work = rows * microseconds
     if rows < 2 or work < _WORTH_SHARING:
         kernel(_ALONE, rows, arguments)
+    elif work > _WORTH_ANY_WAIT:
+        kernel(board_for(rows), rows, arguments)
     else:
         _pace(kernel, int(work).bit_length()).run(kernel, rows, arguments)
 
