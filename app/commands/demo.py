@@ -1,4 +1,5 @@
 import contextlib
+import logging
 import signal
 import sys
 import time
@@ -30,6 +31,7 @@ def command(
 
     if port is not None and not live:
         raise TickcastError("--port is that of the live page: add --live.")
+    logging.getLogger("tickcast.live").setLevel(logging.ERROR)  # advice on brokers and cold starts is for operators
     days, demo = load_prices(), Demo()
     span = f"{to_iso(days[0].time)} to {to_iso(days[-1].time)}"
     print(

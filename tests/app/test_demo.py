@@ -19,7 +19,9 @@ from tickcast.engine.results import Forecast
 
 
 def test_the_demo_prints_what_a_replay_of_its_data_gives(cli, tmp_path):
-    text = cli("demo", cwd=tmp_path).stdout
+    done = cli("demo", cwd=tmp_path)
+    text = done.stdout
+    assert len(done.stderr.splitlines()) == 1, done.stderr  # that it compiles, and no advice for operators
     days = demo.load_prices()
     prices = pd.DataFrame(
         [day.values for day in days], pd.to_datetime([day.time for day in days], unit="us"), days[0].series
